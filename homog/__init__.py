@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from homog.errors import InputError, Interrupted, SolveError
+from homog.core.errors import InputError, Interrupted, SolveError
 
 if TYPE_CHECKING:
     from homog.case import (

@@ -1,1 +1,1 @@
-"""The block tree, its mesh, and the strategies that change them."""
+"""Estimating the error, marking blocks, and moving the state to a new mesh."""

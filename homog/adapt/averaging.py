@@ -11,13 +11,13 @@ import dolfinx
 import numpy as np
 
 from homog.adapt.discretisation import Plan
-from homog.adapt.medium import FineMedium
 from homog.adapt.strategy import Review, SolvedStep
-from homog.adapt.tree import BlockTree
-from homog.errors import InputError
-from homog.flow.problem import MacroProblem
+from homog.core.errors import InputError
+from homog.core.parallel import concatenate, extent, together
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
-from homog.parallel import concatenate, extent, together
+from homog.grid.tree import BlockTree
+from homog.medium.blocks import FineMedium
 
 # Below this share of the largest, an indicator is the solver's noise, which differs with the
 # number of ranks. The same margin makes equal indicators, as in symmetric cases, count as equal.

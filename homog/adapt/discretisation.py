@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from homog.adapt.initial import initial_pressures
-from homog.adapt.medium import FineMedium
-from homog.adapt.meshing import build_mesh
-from homog.adapt.partition import Partition
 from homog.adapt.soil_transfer import transfer_water
 from homog.adapt.transfer import find_changes, match, transfer
-from homog.adapt.tree import BlockTree
-from homog.flow.initial import initial_state
-from homog.flow.problem import MacroProblem
+from homog.flow.simplex.initial import initial_state
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
 from homog.flow.stepping import Stepper
+from homog.grid.partition import Partition
+from homog.grid.refinement import build_mesh
+from homog.grid.tree import BlockTree
+from homog.medium.blocks import FineMedium
+from homog.medium.initial import initial_pressures
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,13 +17,13 @@ from itertools import product
 import numpy as np
 
 from homog.adapt.discretisation import Plan
-from homog.adapt.layout import Blocks
-from homog.adapt.medium import FineMedium
 from homog.adapt.strategy import Review, SolvedStep
 from homog.adapt.transfer import ranges
-from homog.adapt.tree import BlockTree
+from homog.core.parallel import concatenate, total
 from homog.flow.richards.state import SoilState, facet_centres
-from homog.parallel import concatenate, total
+from homog.grid.layout import Blocks
+from homog.grid.tree import BlockTree
+from homog.medium.blocks import FineMedium
 
 _TOLERANCE = 0.03
 _VARIATION = 8.0  # of theta across a leaf, in tolerances; interpolation recovers most of it

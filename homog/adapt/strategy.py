@@ -6,11 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from homog.adapt.discretisation import Discretisation, Plan
-from homog.adapt.medium import FineMedium
-from homog.adapt.tree import BlockTree
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.flow.state import State
 from homog.flow.stepping import Advance
+from homog.grid.tree import BlockTree
+from homog.medium.blocks import FineMedium
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from homog.adapt.layout import Layout
-from homog.adapt.locating import containing
-from homog.adapt.partition import Partition
-from homog.adapt.tree import BlockTree
-from homog.flow.problem import MacroProblem
+from homog.core.parallel import Delivery
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
-from homog.parallel import Delivery
-from homog.roots import bisect, invert
+from homog.grid.layout import Layout
+from homog.grid.locating import containing
+from homog.grid.partition import Partition
+from homog.grid.tree import BlockTree
+from homog.linalg.bisection import bisect, invert
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,8 @@ import numpy as np
 from pydantic import Field as Constraint
 from pydantic import model_validator
 
-from homog.case.domain import AXES, SIDES, Domain, point_text
 from homog.case.expression import CONSTANTS, suggestion
 from homog.case.fields import FAST, VARIABLES, Array, Components, Field, File
-from homog.case.laws import Law
 from homog.case.numerics import Adaptivity, Grid, Solver, Time, Upscaling
 from homog.case.physics import (
     Boundary,
@@ -25,7 +23,9 @@ from homog.case.physics import (
 from homog.case.section import Section
 from homog.case.soil_checks import check_soils
 from homog.case.storage import Storage
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.grid.cartesian import AXES, SIDES, Domain, point_text
+from homog.physics.storage import Law
 
 MAX_CELLS = 2**33
 MAX_AXIS = 2**24

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from homog.case.case import Case
-from homog.case.domain import AXES
 from homog.case.fields import FAST, Components, Field, Function
+from homog.grid.cartesian import AXES
 
 _PROBES = 8
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from homog.case.expression import Expression
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.quantities import NUMBER, TERM, Dimension, parse_unit, spell_dimension
 
 _LITERAL = re.compile(r"(?<![\w.])(?>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")

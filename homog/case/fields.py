@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from homog.case.domain import AXES
 from homog.case.expression import Expression
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats import ReadOptions, open_field
+from homog.grid.cartesian import AXES
 
 FAST = ("y1", "y2", "y3")  # the periodic fast variable of a two-scale medium, in [0, 1)
 VARIABLES = (*AXES, "t", *FAST, "p")

@@ -6,7 +6,7 @@ import numpy as np
 
 from homog.case.dimensions import as_number, find_quantities
 from homog.case.unit_keys import MOBILITY, Kind
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.quantities import AREA, LENGTH, PASCAL, Dimension, spell_dimension
 
 GRAVITY = 9.80665

@@ -7,7 +7,7 @@ from typing import Any
 
 from homog.case.case import Case
 from homog.case.units import to_si
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats import read_toml
 
 _USERS_OWN_KEYS = ("parameters", "petsc", "labels")

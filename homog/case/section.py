@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 from homog.case.expression import suggestion
 from homog.case.fields import Field, Formula, as_field, as_formula, as_tensor_field
 from homog.case.series import with_series
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats import ReadOptions
 
 Scalar = Annotated[Field, PlainValidator(lambda given: as_field(with_series(given)))]

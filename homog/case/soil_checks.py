@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from homog.case.domain import SIDES
 from homog.case.fields import Formula
-from homog.case.soils import SoilFunctions, SoilLaw, SoilTable
 from homog.case.storage import Storage
+from homog.grid.cartesian import SIDES
+from homog.physics.soils import SoilFunctions, SoilLaw, SoilTable
 
 if TYPE_CHECKING:
     from homog.case.case import Case

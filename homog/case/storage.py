@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import PlainValidator, PositiveFloat, model_validator
 
 from homog.case.fields import Constant, Formula, as_formula
-from homog.case.laws import FunctionLaw, Law, PowerLaw, TableLaw
 from homog.case.section import Computed, Scalar, Section
+from homog.physics.storage import FunctionLaw, Law, PowerLaw, TableLaw
 
 LawName = Literal[
     "linear", "power", "table", "function", "van_genuchten", "brooks_corey", "gardner"

@@ -16,7 +16,8 @@ from homog.case.expression import CONSTANTS, Expression, suggestion
 from homog.case.fluid import Fluid
 from homog.case.storage import LawName
 from homog.case.unit_keys import MOBILITY, PLAIN, PRESSURE, Kind, Slot, slots
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.core.parallel import launcher_rank
 from homog.formats.quantities import (
     AREA,
     LENGTH,
@@ -26,7 +27,6 @@ from homog.formats.quantities import (
     Dimension,
     parse_unit,
 )
-from homog.parallel import launcher_rank
 
 _VARIABLES = {
     **dict.fromkeys("xyz", LENGTH),

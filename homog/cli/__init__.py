@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from homog import __version__
-from homog.errors import HomogError, InputError
+from homog.core.errors import HomogError, InputError
 
 COMMANDS = {
     "init": "copy a bundled example case here",
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Importing makes many objects and no garbage; by default, collections slow it by a tenth.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)  # nor is a last collection of use
-    from homog.parallel import launcher_rank
+    from homog.core.parallel import launcher_rank
 
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)

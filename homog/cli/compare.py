@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from homog.parallel import launcher_rank
+from homog.core.parallel import launcher_rank
 
 _LABELS = {
     "E_T": "Pressure error E_T",

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from homog import __version__
-from homog.parallel import launcher_rank
+from homog.core.parallel import launcher_rank
 
 INSTALL_STACK = (
     'In a homog checkout, with Python 3.12 or newer on Linux x86-64: pip install ".[wheels]". '

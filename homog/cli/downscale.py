@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from homog.parallel import launcher_rank
+from homog.core.parallel import launcher_rank
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

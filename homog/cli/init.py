@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from homog.errors import InputError
-from homog.parallel import launcher_rank
+from homog.core.errors import InputError
+from homog.core.parallel import launcher_rank
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 SPE10_FILES = ("spe_perm.dat", "spe_phi.dat")

@@ -6,11 +6,11 @@ import sys
 from pathlib import Path
 from typing import Any, get_args
 
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.core.parallel import launcher_rank
 from homog.formats import ReadOptions, open_field
 from homog.formats.limits import spell
 from homog.formats.options import Format
-from homog.parallel import launcher_rank
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +70,7 @@ def execute(arguments: argparse.Namespace) -> None:
     field = open_field(arguments.file, options, quantity="any")
     facts = survey(field)
     if arguments.picture:
-        from homog.formats.picture import save_picture
+        from homog.report.field_picture import save_picture
 
         save_picture(field, arguments.picture)
     print(json.dumps(facts, indent=2) if arguments.json else _as_text(facts))

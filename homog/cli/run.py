@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from homog.cli.progress import StepDisplay
-from homog.errors import InputError
-from homog.parallel import together, world
+from homog.core.errors import InputError
+from homog.core.parallel import together, world
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 
 from homog.cli.inspect import add_read_arguments, read_options
 from homog.cli.upscale_display import progress_of, table
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.core.parallel import together
 from homog.formats import ReadOptions, StoredField, open_field
 from homog.formats.limits import spell
 from homog.formats.variables import is_porosity
-from homog.parallel import together
 from homog.upscaling import Settings, anisotropy, anisotropy_sums, checks, output
 from homog.upscaling.settings import ELEMENTS, ENGINES, MEANS, METHODS
 from homog.upscaling.sharing import ranks

@@ -7,12 +7,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from homog.errors import InputError
-from homog.flow.problem import MacroProblem
+from homog.core.errors import InputError
+from homog.core.parallel import extent, gather_rows, total
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
 from homog.flow.storage import local_l, middle_slope
 from homog.flow.system import Progress
-from homog.parallel import extent, gather_rows, total
 
 _ROUND_OFF = 16 * np.finfo(float).eps
 

@@ -20,8 +20,8 @@ import ufl
 from ufl import FacetNormal, div, dot, ds, dx, inner
 from ufl.algorithms import expand_derivatives
 
-from homog.compat import simplex_domain
-from homog.flow.mesh import MacroMesh
+from homog.core.compat import simplex_domain
+from homog.grid.mesh import MacroMesh
 
 
 def resistance(inverse_permeability: Any, u: Any, v: Any) -> Any:

@@ -15,10 +15,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from homog.case import Solver
-from homog.errors import HomogError
-from homog.flow.linear import LinearFailure
-from homog.flow.options import configure
+from homog.core.errors import HomogError
 from homog.flow.system import System
+from homog.linalg.options import configure
+from homog.linalg.solver import LinearFailure
 
 _Reason = PETSc.SNES.ConvergedReason
 

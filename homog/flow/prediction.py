@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from homog.flow.problem import MacroProblem
+from homog.core.parallel import total
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
-from homog.parallel import total
 
 
 def predicted(problem: MacroProblem, recent: list[State]) -> State:

@@ -8,14 +8,14 @@ import numpy as np
 
 from homog.case.fields import Formula
 from homog.case.series import Series
-from homog.errors import SolveError
-from homog.flow.condensed import CondensedSystem
+from homog.core.errors import SolveError
+from homog.core.parallel import extent, total
 from homog.flow.nonlinear import Iterations, NonlinearSolver, NotConverged
 from homog.flow.prediction import predicted
-from homog.flow.problem import MacroProblem
+from homog.flow.simplex.condensed import CondensedSystem
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
 from homog.flow.system import System
-from homog.parallel import extent, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ def make_system(problem: MacroProblem) -> System:
 
         return RichardsSystem(problem)
     if problem.case.solver.linear == "mixed":
-        from homog.flow.mixed import MixedSystem
+        from homog.flow.simplex.mixed import MixedSystem
 
         return MixedSystem(problem)
     return CondensedSystem(problem)

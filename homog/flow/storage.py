@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from homog.case.laws import Law
-from homog.errors import InputError
-from homog.roots import bisect
+from homog.core.errors import InputError
+from homog.linalg.bisection import bisect
+from homog.physics.storage import Law
 
 _SAMPLES = 257
 _ALL = slice(None)

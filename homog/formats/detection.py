@@ -3,7 +3,7 @@
 import re
 from importlib import import_module
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.source import Request, Source
 from homog.formats.text import read_head, unicode_encoding
 

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 
 MAX_CELLS = 2**33  # of a field that is read in windows: a 2048^3 scan
 MAX_VALUES = 2**30  # held in memory at once, and so in one repeat count

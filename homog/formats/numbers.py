@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.limits import MAX_VALUES
 
 NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)

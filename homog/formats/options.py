@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.limits import MAX_CELLS, check_size
 
 Format = Literal["table", "eclipse", "gslib", "esri", "npy", "npz", "hdf5", "mat", "tiff", "png"]

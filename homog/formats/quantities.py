@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 
 Dimension = tuple[float, float, float]  # powers of length, mass and time
 NUMBER: Dimension = (0, 0, 0)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.options import ReadOptions
 
 Quantity = Literal["permeability", "porosity", "other", "any"]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.field import StoredField
 
 _SLAB_CELLS = 2**21

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.limits import MAX_TEXT_BYTES
 
 GZIP_MAGIC = b"\x1f\x8b"

@@ -9,10 +9,10 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.core.parallel import launcher_rank
 from homog.formats.limits import MAX_CASE_BYTES
 from homog.formats.text import LEGACY_ENCODING, decode, read_bytes
-from homog.parallel import launcher_rank
 
 _GUESSED = (
     "is not UTF-8, and was read as Windows-1252. If that is wrong, save it as UTF-8 or name its "

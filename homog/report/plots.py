@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from homog.case.domain import AXES
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.grid.cartesian import AXES
 from homog.report.fields import FINE, HOLE_COLOUR, STYLES, WELL_COLOUR, field_names
 from homog.report.histories import History, histories
 from homog.report.scales import Scale

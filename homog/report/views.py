@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.case.domain import AXES
+from homog.grid.cartesian import AXES
 from homog.report.fields import FINE, read_on_mesh
 from homog.report.sections import Pixels, Plane, Polygons, axes_in, mesh_section, outline
 from homog.results import Result

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib import style
 
-from homog.errors import SolveError
+from homog.core.errors import SolveError
 from homog.report.overview import overview
 from homog.report.page import page
 from homog.results import Result

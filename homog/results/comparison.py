@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.results.result import Result, load_result
 from homog.results.water import has_soil, water_errors
 

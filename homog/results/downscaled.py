@@ -7,9 +7,9 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
-from homog.case.domain import AXES
-from homog.downscaling.conservation import net_outflow
-from homog.errors import InputError, SolveError
+from homog.core.errors import InputError, SolveError
+from homog.grid.cartesian import AXES
+from homog.multiscale.downscaling.conservation import net_outflow
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from homog.case.domain import Window, simplex_volumes
-from homog.downscaling.balance import balanced_flows, face_fluxes
-from homog.downscaling.leaves import Cover, LeafFlow, LeafMeans
-from homog.downscaling.network import Network
-from homog.downscaling.problem import FineData, LocalProblem, local_problem
-from homog.downscaling.windows import Tiling
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.grid.cartesian import Window, simplex_volumes
+from homog.multiscale.downscaling.balance import balanced_flows, face_fluxes
+from homog.multiscale.downscaling.leaves import Cover, LeafFlow, LeafMeans
+from homog.multiscale.downscaling.network import Network
+from homog.multiscale.downscaling.problem import FineData, LocalProblem, local_problem
+from homog.multiscale.downscaling.windows import Tiling
 from homog.results.downscaled import Downscaled
 from homog.results.downscaling_data import stored_side, stored_source
 from homog.results.sampler import Sampler

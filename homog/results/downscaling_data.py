@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from homog.case.sampling import sample
-from homog.downscaling.problem import Side, side_conditions
-from homog.parallel import together
-from homog.results.records import fine_piece
+from homog.core.parallel import together
+from homog.medium.sampling import sample
+from homog.multiscale.downscaling.problem import Side, side_conditions
 from homog.results.store import Piece, step_name
+from homog.simulation.records import fine_piece
 
 if TYPE_CHECKING:
-    from homog.adapt.medium import FineMedium
+    from homog.medium.blocks import FineMedium
     from homog.results.result import Result
 
 

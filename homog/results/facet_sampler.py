@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from homog.adapt.tree import BlockTree
+from homog.grid.tree import BlockTree
 from homog.results.sampler import Sampler
 
 

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from homog.errors import InputError
-from homog.parallel import together
+from homog.core.errors import InputError
+from homog.core.parallel import together
 from homog.results.store import CHECKPOINT, HEADER
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homog.adapt.layout import Layout
-from homog.adapt.tree import BlockTree
-from homog.case.domain import Domain, point_text, simplex_volumes
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.grid.cartesian import Domain, point_text, simplex_volumes
+from homog.grid.layout import Layout
+from homog.grid.tree import BlockTree
 from homog.results.sampler import Sampler
 from homog.results.store import HEADER, FolderStore, Store, step_name
 from homog.results.water import has_soil, head, water_content

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from homog.adapt.locating import containing
-from homog.adapt.tree import BlockTree
+from homog.grid.locating import containing
+from homog.grid.tree import BlockTree
 
 
 class Sampler:

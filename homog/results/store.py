@@ -16,8 +16,8 @@ import h5py
 import numpy as np
 from h5py import h5d, h5p, h5s, h5t
 
-from homog.errors import InputError, SolveError
-from homog.parallel import together
+from homog.core.errors import InputError, SolveError
+from homog.core.parallel import together
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

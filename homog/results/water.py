@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from homog.case.soil_set import SoilSet
-from homog.case.soils import SoilTable
-from homog.errors import InputError
+from homog.core.errors import InputError
+from homog.physics.soil_set import SoilSet
+from homog.physics.soils import SoilTable
 from homog.results.facet_sampler import FacetSampler
 from homog.results.store import HEADER
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from itertools import count
 
 from homog.adapt.discretisation import Discretisation, Plan
-from homog.adapt.medium import FineMedium
 from homog.adapt.strategy import Review, SolvedStep, Strategy
+from homog.core.stopwatch import Stopwatch
 from homog.flow.state import State
-from homog.results.ledger import Ledger
-from homog.stopwatch import Stopwatch
+from homog.medium.blocks import FineMedium
+from homog.simulation.totals import Ledger
 
 
 class Simulation:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from homog.case import Case, load_case
-from homog.errors import InputError
-from homog.parallel import together, world
+from homog.core.errors import InputError
+from homog.core.parallel import together, world
 from homog.results import Result
 
 if TYPE_CHECKING:

@@ -10,24 +10,24 @@ from typing import Any
 from mpi4py import MPI
 
 from homog.adapt.discretisation import Discretisation
-from homog.adapt.layout import Layout
-from homog.adapt.medium import FineMedium
 from homog.adapt.strategy import Strategy, make_strategy
 from homog.case import Case
-from homog.case.sampling import is_two_scale
-from homog.errors import HomogError, Interrupted
-from homog.flow.options import petsc_options, unused_options
-from homog.parallel import together
+from homog.core.errors import HomogError, Interrupted
+from homog.core.parallel import together
+from homog.core.stopwatch import Stopwatch
+from homog.grid.layout import Layout
+from homog.linalg.options import petsc_options, unused_options
+from homog.medium.blocks import FineMedium
+from homog.medium.sampling import is_two_scale
 from homog.results import Result
 from homog.results.folder import check_free, claimed
-from homog.results.ledger import Ledger
-from homog.results.recorder import Recorder
-from homog.results.resources import account
-from homog.results.restart import read_checkpoint
 from homog.results.store import FolderStore, MemoryStore
 from homog.simulation.algorithm import Simulation
+from homog.simulation.recorder import Recorder
+from homog.simulation.resources import account
+from homog.simulation.restart import read_checkpoint
 from homog.simulation.signals import stop_requests
-from homog.stopwatch import Stopwatch
+from homog.simulation.totals import Ledger
 
 _DEFAULT_BLOCK = 4
 

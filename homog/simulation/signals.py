@@ -8,7 +8,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from homog.errors import Interrupted
+from homog.core.errors import Interrupted
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homog.parallel import together
+from homog.core.parallel import together
 from homog.upscaling.checks import CellSize, Counts
 from homog.upscaling.settings import Settings
 from homog.upscaling.sharing import check_same, ranks

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from homog.errors import SolveError
+from homog.core.errors import SolveError
+from homog.linalg.native import library
 from homog.upscaling.blocks import Blocks
-from homog.upscaling.native import library
 from homog.upscaling.network import axis_pairs, cell_details, coefficients, number_nodes
 from homog.upscaling.problem import Detail, Problem, Solution
 

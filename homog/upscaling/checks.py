@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.upscaling.tensors import is_singular
 
 Counts = int | Sequence[int]

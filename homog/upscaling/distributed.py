@@ -7,7 +7,7 @@ from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from homog.parallel import Delivery, concatenate
+from homog.core.parallel import Delivery, concatenate
 
 
 def number(comm: MPI.Comm, labels: np.ndarray) -> tuple[np.ndarray, int]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.upscaling import batched
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.network import rounding_floor

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from homog.errors import InputError, SolveError
+from homog.core.errors import InputError, SolveError
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.problem import Detail, Problem, Solution
 

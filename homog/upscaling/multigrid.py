@@ -10,8 +10,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from homog.errors import SolveError
-from homog.parallel import concatenate, total
+from homog.core.errors import SolveError
+from homog.core.parallel import concatenate, total
 from homog.upscaling import distributed
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.distributed import apply

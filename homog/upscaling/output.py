@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from homog.errors import InputError, SolveError
+from homog.core.errors import InputError, SolveError
 from homog.upscaling.grdecl import grdecl_lines, grdecl_warnings
 
 FORMAT_VERSION = 1

@@ -13,7 +13,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from homog.parallel import extent
+from homog.core.parallel import extent
 from homog.upscaling.distributed import apply, floating_roots, matrix, scale
 from homog.upscaling.network import stencil
 

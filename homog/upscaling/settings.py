@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 
 CELL_PROBLEMS = ("periodic", "linear", "sealed")
 MEANS = ("harmonic", "arithmetic", "geometric")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from homog.errors import InputError
-from homog.parallel import concatenate, together, world
+from homog.core.errors import InputError
+from homog.core.parallel import concatenate, together, world
 from homog.upscaling.engines import Solver
 
 if TYPE_CHECKING:

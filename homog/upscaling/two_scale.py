@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.upscaling import checks
 from homog.upscaling.boxes import batches, solve_boxes
 from homog.upscaling.engines import Solver

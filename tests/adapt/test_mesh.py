@@ -5,11 +5,11 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 
-from homog.adapt.layout import Layout
-from homog.adapt.meshing import build_mesh
-from homog.adapt.partition import Partition
-from homog.adapt.tree import BlockTree
-from homog.case.domain import Domain
+from homog.grid.cartesian import Domain
+from homog.grid.layout import Layout
+from homog.grid.partition import Partition
+from homog.grid.refinement import build_mesh
+from homog.grid.tree import BlockTree
 
 
 def random_tree(seed, dimension):

@@ -209,9 +209,9 @@ def test_multigrid_chosen_in_the_case_gives_the_same_solution():
 def test_methods_for_large_systems_give_the_same_solution(monkeypatch):
     case = two_wells((12, 10, 8), time={"end": 1, "step": 1})
     small = homog.run(case, fine=True)
-    monkeypatch.setattr("homog.flow.linear._PARALLEL_ANALYSIS_FROM", 0)
+    monkeypatch.setattr("homog.linalg.solver._PARALLEL_ANALYSIS_FROM", 0)
     assert_same_run(homog.run(case, fine=True), small)
-    monkeypatch.setattr("homog.flow.linear._DIRECT_UP_TO", {3: 0})
+    monkeypatch.setattr("homog.linalg.solver._DIRECT_UP_TO", {3: 0})
     multigrid = homog.run(case, fine=True)
     assert multigrid.summary["linear_solver"] in ("cg + gamg", "cg + hypre")
     assert_same_run(multigrid, small)

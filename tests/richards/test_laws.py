@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from homog.case.soils import BrooksCorey, Gardner, SoilTable, VanGenuchten
 from homog.flow.richards.flux import Potential, two_point_flux
-from homog.flow.richards.tables import HeadTable, potential_nodes
+from homog.physics.head_tables import HeadTable, potential_nodes
+from homog.physics.soils import BrooksCorey, Gardner, SoilTable, VanGenuchten
 
 HEADS = -np.logspace(-2, 3, 40)
 LAWS = {  # each with its entry suction and scale

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from upscaling.media import random_medium
 
-from homog.errors import InputError, SolveError
+from homog.core.errors import InputError, SolveError
 from homog.upscaling import correctors, multigrid, upscale, upscale_two_scale
 
 ONES = np.ones((4, 4))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from upscaling.media import assert_tensors, layer_widths, random_medium
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.upscaling import correctors, upscale
 
 SHAPES = [(5, 4), (3, 4, 2), (1, 3), (2, 1, 2)]

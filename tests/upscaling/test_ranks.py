@@ -7,7 +7,7 @@ import pytest
 from upscaling.media import assert_tensors, random_medium
 
 from homog.cli import main
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.upscaling import correctors, upscale, upscale_bounds, upscale_two_scale
 
 pytestmark = pytest.mark.parallel

@@ -9,9 +9,9 @@ from homog.adapt.discretisation import Plan
 from homog.adapt.energy.selection import Ranking
 from homog.adapt.energy.survey import Findings, Survey
 from homog.adapt.energy.watching import Glance
-from homog.adapt.medium import FineMedium
-from homog.adapt.tree import BlockTree
-from homog.parallel import concatenate, total
+from homog.core.parallel import concatenate, total
+from homog.grid.tree import BlockTree
+from homog.medium.blocks import FineMedium
 
 # The leaves' errors have unknown signs, so their squares add. But they share a bias, for which
 # their plain sum counts too, with these weights in the objective and in the estimate.

@@ -5,10 +5,10 @@ from math import factorial, prod
 
 import numpy as np
 
-from homog.adapt.layout import Blocks
-from homog.adapt.medium import FineMedium
 from homog.adapt.transfer import match
-from homog.adapt.tree import BlockTree
+from homog.grid.layout import Blocks
+from homog.grid.tree import BlockTree
+from homog.medium.blocks import FineMedium
 
 _DEFAULT_PERCENT = 15
 # Prices come from a fixed ladder. Round-off then cannot reorder blocks, and equal ones split

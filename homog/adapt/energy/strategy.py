@@ -10,9 +10,9 @@ from homog.adapt.energy.judging import Errors, Judge
 from homog.adapt.energy.selection import default_budget
 from homog.adapt.energy.surveyor import Surveyor
 from homog.adapt.energy.watching import Glance, Watcher
-from homog.adapt.medium import FineMedium
 from homog.adapt.strategy import Review, SolvedStep
-from homog.adapt.tree import BlockTree
+from homog.grid.tree import BlockTree
+from homog.medium.blocks import FineMedium
 
 _DRIFT = 0.25  # distance between unit patterns of flow that calls for a new survey
 _WORTH = 0.8  # a change must cut the squared error to this share,

@@ -6,12 +6,12 @@ import numpy as np
 
 from homog.adapt.discretisation import Plan
 from homog.adapt.energy.fitting import Sides
-from homog.adapt.fine import FineFields
-from homog.adapt.layout import Blocks
-from homog.adapt.medium import FineMedium
 from homog.adapt.transfer import match
-from homog.downscaling.network import WELL_FACTOR, FineFlow
-from homog.downscaling.windows import outer_sum, strides_of
+from homog.grid.cartesian import outer_sum, strides_of
+from homog.grid.layout import Blocks
+from homog.medium.blocks import FineMedium
+from homog.medium.fields import FineFields
+from homog.multiscale.downscaling.network import WELL_FACTOR, FineFlow
 from homog.upscaling import is_singular
 
 _HIDDEN = 0.1  # weight of a side's unevenness, which matters only where a neighbour is finer

@@ -4,15 +4,15 @@ import numpy as np
 
 from homog.adapt.discretisation import Discretisation
 from homog.adapt.energy.survey import Survey
-from homog.adapt.fine import read_fine_fields
-from homog.adapt.medium import FineMedium
-from homog.case.domain import Window
-from homog.case.sampling import sample
-from homog.downscaling.leaves import Cover, LeafFlow
-from homog.downscaling.network import Network
-from homog.downscaling.problem import FineData, local_problem, side_conditions
-from homog.downscaling.windows import Tiling
-from homog.parallel import Delivery, together
+from homog.core.parallel import Delivery, together
+from homog.grid.cartesian import Window
+from homog.medium.blocks import FineMedium
+from homog.medium.fields import read_fine_fields
+from homog.medium.sampling import sample
+from homog.multiscale.downscaling.leaves import Cover, LeafFlow
+from homog.multiscale.downscaling.network import Network
+from homog.multiscale.downscaling.problem import FineData, local_problem, side_conditions
+from homog.multiscale.downscaling.windows import Tiling
 
 _FAINT = 1e-3  # of the mean gradient: weaker flow, as ahead of a front, says nothing of a tensor
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from homog.adapt.discretisation import Discretisation
-from homog.downscaling.leaves import LeafFlow, LeafMeans
+from homog.core.parallel import extent, total
 from homog.flow.state import State
-from homog.parallel import extent, total
+from homog.multiscale.downscaling.leaves import LeafFlow, LeafMeans
 
 
 @dataclass(frozen=True, eq=False)

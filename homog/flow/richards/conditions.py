@@ -7,10 +7,10 @@ Rain and seepage are one condition: a facet takes the whole `rain` while its hea
 import numpy as np
 
 from homog.case.series import Series
-from homog.errors import InputError
-from homog.flow.problem import MacroProblem
+from homog.core.errors import InputError
+from homog.core.parallel import together, total
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows
-from homog.parallel import together, total
 
 
 class Conditions:

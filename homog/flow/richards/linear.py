@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from homog.flow.linear import LinearSolver
+from homog.linalg.solver import LinearSolver
 
 _SMALL = 2000  # unknowns, up to which a factorisation costs next to nothing
 _PATIENCE = {2: 80, 3: 400}  # iterations, which cost about as much as the robust method

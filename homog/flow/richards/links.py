@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.flow.problem import MacroProblem
 from homog.flow.richards.flux import Flux, Potential, fade, two_point_flux
-from homog.flow.richards.leaves import LeafSoils
+from homog.flow.simplex.problem import MacroProblem
+from homog.medium.leaf_soils import LeafSoils
 
 
 class LinkFlows(NamedTuple):

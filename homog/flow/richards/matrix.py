@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from homog.flow.problem import MacroProblem
+from homog.core.parallel import extent
 from homog.flow.richards.linear import QuickSolver
 from homog.flow.richards.links import LinkFlows, Links
-from homog.flow.richards.tables import table_heads
 from homog.flow.richards.update import OwnTerms
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.storage import local_l
-from homog.parallel import extent
+from homog.physics.head_tables import table_heads
 
 _LINEAR_ERROR = 1e-8  # of the soil's scale
 _SLACK = 1e-3

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from homog.case.fields import Formula
-from homog.case.sampling import evaluate
-from homog.flow.loads import leaf_means
-from homog.flow.problem import MacroProblem
-from homog.flow.richards.leaves import FacetWater
+from homog.core.parallel import together
+from homog.flow.simplex.loads import leaf_means
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
-from homog.parallel import together
+from homog.medium.leaf_soils import FacetWater
+from homog.medium.sampling import evaluate
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ storage, one value a simplex, undershoots ahead of a front.
 
 import numpy as np
 
-from homog.flow.problem import MacroProblem
+from homog.core.parallel import gather_rows
 from homog.flow.richards.conditions import Conditions
-from homog.flow.richards.leaves import FacetWater
 from homog.flow.richards.links import Links
 from homog.flow.richards.matrix import FacetMatrix
 from homog.flow.richards.state import SoilState, soil_state
 from homog.flow.richards.update import HeadUpdate
+from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
 from homog.flow.system import Patience, Progress
-from homog.parallel import gather_rows
+from homog.medium.leaf_soils import FacetWater
 
 _ROUND_OFF = 64 * np.finfo(float).eps
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.flow.problem import MacroProblem
-from homog.parallel import total
+from homog.core.parallel import total
+from homog.flow.simplex.problem import MacroProblem
 
 _NEAR = 0.3  # of the soil's scale: the suction up to which kr's cusp rules
 _STRIDE = 0.2  # the most that w may grow in one iteration

@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.eclipse import keywords as kw
 from homog.formats.eclipse.records import UNNAMED, Keyword, Record
 from homog.formats.limits import check_size, spell

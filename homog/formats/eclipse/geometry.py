@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.eclipse.deck import Deck, numbers
 from homog.formats.eclipse.records import Keyword
 from homog.formats.limits import spell

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.eclipse import keywords as kw
 from homog.formats.numbers import error_at
 from homog.formats.text import read_text

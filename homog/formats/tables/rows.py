@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from homog.errors import InputError
+from homog.core.errors import InputError
 from homog.formats.numbers import quoted, to_float
 from homog.formats.source import Request
 from homog.formats.tables.dialect import (

@@ -1,0 +1,1 @@
+"""Errors, MPI helpers, version differences, timing and atomic writes."""

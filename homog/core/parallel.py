@@ -1,0 +1,100 @@
+"""Small collective operations. Nothing here starts MPI on import."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from homog.core.errors import HomogError, InputError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+
+def world() -> "Comm":
+    """COMM_WORLD, starting MPI if need be."""
+    try:
+        from mpi4py import MPI
+    except ImportError as error:
+        raise InputError(
+            f"mpi4py cannot be loaded ({error}). Install homog with its [wheels] extra, "
+            "or into an environment that has DOLFINx; `homog doctor` shows what is there."
+        ) from error
+    return MPI.COMM_WORLD
+
+
+def launcher_rank() -> int:
+    """This process's rank as its launcher gives it, for commands that do not start MPI."""
+    for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"):
+        if name in os.environ:
+            return int(os.environ[name])
+    return 0
+
+
+@contextmanager
+def together(comm: "Comm") -> Iterator[None]:
+    """Raise on every rank the HomogError that any rank meets. Collective.
+
+    The body must not communicate, since a rank that fails leaves it early.
+    """
+    failure = None
+    try:
+        yield
+    except HomogError as error:
+        failure = error
+    for rank, reported in enumerate(comm.allgather(failure)):
+        if reported is not None:
+            raise failure if failure is not None and rank == comm.rank else reported
+
+
+def total(comm: "Comm", values: np.ndarray | Sequence[Any]) -> np.ndarray:
+    """Sum an array over the ranks, in rank order so that all get the same bits. Collective."""
+    return gather_rows(comm, values).sum(axis=0)
+
+
+def extent(comm: "Comm", values: np.ndarray) -> tuple[float, float]:
+    """Least and greatest value over all ranks; (inf, -inf) if there is none. Collective."""
+    rows = gather_rows(comm, [values.min(initial=np.inf), values.max(initial=-np.inf)])
+    return float(rows[:, 0].min()), float(rows[:, 1].max())
+
+
+def gather_rows(comm: "Comm", values: np.ndarray | Sequence[Any]) -> np.ndarray:
+    """Stack one small array from each rank. Collective."""
+    row = np.ascontiguousarray(values, dtype=float)
+    if comm.size == 1:
+        return row[None]
+    rows = np.empty((comm.size, *row.shape))
+    comm.Allgather(row, rows)
+    return rows
+
+
+def concatenate(comm: "Comm", values: np.ndarray) -> np.ndarray:
+    """Join all ranks' arrays, on every rank. Collective."""
+    return np.concatenate(comm.allgather(values))
+
+
+class Delivery:
+    """Sends the rows of arrays to chosen ranks, and replies back. Every call is collective."""
+
+    def __init__(self, comm: "Comm", destination: np.ndarray) -> None:
+        self._comm = comm
+        self._order = np.argsort(destination, kind="stable")
+        self._sent = np.bincount(destination, minlength=comm.size)
+        self._received = np.array(comm.alltoall(self._sent.tolist()))
+
+    def send(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self._comm.size == 1 else self._swap(rows[self._order], self._sent)
+
+    def reply(self, rows: np.ndarray) -> np.ndarray:
+        """Return one row for each that was received, in the order of the senders' own."""
+        if self._comm.size == 1:
+            return rows
+        answers = self._swap(rows, self._received)
+        ordered = np.empty_like(answers)
+        ordered[self._order] = answers
+        return ordered
+
+    def _swap(self, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return np.concatenate(self._comm.alltoall(np.split(rows, np.cumsum(counts)[:-1])))

@@ -1,0 +1,1 @@
+"""RT0 x DG0 on triangles and tetrahedra: the paper's macro problem."""

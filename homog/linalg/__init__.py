@@ -1,0 +1,1 @@
+"""The choice of linear solver; orderings, multigrid and compiled kernels."""

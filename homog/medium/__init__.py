@@ -1,0 +1,1 @@
+"""A case's fields on the fine grid, and their block values."""

@@ -1,0 +1,158 @@
+"""The fine medium, of which each rank holds one window, and its upscaling on demand."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cached_property
+
+from mpi4py import MPI
+
+import numpy as np
+
+from homog.case import Case
+from homog.core.errors import InputError
+from homog.core.parallel import Delivery, concatenate, together, total
+from homog.core.stopwatch import Stopwatch
+from homog.flow.simplex.problem import LeafProperties
+from homog.grid.cartesian import SIDES, Window, reduce_boxes
+from homog.grid.layout import Blocks, Layout
+from homog.grid.partition import Partition
+from homog.grid.tree import BlockTree
+from homog.medium.fields import FineFields, read_fine_fields
+from homog.medium.sampling import boundary_labels
+from homog.medium.soil_blocks import SoilBlocks
+from homog.medium.tensors import BlockTensors
+from homog.medium.walls import Walls
+from homog.upscaling import is_singular
+
+
+class FineMedium:
+    """Every public method is collective.
+
+    A base block stays with one rank for the whole run, wherever its simplices go, so that no
+    cell problem is solved twice. `own` is this rank's window of base blocks, `cells` the same
+    in grid cells, and `fields` covers it with a margin of one block, or of the oversampling.
+    """
+
+    def __init__(self, case: Case, layout: Layout, comm: MPI.Comm, watch: Stopwatch) -> None:
+        self.case, self.layout, self.comm, self._watch = case, layout, comm, watch
+        work = np.broadcast_to(np.int64(1), layout.shape(0))
+        self.partition = Partition.balancing(work, comm.size)
+        self.own = self.partition.windows[comm.rank]
+        self.cells = self._in_cells(self.own, 0)
+        margin = np.maximum(layout.block, case.upscaling.oversample) if layout.depth else 0
+        with together(comm), watch.phase("input"):
+            self.fields: FineFields = read_fine_fields(case, self._in_cells(self.own, margin))
+            self._labels = self._resolved_labels()
+            self.tensors = BlockTensors(case, layout, self.fields)
+        self.soils = SoilBlocks(self) if case.storage.is_soil else None
+        self._check_zones_are_not_empty()
+        self.has_holes = bool(total(comm, [(~self.fields.is_open).sum()])[0])
+
+    @cached_property
+    def _walls(self) -> Walls:
+        return Walls(self.layout, self.fields)
+
+    def _in_cells(self, blocks: Window, margin: np.ndarray | int) -> Window:
+        shape, block = self.layout.domain.shape, np.array(self.layout.block)
+        if 0 in blocks.shape:
+            return Window((0,) * len(shape), (0,) * len(shape))
+        lo = np.maximum(block * blocks.lo - margin, 0)
+        hi = np.minimum(block * blocks.hi + margin, shape)
+        return Window(tuple(lo.tolist()), tuple(hi.tolist()))
+
+    def _resolved_labels(self) -> list[tuple[Window, np.ndarray]]:
+        """Labels that must be uniform in a leaf: the wells, and each side's conditions."""
+        case, window = self.case, self.fields.window
+        labels = [(window, self.fields.well)]
+        fed = [index for index, item in enumerate(case.boundaries) if item.pressure is None]
+        for side, name in enumerate(SIDES):
+            used = any(name in boundary.sides for boundary in case.boundaries)
+            if used and 0 not in window.shape and (layer := case.domain.on_side(window, side)):
+                label = boundary_labels(case, layer)
+                label[np.isin(label, fed) & ~self.fields.is_open[self.fields.cut(layer)]] = -1
+                labels.append((layer, label))
+        return labels
+
+    def _check_zones_are_not_empty(self) -> None:
+        case = self.case
+        wells = np.isin(np.arange(len(case.wells)), self.fields.well)
+        boundaries = np.zeros(len(case.boundaries))
+        for _, label in self._labels[1:]:
+            boundaries += np.isin(np.arange(len(case.boundaries)), label)
+        if not total(self.comm, [self.fields.is_open.sum()])[0]:
+            raise InputError("medium.permeability: is 0 everywhere")
+        for place, found, lack in (
+            ("wells", wells, "the centre of no grid cell with a permeability above 0"),
+            ("boundaries", boundaries, "the centre of no open face on its sides"),
+            ("medium.regions", self.fields.region_sizes, "the centre of no grid cell"),
+        ):
+            if (empty := np.flatnonzero(total(self.comm, found) == 0)).size:
+                raise InputError(
+                    f"{place}[{empty[0]}]: contains {lack}; the domain is {case.domain}"
+                )
+
+    def ask(
+        self, keys: np.ndarray, question: Callable[[Blocks], list[np.ndarray]]
+    ) -> list[np.ndarray]:
+        """Arrays with one row a block, computed by the ranks that hold those blocks' fine data."""
+        bases = self.layout.blocks(keys).ancestors(0)
+        delivery = Delivery(self.comm, self.partition.owners(bases.index))
+        blocks = self.layout.blocks(delivery.send(keys))
+        with self._watch.phase("upscaling"), together(self.comm):
+            answers = question(blocks)
+        return [delivery.reply(answer) for answer in answers]
+
+    def properties(self, keys: np.ndarray) -> LeafProperties:
+        def question(blocks: Blocks) -> list[np.ndarray]:
+            answer = self._own_properties(blocks)
+            return [getattr(answer, field.name) for field in fields(answer)]
+
+        return LeafProperties(*self.ask(keys, question))
+
+    def _own_properties(self, blocks: Blocks) -> LeafProperties:
+        fine, means = self.fields, self.layout.domain.box_means
+        lo, hi = self.layout.cell_box(blocks)
+        return LeafProperties(
+            tensors=self.tensors.of(blocks),
+            capacity=means(fine.capacity, fine.window, lo, hi),
+            open_share=means(fine.is_open, fine.window, lo, hi)
+            if self.has_holes
+            else np.ones(len(lo)),
+            well=fine.well[tuple((lo - fine.window.lo).T)],
+        )
+
+    def resolved(self, tree: BlockTree) -> BlockTree:
+        """The tree, refined until every leaf can be solved on.
+
+        No leaf may cross the edge of a well or of a boundary's part, have a wall of holes in it,
+        or have a singular tensor without being wholly a hole.
+        """
+        while self.layout.depth:
+            leaves = tree.leaves(self.own)
+            with self._watch.phase("upscaling"), together(self.comm):
+                keys = self.layout.keys(leaves[self._unresolved(leaves)])
+            marked = concatenate(self.comm, keys)
+            if not len(marked):
+                break
+            tree = tree.refined(self.layout.blocks(marked))
+        return tree
+
+    def _unresolved(self, leaves: Blocks) -> np.ndarray:
+        lo, hi = self.layout.cell_box(leaves)
+        mixed = np.zeros(len(leaves), dtype=bool)
+        for window, label in self._labels:
+            start, end = (
+                np.maximum(lo, window.lo) - window.lo,
+                np.minimum(hi, window.hi) - window.lo,
+            )
+            touching = np.flatnonzero((start < end).all(axis=1))
+            boxes = (label, start[touching], end[touching])
+            mixed[touching] |= reduce_boxes(np.minimum, *boxes) != reduce_boxes(np.maximum, *boxes)
+        if self.has_holes:
+            boxes = (self.fields.is_open, lo - self.fields.window.lo, hi - self.fields.window.lo)
+            partly = reduce_boxes(np.logical_or, *boxes) & ~reduce_boxes(np.logical_and, *boxes)
+            perforated = np.flatnonzero(partly & ~mixed)
+            mixed[perforated] = self._walls.cross(leaves[perforated])
+            unwalled = np.flatnonzero(partly & ~mixed)
+            mixed[unwalled] = is_singular(self.tensors.of(leaves[unwalled]))
+        return mixed

@@ -1,0 +1,170 @@
+"""The medium on a window of the grid, with regions applied and every value checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from homog.case import Case
+from homog.case.fields import Field
+from homog.core.errors import InputError
+from homog.grid.cartesian import Window
+from homog.medium.sampling import (
+    first_point,
+    inside,
+    is_two_scale,
+    place_of,
+    sample,
+    sample_tensor,
+    two_scale_samples,
+)
+from homog.medium.soil_fields import sample_soils
+from homog.physics.soil_set import SoilSet
+from homog.upscaling import Settings, box_tensors
+
+
+@dataclass(frozen=True, eq=False)
+class FineFields:
+    window: Window
+    permeability: np.ndarray  # the window's shape, plus (d,) if diagonal or (d, d) if full
+    is_open: np.ndarray  # False in holes
+    porosity: np.ndarray
+    capacity: np.ndarray  # porosity times the law's coefficient; 0 in holes
+    well: np.ndarray  # index into the case's wells, or -1
+    region_sizes: np.ndarray  # how many of the window's cells each region has
+    soils: tuple[SoilSet, np.ndarray] | None  # the distinct soils, and each cell's number
+
+    def cut(self, part: Window) -> tuple[slice, ...]:
+        """Where a smaller window lies in these arrays."""
+        ranges = zip(part.lo, part.hi, self.window.lo, strict=True)
+        return tuple(slice(lo - start, hi - start) for lo, hi, start in ranges)
+
+
+def upscaling_settings(case: Case, **changes: int) -> Settings:
+    keys = {"method", "element", "engine", "oversample", "subdivide"}
+    try:
+        return Settings(**{key: changes.get(key, getattr(case.upscaling, key)) for key in keys})
+    except InputError as error:
+        raise InputError(f"upscaling: {error}") from None
+
+
+def read_fine_fields(case: Case, window: Window) -> FineFields:
+    medium, dimension = case.medium, case.domain.dimension
+    if 0 in window.shape:
+        nothing = np.zeros(window.shape)
+        sizes = np.zeros(len(medium.regions))
+        no_cells, no_wells = nothing > 0, nothing.astype(np.int32)
+        soils = sample_soils(case, window, [no_cells] * len(sizes), no_cells)
+        return FineFields(window, nothing, no_cells, nothing, nothing, no_wells, sizes, soils)
+    masks = [inside(case, region, window) for region in medium.regions]
+
+    def visible(key: str) -> list[tuple[Field, np.ndarray]]:
+        """Each field given for a key, and the cells where no later region covers it."""
+        layers, uncovered = [], np.ones(window.shape, dtype=bool)
+        for region, mask in reversed(list(zip(medium.regions, masks, strict=True))):
+            if (field := getattr(region, key)) is not None:
+                layers.append((field, mask & uncovered))
+                uncovered &= ~mask
+        return [*layers, (getattr(medium, key), uncovered)]
+
+    parts = [(_permeability(case, f, window, mask), mask) for f, mask in visible("permeability")]
+    axes = max(values.ndim for values, _ in parts) - dimension
+    permeability = np.empty(window.shape + (dimension,) * axes)
+    for values, mask in parts:
+        permeability[mask] = _with_axes(values[mask], axes, dimension)
+    is_open = permeability.reshape(*window.shape, -1).any(axis=-1)
+
+    porosity = np.empty(window.shape)
+    for field, mask in visible("porosity"):
+        porosity[mask] = _not_negative(case, field, window, mask)[mask]
+    capacity = porosity * _not_negative(case, case.storage.coefficient, window, is_open) * is_open
+    if is_two_scale(case.storage.coefficient) and any(
+        is_two_scale(field) for field, _ in visible("porosity")
+    ):
+        raise InputError(
+            "storage.coefficient: it and the porosity both use the fast variable; "
+            "write their product as one of them"
+        )
+    sizes = np.array([mask.sum() for mask in masks], dtype=float)
+    wells, soils = _wells(case, window, is_open), sample_soils(case, window, masks, is_open)
+    return FineFields(window, permeability, is_open, porosity, capacity, wells, sizes, soils)
+
+
+def _wells(case: Case, window: Window, is_open: np.ndarray) -> np.ndarray:
+    labels = np.full(window.shape, -1, dtype=np.int32)
+    for index, well in enumerate(case.wells):
+        cells = inside(case, well, window) & is_open
+        if (taken := labels[cells & (labels >= 0)]).size:
+            raise InputError(f"wells[{index}]: overlaps wells[{taken[0]}]")
+        labels[cells] = index
+    return labels
+
+
+def _not_negative(case: Case, field: Field, window: Window, used: np.ndarray) -> np.ndarray:
+    values = sample(case, field, window)
+    if (wrong := (values < 0) & used).any():
+        index, point = first_point(wrong, case.domain.centres(window))
+        raise InputError(
+            f"{place_of(case, field)}: is negative ({values[index]:g}) at {point}, "
+            "so b would decrease"
+        )
+    return values
+
+
+def _permeability(case: Case, field: Field, window: Window, used: np.ndarray) -> np.ndarray:
+    dimension = case.domain.dimension
+    if is_two_scale(field):
+        values = _homogenized(case, field, window)
+    else:
+        values = sample_tensor(case, field, window)
+    if values.shape[dimension:] not in [(dimension,) * axes for axes in range(3)]:
+        raise InputError(
+            f"{place_of(case, field)}: has shape {values.shape[dimension:]} in each cell; expected "
+            f"one number, {dimension} (the diagonal), or {dimension} x {dimension}"
+        )
+    for wrong, cause in _faults(values, dimension):
+        if (wrong & used).any():
+            index, point = first_point(wrong & used, case.domain.centres(window))
+            cell = [int(i + start) for i, start in zip(index, window.lo, strict=True)]
+            raise InputError(
+                f"{place_of(case, field)}: {cause} at {point}, cell {cell}: "
+                f"{values[index].tolist()}"
+            )
+    return values
+
+
+def _faults(values: np.ndarray, grid_axes: int) -> list[tuple[np.ndarray, str]]:
+    if values.ndim == grid_axes:
+        return [(values < 0, "is negative")]
+    partly_zero = "is not positive definite (only a hole may have zeros, in all directions)"
+    if values.ndim == grid_axes + 1:
+        least, most = values.min(axis=-1), values.max(axis=-1)
+        return [(least < 0, "is negative"), ((least == 0) & (most > 0), partly_zero)]
+    size = np.abs(values).max(axis=(-2, -1))
+    skew = np.abs(values - values.swapaxes(-2, -1)).max(axis=(-2, -1))
+    least = np.linalg.eigvalsh(values)[..., 0]
+    return [(skew > 1e-9 * size, "is not symmetric"), ((least <= 0) & (size > 0), partly_zero)]
+
+
+def _homogenized(case: Case, field: Field, window: Window) -> np.ndarray:
+    """For K(x, y): the tensor of the cell problem in y, at the centre x of each grid cell."""
+    dimension, resolution = case.domain.dimension, case.upscaling.resolution
+    settings, tensors = upscaling_settings(case, oversample=0), []
+    for samples in two_scale_samples(case, field, window):
+        for wrong, cause in _faults(samples, dimension + 1):
+            if wrong.any():
+                raise InputError(f"{place_of(case, field)}: {cause}: {samples[wrong][0].tolist()}")
+        in_a_row = samples.reshape(-1, *samples.shape[2:])
+        lo = np.zeros((len(samples), dimension), dtype=np.int64)
+        lo[:, 0] = resolution * np.arange(len(samples))
+        widths = [np.ones(count) for count in in_a_row.shape[:dimension]]
+        tensors.append(box_tensors(in_a_row, lo, lo + resolution, widths, settings)[0])
+    return np.concatenate(tensors).reshape(*window.shape, dimension, dimension)
+
+
+def _with_axes(values: np.ndarray, axes: int, dimension: int) -> np.ndarray:
+    """A list of scalars, diagonals or tensors, in a form with at least as many entries."""
+    if values.ndim == 1 and axes >= 1:
+        values = np.repeat(values[:, None], dimension, axis=1)
+    if values.ndim == 2 and axes == 2:
+        values = values[:, :, None] * np.eye(dimension)
+    return values

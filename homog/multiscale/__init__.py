@@ -1,0 +1,1 @@
+"""Local fine problems: downscaling, local-global tensors and basis functions."""
