@@ -13,7 +13,7 @@ import numpy as np
 from homog.adapt.discretisation import Plan
 from homog.adapt.strategy import Review, SolvedStep
 from homog.core.errors import InputError
-from homog.core.parallel import concatenate, extent, together
+from homog.core.parallel import collective_errors, concatenate, extent
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
 from homog.grid.tree import BlockTree
@@ -93,7 +93,7 @@ class AveragingStrategy:
         level = self._medium.layout.blocks(mesh.leaf_keys).level[mesh.leaf]
         arrays = (mesh.centroids, mesh.volumes, level, problem.leaves.tensors[mesh.leaf])
         arrays += (state.pressure, mesh.velocities(state.flux))  # type: ignore[assignment]
-        with together(problem.comm):
+        with collective_errors(problem.comm):
             cells = Cells(time, *(array.copy() for array in arrays))
             values = np.asarray(function(cells) if len(mesh) else [], dtype=float)
             if values.shape != (len(mesh),) or not (np.isfinite(values) & (values >= 0)).all():

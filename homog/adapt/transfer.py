@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from homog.core.parallel import Delivery
+from homog.core.parallel import RowExchange
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
 from homog.grid.layout import Layout
@@ -51,7 +51,7 @@ def find_changes(
     """Collective. `trees` are the old and the new one; `partition` is that of the new mesh."""
     layout, before, after = trees[0].layout, source.mesh, target.mesh
     leaves = before.leaf_keys[before.leaf]
-    send = Delivery(before.comm, partition.owners(layout.blocks(leaves).ancestors(0).index)).send
+    send = RowExchange(before.comm, partition.owners(layout.blocks(leaves).ancestors(0).index)).send
     state = type(state)(*(send(values) for values in vars(state).values()))
     keys, leaves, lattice = send(before.keys), send(leaves), send(before.lattice[before.cells])
     volumes = send(before.volumes * source.active)

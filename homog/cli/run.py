@@ -8,7 +8,7 @@ from typing import Any
 
 from homog.cli.progress import StepDisplay
 from homog.core.errors import InputError
-from homog.core.parallel import together, world
+from homog.core.parallel import collective_errors, world
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from homog.simulation import run
 
     logging.basicConfig(format="homog: warning: %(message)s")
-    with together(comm):
+    with collective_errors(comm):
         case = load_case(arguments.case, dict(map(_setting, arguments.set)))
     suffix = "_fine_out" if arguments.fine else "_out"
     folder = arguments.output or Path(arguments.case.stem + suffix)

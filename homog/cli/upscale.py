@@ -12,7 +12,7 @@ import numpy as np
 from homog.cli.inspect import add_read_arguments, read_options
 from homog.cli.upscale_display import progress_of, table
 from homog.core.errors import InputError
-from homog.core.parallel import together
+from homog.core.parallel import collective_errors
 from homog.formats import ReadOptions, StoredField, open_field
 from homog.formats.limits import spell
 from homog.formats.variables import is_porosity
@@ -51,7 +51,7 @@ def execute(arguments: argparse.Namespace) -> None:
     speaks = comm is None or comm.rank == 0
 
     def on_all_ranks() -> AbstractContextManager[None]:
-        return nullcontext() if comm is None else together(comm)
+        return nullcontext() if comm is None else collective_errors(comm)
 
     with on_all_ranks():
         settings = _settings(arguments)

@@ -34,7 +34,7 @@ def launcher_rank() -> int:
 
 
 @contextmanager
-def together(comm: "Comm") -> Iterator[None]:
+def collective_errors(comm: "Comm") -> Iterator[None]:
     """Raise on every rank the HomogError that any rank meets. Collective.
 
     The body must not communicate, since a rank that fails leaves it early.
@@ -75,7 +75,7 @@ def concatenate(comm: "Comm", values: np.ndarray) -> np.ndarray:
     return np.concatenate(comm.allgather(values))
 
 
-class Delivery:
+class RowExchange:
     """Sends the rows of arrays to chosen ranks, and replies back. Every call is collective."""
 
     def __init__(self, comm: "Comm", destination: np.ndarray) -> None:

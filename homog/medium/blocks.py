@@ -10,7 +10,7 @@ import numpy as np
 
 from homog.case import Case
 from homog.core.errors import InputError
-from homog.core.parallel import Delivery, concatenate, together, total
+from homog.core.parallel import RowExchange, collective_errors, concatenate, total
 from homog.core.stopwatch import Stopwatch
 from homog.flow.simplex.problem import LeafProperties
 from homog.grid.cartesian import SIDES, Window, reduce_boxes
@@ -40,7 +40,7 @@ class FineMedium:
         self.own = self.partition.windows[comm.rank]
         self.cells = self._in_cells(self.own, 0)
         margin = np.maximum(layout.block, case.upscaling.oversample) if layout.depth else 0
-        with together(comm), watch.phase("input"):
+        with collective_errors(comm), watch.phase("input"):
             self.fields: FineFields = read_fine_fields(case, self._in_cells(self.own, margin))
             self._labels = self._resolved_labels()
             self.tensors = BlockTensors(case, layout, self.fields)
@@ -96,11 +96,11 @@ class FineMedium:
     ) -> list[np.ndarray]:
         """Arrays with one row a block, computed by the ranks that hold those blocks' fine data."""
         bases = self.layout.blocks(keys).ancestors(0)
-        delivery = Delivery(self.comm, self.partition.owners(bases.index))
-        blocks = self.layout.blocks(delivery.send(keys))
-        with self._watch.phase("upscaling"), together(self.comm):
+        exchange = RowExchange(self.comm, self.partition.owners(bases.index))
+        blocks = self.layout.blocks(exchange.send(keys))
+        with self._watch.phase("upscaling"), collective_errors(self.comm):
             answers = question(blocks)
-        return [delivery.reply(answer) for answer in answers]
+        return [exchange.reply(answer) for answer in answers]
 
     def properties(self, keys: np.ndarray) -> LeafProperties:
         def question(blocks: Blocks) -> list[np.ndarray]:
@@ -129,7 +129,7 @@ class FineMedium:
         """
         while self.layout.depth:
             leaves = tree.leaves(self.own)
-            with self._watch.phase("upscaling"), together(self.comm):
+            with self._watch.phase("upscaling"), collective_errors(self.comm):
                 keys = self.layout.keys(leaves[self._unresolved(leaves)])
             marked = concatenate(self.comm, keys)
             if not len(marked):

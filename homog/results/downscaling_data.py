@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from homog.core.parallel import together
+from homog.core.parallel import collective_errors
 from homog.medium.sampling import sample
 from homog.multiscale.downscaling.problem import Side, side_conditions
 from homog.results.store import Piece, step_name
@@ -25,7 +25,7 @@ def load_pieces(medium: "FineMedium", time: float, first: bool) -> list[Piece]:
     with_sides = bool(given) and (first or any("t" in field.names for field in given))
     if not (with_source or with_sides):
         return pieces
-    with together(medium.comm):
+    with collective_errors(medium.comm):
         if with_source and 0 not in cells.shape:
             pieces += fine_piece(medium, "source", sample(case, case.source.rate, cells, time))
         for side, data in side_conditions(case, cells, time).items() if with_sides else ():

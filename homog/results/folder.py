@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from homog.core.errors import InputError
-from homog.core.parallel import together
+from homog.core.parallel import collective_errors
 from homog.results.store import CHECKPOINT, HEADER
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def claimed(comm: "Comm", folder: Path, may_reuse: bool) -> Iterator[None]:
     """Hold the folder's lock, which the system frees however the process ends. Collective."""
     lock = None
     try:
-        with together(comm):
+        with collective_errors(comm):
             if comm.rank == 0:
                 try:
                     folder.mkdir(parents=True, exist_ok=True)

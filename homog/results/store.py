@@ -17,7 +17,7 @@ import numpy as np
 from h5py import h5d, h5p, h5s, h5t
 
 from homog.core.errors import InputError, SolveError
-from homog.core.parallel import together
+from homog.core.parallel import collective_errors
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -126,7 +126,7 @@ class FolderStore:
                 failure = error
                 for _ in arriving:  # the other ranks are waiting to send
                     pass
-        with together(comm):
+        with collective_errors(comm):
             if failure:
                 raise failure
 

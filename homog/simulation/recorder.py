@@ -10,7 +10,7 @@ from homog import __version__
 from homog.adapt.discretisation import Discretisation
 from homog.adapt.strategy import Review, SolvedStep
 from homog.case.description import describe
-from homog.core.parallel import together, total
+from homog.core.parallel import collective_errors, total
 from homog.flow.state import State
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
@@ -39,7 +39,7 @@ class Recorder:
     def __init__(self, store: Store, medium: FineMedium, fine: bool) -> None:
         self.store, self._medium = store, medium
         self._case, self._comm = medium.case, medium.comm
-        with together(self._comm):
+        with collective_errors(self._comm):
             description = describe(self._case) if self._comm.rank == 0 else None
         self.header: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -61,7 +61,7 @@ class Recorder:
 
     def begin(self, discretisation: Discretisation, state: State, ledger: Ledger) -> None:
         """Start a new run, in place of any that the folder holds."""
-        with together(self._comm):
+        with collective_errors(self._comm):
             if self._listings:
                 clear(self._listings.folder)
         self.header |= self._anisotropy() | {"run": self._comm.bcast(uuid.uuid4().hex)}
@@ -78,7 +78,7 @@ class Recorder:
         """The paper's tau_1 and tau_2, over the base blocks."""
         medium = self._medium
         blocks = BlockTree(medium.layout).leaves(medium.own)
-        with together(self._comm):
+        with collective_errors(self._comm):
             sums = anisotropy_sums(medium.tensors.full(blocks), medium.layout.volumes(blocks))
         tau_1, tau_2 = anisotropy(total(self._comm, sums))
         return {"tau_1": float(tau_1), "tau_2": float(tau_2)}
@@ -183,6 +183,6 @@ class Recorder:
 
     def publish(self, hurried: bool = False) -> None:
         """Rewrite the files that list all steps. In a hurry, only if that takes little time."""
-        with together(self._comm):
+        with collective_errors(self._comm):
             if self._listings and (not hurried or self._listings.is_due):
                 self._listings.write(self.summary)

@@ -10,7 +10,7 @@ from homog.adapt.discretisation import Discretisation, Plan
 from homog.adapt.transfer import match
 from homog.case import Time
 from homog.core.errors import InputError
-from homog.core.parallel import Delivery, together
+from homog.core.parallel import RowExchange, collective_errors
 from homog.flow.state import State
 from homog.grid.layout import Layout
 from homog.grid.tree import BlockTree
@@ -38,20 +38,24 @@ def read_checkpoint(
 ) -> Checkpoint | None:
     """The latest stored step, or None if there is none yet. Collective."""
     comm, layout = medium.comm, medium.layout
-    with together(comm):
+    with collective_errors(comm):
         summary = (
             load_result(store.folder).summary if comm.rank == 0 and store.has(HEADER) else None
         )
     if (summary := comm.bcast(summary)) is None:
         return None
-    with together(comm):
+    with collective_errors(comm):
         _check_same_case(store, summary, header)
         _check_same_medium(store, medium)
         name = _latest(store, len(summary["steps"]))
     if name is None:
         return None
 
-    with together(comm), store.open(name) as (notes, step), store.open(notes["mesh"]) as (_, mesh):
+    with (
+        collective_errors(comm),
+        store.open(name) as (notes, step),
+        store.open(notes["mesh"]) as (_, mesh),
+    ):
         ledger = Ledger(**notes["ledger"])
         _check_times(store, summary["case"], medium.case.time, ledger, name == CHECKPOINT)
         plan = _plan(layout, mesh["plan"])
@@ -80,15 +84,19 @@ def _read_state(store: FolderStore, name: str, discretisation: Discretisation) -
     problem, layout = discretisation.problem, discretisation.tree.layout
     comm = problem.comm
     state = discretisation.initial_state()  # holes keep these values
-    with together(comm), store.open(name) as (notes, step), store.open(notes["mesh"]) as (_, mesh):
+    with (
+        collective_errors(comm),
+        store.open(name) as (notes, step),
+        store.open(notes["mesh"]) as (_, mesh),
+    ):
         count = len(mesh["key"])
         share = slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
         keys = mesh["key"][share]
         stored = {field: step[field][share] for field in vars(state)}
     bases = layout.lattice_centroids(keys).astype(np.int64) >> layout.depth
-    send = Delivery(comm, discretisation.partition.owners(bases)).send
+    send = RowExchange(comm, discretisation.partition.owners(bases)).send
     row = match(send(keys), problem.mesh.keys[problem.active])
-    with together(comm):
+    with collective_errors(comm):
         if (row < 0).any():
             raise InputError(f"{store.folder / name}: its mesh does not fit this case")
     for field, values in stored.items():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from homog.case import Case, load_case
 from homog.core.errors import InputError
-from homog.core.parallel import together, world
+from homog.core.parallel import collective_errors, world
 from homog.results import Result
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def run(
     if resume and (overwrite or output is None):
         raise InputError("resume needs an output folder, and excludes overwrite")
     if not isinstance(case, Case):
-        with together(comm):
+        with collective_errors(comm):
             case = load_case(case)
     try:
         from homog.simulation.session import simulate

@@ -13,7 +13,7 @@ from homog.adapt.discretisation import Discretisation
 from homog.adapt.strategy import Strategy, make_strategy
 from homog.case import Case
 from homog.core.errors import HomogError, Interrupted
-from homog.core.parallel import together
+from homog.core.parallel import collective_errors
 from homog.core.stopwatch import Stopwatch
 from homog.grid.layout import Layout
 from homog.linalg.options import petsc_options, unused_options
@@ -45,7 +45,7 @@ def simulate(
     on_step: Callable[[dict[str, Any]], None] | None,
 ) -> Result:
     watch = Stopwatch()
-    with together(comm):
+    with collective_errors(comm):
         if folder and comm.rank == 0:
             check_free(folder, resume or overwrite)
     with ExitStack() as stack:
@@ -100,7 +100,7 @@ def simulate(
             summary["estimated_E_T"] = last["estimated_E_T"]
         wrap_up("finished")
         result = Result(store, summary)
-        with together(comm):
+        with collective_errors(comm):
             if comm.rank == 0:
                 for warning in summary["warnings"]:
                     log.warning(warning)

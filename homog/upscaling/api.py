@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homog.core.parallel import together
+from homog.core.parallel import collective_errors
 from homog.upscaling.checks import CellSize, Counts
 from homog.upscaling.settings import Settings
 from homog.upscaling.sharing import check_same, ranks
@@ -91,7 +91,7 @@ def _tiling(
     comm = ranks(comm)
     if comm is None:
         return Tiling.of(k, block, cell_size, None)
-    with together(comm):
+    with collective_errors(comm):
         tiling = Tiling.of(k, block, cell_size, comm)
     check_same(comm, tiling.k, *tiling.widths, *tiling.edges)
     return tiling

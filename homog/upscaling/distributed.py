@@ -7,7 +7,7 @@ from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from homog.core.parallel import Delivery, concatenate
+from homog.core.parallel import RowExchange, concatenate
 
 
 def number(comm: MPI.Comm, labels: np.ndarray) -> tuple[np.ndarray, int]:
@@ -25,9 +25,9 @@ def number(comm: MPI.Comm, labels: np.ndarray) -> tuple[np.ndarray, int]:
     leading = labels.ravel()[np.flatnonzero(real.ravel())[:1]]
     starts = np.sort(concatenate(comm, leading))
     holders = np.flatnonzero(comm.allgather(len(leading)))
-    delivery = Delivery(comm, holders[np.searchsorted(starts[1:], used, side="right")])
-    mine, places = np.unique(delivery.send(used), return_inverse=True)
-    numbers = delivery.reply(places + sum(comm.allgather(len(mine))[: comm.rank]))
+    exchange = RowExchange(comm, holders[np.searchsorted(starts[1:], used, side="right")])
+    mine, places = np.unique(exchange.send(used), return_inverse=True)
+    numbers = exchange.reply(places + sum(comm.allgather(len(mine))[: comm.rank]))
     if len(used):
         index[real] = numbers[seen.cumsum(dtype=PETSc.IntType)[labels[real] - least] - 1]
     return index, len(mine)

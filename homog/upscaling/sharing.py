@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from homog.core.errors import InputError
-from homog.core.parallel import concatenate, together, world
+from homog.core.parallel import collective_errors, concatenate, world
 from homog.upscaling.engines import Solver
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def share(
         return work(np.arange(count), solver)
     dealt = count - count % comm.size if solver.engine(largest) == "multigrid" else count
     hands = [np.arange(rank, dealt, comm.size) for rank in range(comm.size)]
-    with together(comm):
+    with collective_errors(comm):
         mine = work(hands[comm.rank], solver.during(0, dealt / count))
     rows = concatenate(comm, mine)[np.argsort(np.concatenate(hands))]
     if dealt == count:

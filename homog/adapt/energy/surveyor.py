@@ -4,7 +4,7 @@ import numpy as np
 
 from homog.adapt.discretisation import Discretisation
 from homog.adapt.energy.survey import Survey
-from homog.core.parallel import Delivery, together
+from homog.core.parallel import RowExchange, collective_errors
 from homog.grid.cartesian import Window
 from homog.medium.blocks import FineMedium
 from homog.medium.fields import read_fine_fields
@@ -24,7 +24,7 @@ class Surveyor:
         self._medium, layout = medium, medium.layout
         self._tiling = Tiling.around_blocks(layout.domain.shape, layout.block)
         self._region, self._fields = medium.cells, medium.fields
-        with together(medium.comm):
+        with collective_errors(medium.comm):
             if 0 not in medium.cells.shape:
                 self._region = self._tiling.reach(medium.cells, layout.block)
             if self._region != medium.fields.window:
@@ -42,13 +42,15 @@ class Surveyor:
         block = np.array(layout.block)
         bases = Window(tuple(region.lo // block), tuple(-(-np.array(region.hi) // block)))
         leaves = discretisation.tree.leaves(bases)
-        delivery = Delivery(medium.comm, discretisation.partition.owners(leaves.ancestors(0).index))
-        rows = np.searchsorted(problem.mesh.leaf_keys, delivery.send(layout.keys(leaves)))
-        flow = LeafFlow(*(delivery.reply(values[rows]) for values in flow.arrays()))
+        exchange = RowExchange(
+            medium.comm, discretisation.partition.owners(leaves.ancestors(0).index)
+        )
+        rows = np.searchsorted(problem.mesh.leaf_keys, exchange.send(layout.keys(leaves)))
+        flow = LeafFlow(*(exchange.reply(values[rows]) for values in flow.arrays()))
 
         held = np.isin(fine.well, [i for i, w in enumerate(case.wells) if w.pressure is not None])
         solution = None
-        with together(medium.comm):
+        with collective_errors(medium.comm):
             if len(leaves):
                 data = FineData(
                     layout.domain,

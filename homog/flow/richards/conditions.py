@@ -8,7 +8,7 @@ import numpy as np
 
 from homog.case.series import Series
 from homog.core.errors import InputError
-from homog.core.parallel import together, total
+from homog.core.parallel import collective_errors, total
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows
 
@@ -48,7 +48,7 @@ class Conditions:
         loads = self._loads
         self.supply = (loads.source + loads.injection)[:, None] / self._shape[1]
         self._given = np.where(boundary.has_pressure, 0, loads.boundary)
-        with together(problem.comm):
+        with collective_errors(problem.comm):
             for index, item in enumerate(problem.case.boundaries):
                 if item.rain is not None:
                     chosen = boundary.label == index

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from homog.case.fields import Formula
-from homog.core.parallel import together
+from homog.core.parallel import collective_errors
 from homog.flow.simplex.loads import leaf_means
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
@@ -33,7 +33,7 @@ def initial_soil_state(problem: MacroProblem) -> SoilState:
     """Collective."""
     case, mesh, facets = problem.case, problem.mesh, problem.facets
     field = case.initial.pressure
-    with together(problem.comm):
+    with collective_errors(problem.comm):
         if isinstance(field, Formula):
             heads = evaluate(case, field, list(np.moveaxis(facet_centres(mesh.corners), 2, 0)))
         else:

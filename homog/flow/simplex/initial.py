@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from homog.case.fields import Formula
-from homog.core.parallel import together
+from homog.core.parallel import collective_errors
 from homog.flow.richards.state import initial_soil_state
 from homog.flow.simplex.loads import is_uniform
 from homog.flow.simplex.problem import MacroProblem
@@ -21,7 +21,7 @@ def initial_state(problem: MacroProblem, by_leaf: Callable[[], np.ndarray]) -> S
     field = case.initial.pressure
     if is_uniform(field) or (case.gravity and isinstance(field, Formula)):
         # Only values at the centroids keep a hydrostatic pressure exactly at rest.
-        with together(problem.comm):
+        with collective_errors(problem.comm):
             pressure = evaluate(case, field, list(mesh.centroids.T)).copy()
     else:
         pressure = by_leaf()[mesh.leaf]

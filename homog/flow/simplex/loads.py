@@ -8,7 +8,7 @@ import numpy as np
 
 from homog.case import Case
 from homog.case.fields import FAST, Field, Formula
-from homog.core.parallel import together, total
+from homog.core.parallel import collective_errors, total
 from homog.grid.cartesian import Window
 from homog.grid.mesh import MacroMesh
 from homog.medium.sampling import boundary_labels, evaluate, sample
@@ -67,7 +67,7 @@ class Loading:
 
     def at(self, time: float) -> Loads:
         """Collective."""
-        with together(self._mesh.comm):
+        with collective_errors(self._mesh.comm):
             return self._evaluate(time)
 
     def _evaluate(self, time: float) -> Loads:

@@ -6,7 +6,7 @@ import numpy as np
 
 from homog.case import Case
 from homog.core.errors import InputError
-from homog.core.parallel import together, total
+from homog.core.parallel import collective_errors, total
 from homog.flow.forms import BrokenFluxes
 from homog.flow.simplex.facets import FacetSpace
 from homog.flow.simplex.loads import BoundaryFacets, Loading
@@ -52,7 +52,7 @@ class MacroProblem:
 
         is_hole = leaves.open_share == 0
         self.active = ~is_hole[mesh.leaf]
-        with together(self.comm):
+        with collective_errors(self.comm):
             self.boundary = BoundaryFacets(case, mesh, self.active)
         self.has_holes = bool(total(self.comm, [is_hole.sum()])[0])
         self._leave_out_undetermined_pockets()
@@ -88,7 +88,7 @@ class MacroProblem:
             )
         fed = (self.well >= 0) | (not self.case.source.is_zero)
         fed[self.boundary.cell] = True
-        with together(self.comm):
+        with collective_errors(self.comm):
             if (stranded := np.flatnonzero(self.active & ~anchored & fed)).size:
                 point = ", ".join(f"{x:g}" for x in self.mesh.centroids[stranded[0]])
                 raise InputError(
