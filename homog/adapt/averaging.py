@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 
 from homog.adapt.discretisation import Plan
-from homog.adapt.strategy import Review, SolvedStep
+from homog.adapt.strategy import Decision, SolvedStep
 from homog.core.errors import InputError
 from homog.core.parallel import collective_errors, concatenate, extent
 from homog.flow.simplex.problem import MacroProblem
@@ -67,7 +67,7 @@ class AveragingStrategy:
     def first_plan(self) -> Plan:
         return Plan(self._required)
 
-    def review(self, step: SolvedStep) -> Review:
+    def decide(self, step: SolvedStep) -> Decision:
         problem, state = step.discretisation.problem, step.advance.state
         if self._settings.indicator is None:
             indicator = averaging_indicator(problem, state)
@@ -85,7 +85,7 @@ class AveragingStrategy:
         hot &= self._medium.layout.divisible(self._medium.layout.blocks(mesh.leaf_keys))
         tree = self._merged(step.discretisation.tree, mesh.leaf_keys[quiet])
         tree = self._split(tree, mesh.leaf_keys[hot], peaks[hot] / (most or 1))
-        return Review(indicator, Plan(tree))
+        return Decision(indicator, Plan(tree))
 
     def _users_indicator(self, problem: MacroProblem, state: State, time: float) -> np.ndarray:
         mesh, function = problem.mesh, self._settings.indicator

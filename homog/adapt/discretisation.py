@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from homog.adapt.soil_transfer import transfer_water
-from homog.adapt.transfer import find_changes, match, transfer
+from homog.adapt.transfer import find_changes, transfer
 from homog.flow.simplex.initial import initial_state
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
 from homog.flow.stepping import Stepper
+from homog.grid.layout import match
 from homog.grid.partition import Partition
 from homog.grid.refinement import build_mesh
 from homog.grid.tree import BlockTree

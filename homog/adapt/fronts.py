@@ -17,7 +17,7 @@ from itertools import product
 import numpy as np
 
 from homog.adapt.discretisation import Plan
-from homog.adapt.strategy import Review, SolvedStep
+from homog.adapt.strategy import Decision, SolvedStep
 from homog.adapt.transfer import ranges
 from homog.core.parallel import concatenate, total
 from homog.flow.richards.state import SoilState, facet_centres
@@ -49,7 +49,7 @@ class FrontStrategy:
     def first_plan(self) -> Plan:
         return Plan(self._required)
 
-    def review(self, step: SolvedStep) -> Review:
+    def decide(self, step: SolvedStep) -> Decision:
         problem, current = step.discretisation.problem, step.discretisation.tree
         mesh, comm, layout = problem.mesh, problem.comm, self._layout
         indicator, change = _indicators(step)
@@ -77,7 +77,7 @@ class FrontStrategy:
         warning = None
         if self._is_promised and threshold > wanted:
             warning = "adaptivity.max_cells allows too few cells for adaptivity.tolerance"
-        return Review(indicator[mesh.leaf], Plan(tree), repeat, warning=warning)
+        return Decision(indicator[mesh.leaf], Plan(tree), repeat, warning=warning)
 
     def _tree(self, leaves: Blocks, sizes: np.ndarray, changes: np.ndarray) -> BlockTree:
         """The tree for indicators and changes that are given in thresholds."""

@@ -24,7 +24,7 @@ class SolvedStep:
 
 
 @dataclass(frozen=True, eq=False)
-class Review:
+class Decision:
     """All but the indicator is the same on every rank."""
 
     indicator: np.ndarray  # (n,) for this rank's cells
@@ -42,7 +42,7 @@ class Strategy(Protocol):
 
     def first_plan(self) -> Plan: ...
 
-    def review(self, step: SolvedStep) -> Review: ...
+    def decide(self, step: SolvedStep) -> Decision: ...
 
 
 class FixedMesh:
@@ -55,8 +55,8 @@ class FixedMesh:
     def first_plan(self) -> Plan:
         return self._plan
 
-    def review(self, step: SolvedStep) -> Review:
-        return Review(np.zeros(len(step.before.pressure)), self._plan)
+    def decide(self, step: SolvedStep) -> Decision:
+        return Decision(np.zeros(len(step.before.pressure)), self._plan)
 
 
 def make_strategy(medium: FineMedium) -> Strategy:

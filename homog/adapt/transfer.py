@@ -12,7 +12,7 @@ import numpy as np
 from homog.core.parallel import RowExchange
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
-from homog.grid.layout import Layout
+from homog.grid.layout import Layout, match
 from homog.grid.locating import containing
 from homog.grid.partition import Partition
 from homog.grid.tree import BlockTree
@@ -92,15 +92,6 @@ def find_changes(
         new_part,
         shares * np.minimum(volumes[old[old_part]], after.volumes[new[new_part]]),
     )
-
-
-def match(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The position in `keys` of each wanted key, or -1."""
-    if not len(keys):
-        return np.full(len(wanted), -1)
-    order = np.argsort(keys)
-    found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
-    return np.where(keys[found] == wanted, found, -1)
 
 
 def _groups(layout: Layout, other: BlockTree, leaf_keys: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ class CellBalance:
         # The outflow that a unit rise of a cell's pressure causes.
         self.stiffness = problem.conductance.sum(axis=(1, 2))
         self._weights = problem.mesh.volumes * problem.active
-        self._beside_held = problem.in_pressure_well | problem.held_facets.any(axis=1)
+        self._beside_held = problem.in_pressure_well | problem.dirichlet_facets.any(axis=1)
         given = problem.in_pressure_well.sum() + problem.boundary.has_pressure.sum()
         self._may_float = problem.has_holes or not total(problem.comm, [given])[0]
         case = problem.case

@@ -148,3 +148,12 @@ class Layout:
 
 def _look_up(tables: list[np.ndarray], index: np.ndarray) -> np.ndarray:
     return np.stack([table[index[..., axis]] for axis, table in enumerate(tables)], axis=-1)
+
+
+def match(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The position in `keys` of each wanted key, or -1."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    order = np.argsort(keys)
+    found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
+    return np.where(keys[found] == wanted, found, -1)

@@ -1,7 +1,7 @@
 """The fine medium, of which each rank holds one window, and its upscaling on demand."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 from mpi4py import MPI
@@ -12,7 +12,6 @@ from homog.case import Case
 from homog.core.errors import InputError
 from homog.core.parallel import RowExchange, collective_errors, concatenate, total
 from homog.core.stopwatch import Stopwatch
-from homog.flow.simplex.problem import LeafProperties
 from homog.grid.cartesian import SIDES, Window, reduce_boxes
 from homog.grid.layout import Blocks, Layout
 from homog.grid.partition import Partition
@@ -23,6 +22,16 @@ from homog.medium.soil_blocks import SoilBlocks
 from homog.medium.tensors import BlockTensors
 from homog.medium.walls import Walls
 from homog.upscaling import is_singular
+
+
+@dataclass(frozen=True, eq=False)
+class LeafProperties:
+    """The upscaled medium, one row for each leaf block."""
+
+    tensors: np.ndarray  # (m, d, d) K*; zero in a hole
+    capacity: np.ndarray  # (m,) mean of porosity times the law's coefficient
+    open_share: np.ndarray  # (m,) share of the volume that is not holes
+    well: np.ndarray  # (m,) index into the case's wells, or -1
 
 
 class FineMedium:

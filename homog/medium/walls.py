@@ -15,7 +15,7 @@ _CHUNK = 20_000_000  # cells labelled at once
 
 
 class Walls:
-    """Judges each of one rank's blocks once."""
+    """Examines each of one rank's blocks once."""
 
     def __init__(self, layout: Layout, fields: FineFields) -> None:
         self._layout, self._start = layout, np.subtract(fields.window.lo, layout.block)
@@ -25,11 +25,11 @@ class Walls:
                 outlet[fields.cut(layer)] = True
         kinds = (fields.is_open * np.where(outlet, _OUTLET, _OPEN)).astype(np.int8)
         self._kinds = np.pad(kinds, [(size, size) for size in layout.block])
-        self._judged = self._walled = np.empty(0, dtype=np.int64)
+        self._examined = self._walled = np.empty(0, dtype=np.int64)
 
     def cross(self, blocks: Blocks) -> np.ndarray:
         keys = self._layout.keys(blocks)
-        new = np.setdiff1d(keys, self._judged)
+        new = np.setdiff1d(keys, self._examined)
         lo, hi = (ends - self._start for ends in self._layout.cell_box(self._layout.blocks(new)))
         batch = max(1, _CHUNK // int(np.prod(3 * np.array(self._layout.block))))
         for first in range(0, len(new), batch):
@@ -37,7 +37,7 @@ class Walls:
             around = (2 * lo[part] - hi[part], 2 * hi[part] - lo[part])
             for chosen, stack in boxes_by_shape(self._kinds, *around):
                 self._walled = np.append(self._walled, new[part][chosen][_is_divided(stack)])
-        self._judged = np.append(self._judged, new)
+        self._examined = np.append(self._examined, new)
         return np.isin(keys, self._walled)
 
 

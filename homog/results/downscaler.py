@@ -10,8 +10,8 @@ from homog.core.errors import InputError
 from homog.grid.cartesian import Window, simplex_volumes
 from homog.multiscale.downscaling.balance import balanced_flows, face_fluxes
 from homog.multiscale.downscaling.leaves import Cover, LeafFlow, LeafMeans
-from homog.multiscale.downscaling.network import Network
 from homog.multiscale.downscaling.problem import FineData, LocalProblem, local_problem
+from homog.multiscale.downscaling.solver import LocalSolver
 from homog.multiscale.downscaling.windows import Tiling
 from homog.results.downscaled import Downscaled
 from homog.results.downscaling_data import stored_side, stored_source
@@ -34,7 +34,7 @@ class Downscaler:
         if self._gravity.any():
             self._gravity *= case.get("gravity.weight", 1.0) / np.linalg.norm(self._gravity)
         wells = range(len(result.summary["wells"]))
-        self._held_wells = [index for index in wells if f"wells[{index}].pressure" in case]
+        self._pressure_wells = [index for index in wells if f"wells[{index}].pressure" in case]
         self._mesh: tuple[str, Window] | None = None
 
     def pressure_at(self, points: np.ndarray) -> Callable[[int], np.ndarray]:
@@ -57,13 +57,13 @@ class Downscaler:
 
         def at(step: int) -> np.ndarray:
             problem = self._problem(step, core)
-            fine = Network(problem).solve(self._tiling, core)
-            held = problem.data.held.ravel()[_flat(cells, problem.data.window)]
+            fine = LocalSolver(problem).solve(self._tiling, core)
+            dirichlet = problem.data.dirichlet.ravel()[_flat(cells, problem.data.window)]
             pressure = np.where(fine.is_open, fine.potential, np.nan).ravel()[flat]
             rise = fine.rise.reshape(len(fine.rise), -1)
             for side, offset in zip(sides, offsets, strict=True):
-                pressure += np.abs(offset) * rise[side, flat] * ~held
-            pressure += np.where(held, centres @ self._gravity, points @ self._gravity)
+                pressure += np.abs(offset) * rise[side, flat] * ~dirichlet
+            pressure += np.where(dirichlet, centres @ self._gravity, points @ self._gravity)
             # Where a leaf is one cell, the run's own simplices are the fine ones.
             if (mesh := result._mesh_name(step)) not in samplers:
                 leaves = result._tree(step).leaf_of(self._layout.lattice_cubes(points))
@@ -79,7 +79,7 @@ class Downscaler:
     def fields(self, step: int) -> Downscaled:
         result, whole = self._result, self._domain.whole
         problem = self._problem(step, whole)
-        network = Network(problem)
+        network = LocalSolver(problem)
         if self._layout.depth:
             fine = network.solve(self._tiling, whole)
             potential, outflow = fine.potential, fine.outflow
@@ -131,7 +131,7 @@ class Downscaler:
             self._fine["capacity"],
             np.zeros(region.shape) if source is None else source,
             self._fine["well"] >= 0,
-            np.isin(self._fine["well"], self._held_wells),
+            np.isin(self._fine["well"], self._pressure_wells),
             {side: given for side, given in sides.items() if given is not None},
             self._gravity,
         )

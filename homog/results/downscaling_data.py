@@ -1,6 +1,5 @@
 """The sources and boundary data on the fine grid, which a run stores for downscaling."""
 
-from dataclasses import fields
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +13,8 @@ from homog.simulation.records import fine_piece
 if TYPE_CHECKING:
     from homog.medium.blocks import FineMedium
     from homog.results.result import Result
+
+_SIDE_NAMES = ("label", "held", "value")  # the fields of a `Side`, as stored
 
 
 def load_pieces(medium: "FineMedium", time: float, first: bool) -> list[Piece]:
@@ -31,7 +32,7 @@ def load_pieces(medium: "FineMedium", time: float, first: bool) -> list[Piece]:
         for side, data in side_conditions(case, cells, time).items() if with_sides else ():
             shape, start = list(case.domain.shape), list(cells.lo)
             shape[side // 2], start[side // 2] = 1, 0
-            for name, values in vars(data).items():
+            for name, values in zip(_SIDE_NAMES, vars(data).values(), strict=True):
                 pieces.append(Piece(f"fine/side_{side}/{name}", (*shape,), (*start,), values))
     return pieces
 
@@ -43,8 +44,8 @@ def stored_source(result: "Result", step: int, cut: tuple[slice, ...]) -> np.nda
 def stored_side(result: "Result", step: int, side: int, cut: tuple[slice, ...]) -> Side | None:
     layer = tuple(slice(1) if axis == side // 2 else part for axis, part in enumerate(cut))
     arrays = []
-    for field in fields(Side):
-        if (values := _latest(result, step, f"fine/side_{side}/{field.name}", layer)) is None:
+    for name in _SIDE_NAMES:
+        if (values := _latest(result, step, f"fine/side_{side}/{name}", layer)) is None:
             return None
         arrays.append(values)
     return Side(*arrays)

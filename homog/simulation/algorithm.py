@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import count
 
 from homog.adapt.discretisation import Discretisation, Plan
-from homog.adapt.strategy import Review, SolvedStep, Strategy
+from homog.adapt.strategy import Decision, SolvedStep, Strategy
 from homog.core.stopwatch import Stopwatch
 from homog.flow.state import State
 from homog.medium.blocks import FineMedium
@@ -25,7 +25,7 @@ class Simulation:
         self._medium, self._strategy, self._watch, self._poll = medium, strategy, watch, poll
         self.discretisation, self.state, self._plan, self.ledger = start
 
-    def steps(self) -> Iterator[tuple[SolvedStep, Review]]:
+    def steps(self) -> Iterator[tuple[SolvedStep, Decision]]:
         """Yield each accepted step, up to the case's end time."""
         ledger, clock = self.ledger, self._medium.case.time
         while not ledger.is_finished(clock):
@@ -42,15 +42,15 @@ class Simulation:
                     self.discretisation, ledger.time, before, advance, ledger.number + 1, attempt
                 )
                 with self._watch.phase("estimate"):
-                    review = self._strategy.review(step)
-                self._plan = review.plan
-                ledger.count_work(advance, review.repeat)
-                if not review.repeat:
+                    decision = self._strategy.decide(step)
+                self._plan = decision.plan
+                ledger.count_work(advance, decision.repeat)
+                if not decision.repeat:
                     break
                 tried = advance.state
             self.state = advance.state
             ledger.accept(advance)
-            yield step, review
+            yield step, decision
 
     def _remesh(self, origin: Discretisation, tried: State | None) -> State:
         """Go to the planned mesh. `tried` is the solution of a rejected attempt, if any."""

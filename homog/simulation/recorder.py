@@ -8,7 +8,7 @@ import numpy as np
 
 from homog import __version__
 from homog.adapt.discretisation import Discretisation
-from homog.adapt.strategy import Review, SolvedStep
+from homog.adapt.strategy import Decision, SolvedStep
 from homog.case.description import describe
 from homog.core.parallel import collective_errors, total
 from homog.flow.state import State
@@ -93,7 +93,7 @@ class Recorder:
             self._listings.note(0, 0.0, self._mesh, pieces)
 
     def add(
-        self, step: SolvedStep, review: Review, ledger: Ledger, memory: dict[str, np.ndarray]
+        self, step: SolvedStep, decision: Decision, ledger: Ledger, memory: dict[str, np.ndarray]
     ) -> dict[str, Any] | None:
         """Store an accepted step; return its summary if it is an output, and None if not."""
         discretisation, state = step.discretisation, step.advance.state
@@ -104,11 +104,11 @@ class Recorder:
             return None
         superseded = None if self._mesh_is_needed else self._mesh
         self._use_mesh(discretisation, step.number)
-        entry = self._entry(step, review, ledger) if is_output else None
+        entry = self._entry(step, decision, ledger) if is_output else None
         replicated = {f"memory/{name}": values for name, values in memory.items()}
-        if review.plan != discretisation.plan:
-            replicated |= records.plan_arrays(review.plan, "next")
-        pieces = records.state_pieces(discretisation.problem, state, review.indicator)
+        if decision.plan != discretisation.plan:
+            replicated |= records.plan_arrays(decision.plan, "next")
+        pieces = records.state_pieces(discretisation.problem, state, decision.indicator)
         pieces += whole(self._comm, replicated)
         if entry:
             pieces += load_pieces(self._medium, ledger.time, first=not self.summary["steps"])
@@ -157,7 +157,7 @@ class Recorder:
         mass, gross, pressure, volume = total(self._comm, parts).tolist()
         return [mass, gross, pressure / volume]
 
-    def _entry(self, step: SolvedStep, review: Review, ledger: Ledger) -> dict[str, Any]:
+    def _entry(self, step: SolvedStep, decision: Decision, ledger: Ledger) -> dict[str, Any]:
         state, active = step.advance.state, step.discretisation.problem.active
         mass, _, mean_pressure = self._sums(step.discretisation, state)
         entry: dict[str, Any] = {
@@ -165,7 +165,7 @@ class Recorder:
             "cells": self._cells,
             "mean_pressure": mean_pressure,
         }
-        entry |= (review.estimates or {}) | ledger.close_entry(self._case, step.advance, mass)
+        entry |= (decision.estimates or {}) | ledger.close_entry(self._case, step.advance, mass)
         if self._case.observations:
             parts = [self._sampler.sums(state.pressure[active]), self._sampler.counts]
             if self._case.storage.is_soil:
@@ -177,8 +177,8 @@ class Recorder:
                     self._case.observations, sums, counts, strict=True
                 )
             }
-        if review.warning:
-            entry["warning"] = review.warning
+        if decision.warning:
+            entry["warning"] = decision.warning
         return entry
 
     def publish(self, hurried: bool = False) -> None:

@@ -70,9 +70,9 @@ def simulate(
             recorder.publish()
 
         try:
-            for step, review in simulation.steps():
+            for step, decision in simulation.steps():
                 with watch.phase("output"):
-                    entry = recorder.add(step, review, simulation.ledger, strategy.memory)
+                    entry = recorder.add(step, decision, simulation.ledger, strategy.memory)
                 if entry and on_step:
                     on_step(entry)
         except HomogError as error:

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from homog.adapt.energy.fitting import Sides
 from homog.grid.cartesian import strides_of
 from homog.multiscale.downscaling.windows import Link, band_strides, solve_windows
+from homog.multiscale.local_global.fitting import Sides
 
 
 @pytest.mark.parametrize(("shape", "width"), [((9, 11), (4, 7)), ((6, 5, 7), (4, 2, 3))])

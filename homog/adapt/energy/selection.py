@@ -5,8 +5,7 @@ from math import factorial, prod
 
 import numpy as np
 
-from homog.adapt.transfer import match
-from homog.grid.layout import Blocks
+from homog.grid.layout import Blocks, match
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
 

@@ -31,7 +31,7 @@ class Conditions:
         in_well = np.broadcast_to(problem.in_pressure_well[:, None], self._shape)
         self._well_slots = in_well & (facets.to_cells(1.0 * on_boundary) == 0)
         self._claims = facets.sum(self._well_slots)
-        self.held = (facets.sum(problem.held_facets) > 0) | (self._claims > 0)
+        self.held = (facets.sum(problem.dirichlet_facets) > 0) | (self._claims > 0)
         switching = having([item.rain is not None or item.seepage for item in given])
         switches = (self._summed(switching) > 0) & ~self.held
         ponding = self._summed(having([item.ponding or 0.0 for item in given]))

@@ -9,7 +9,7 @@ the cell matrices C - c c^T / (a + s).
 import numpy as np
 
 from homog.flow.balance import CellBalance
-from homog.flow.simplex.facets import hold
+from homog.flow.simplex.facets import apply_dirichlet
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
 from homog.flow.system import Patience, Progress
@@ -28,7 +28,7 @@ class CondensedSystem:
         self._split = self._facets.size
         self.size = self._split + len(problem.mesh)
         self._coupling = problem.conductance.sum(axis=2)
-        self._held = np.flatnonzero(self._facets.sum(problem.held_facets))
+        self._dirichlet = np.flatnonzero(self._facets.sum(problem.dirichlet_facets))
         # Each scheme keeps its own factors: the two matrices are too unlike to share them.
         self._solvers: dict[bool, LinearSolver] = {}
         self._terms_in: dict[bool, np.ndarray] = {}
@@ -57,7 +57,7 @@ class CondensedSystem:
         balance, pressure = self._balance, x[self._split :]
         flux = self._problem.fluxes(pressure, self._facets.to_cells(x[: self._split]))
         on_facets = -self._facets.sum(flux) - self._inflow
-        on_facets[self._held] = 0
+        on_facets[self._dirichlet] = 0
         outflow = flux @ np.ones(flux.shape[1])
         self._defects = (balance.accumulation(pressure) + outflow - balance.supply) * balance.free
         self._facet_defect = float(on_facets.sum())
@@ -79,7 +79,9 @@ class CondensedSystem:
         matrices = problem.conductance - np.einsum("ni,nj->nij", scaled, self._coupling)
         diagonal = np.where(problem.active, stiffness, 1.0)
         solver = self._solvers[newton]
-        self._facets.fill(solver.matrix, hold(matrices, problem.held_facets, diagonal))
+        self._facets.fill(
+            solver.matrix, apply_dirichlet(matrices, problem.dirichlet_facets, diagonal)
+        )
         solver.matrix_changed()
 
     def _compliance(self) -> np.ndarray:
@@ -92,9 +94,9 @@ class CondensedSystem:
         compliance, in_cells = self._compliance(), residual[self._split :]
         shares = self._coupling * (compliance * in_cells)[:, None]
         load = residual[: self._split] + self._facets.sum(shares)
-        load[self._held] = 0
+        load[self._dirichlet] = 0
         traces = self._solvers[self._newton].solve(load, accuracy)
-        traces[self._held] = 0
+        traces[self._dirichlet] = 0
         driven = np.einsum("ni,ni->n", self._coupling, self._facets.to_cells(traces))
         pressure = compliance * (in_cells + driven)
         if self._newton:

@@ -85,11 +85,13 @@ class FacetSpace:
             self._ghosted.destroy()
 
 
-def hold(matrices: np.ndarray, held: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-    """Cell matrices with the rows and columns of `held` facets emptied but for a diagonal."""
-    cells = np.flatnonzero(held.any(axis=1))
-    free = ~held[cells]
+def apply_dirichlet(
+    matrices: np.ndarray, dirichlet: np.ndarray, diagonal: np.ndarray
+) -> np.ndarray:
+    """Cell matrices with the rows and columns of `dirichlet` facets emptied but for a diagonal."""
+    cells = np.flatnonzero(dirichlet.any(axis=1))
+    free = ~dirichlet[cells]
     matrices[cells] *= free[:, :, None] & free[:, None, :]
-    cell, facet = np.nonzero(held)
+    cell, facet = np.nonzero(dirichlet)
     matrices[cell, facet, facet] = diagonal[cell]
     return matrices

@@ -1,7 +1,5 @@
 """A case on one mesh: upscaled coefficients, element matrices and conditions."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from homog.case import Case
@@ -13,17 +11,8 @@ from homog.flow.simplex.loads import BoundaryFacets, Loading
 from homog.flow.simplex.pockets import anchored_cells
 from homog.flow.storage import CellStorage
 from homog.grid.mesh import MacroMesh
+from homog.medium.blocks import LeafProperties
 from homog.medium.leaf_soils import LeafSoils
-
-
-@dataclass(frozen=True, eq=False)
-class LeafProperties:
-    """The upscaled medium, one row for each leaf block."""
-
-    tensors: np.ndarray  # (m, d, d) K*; zero in a hole
-    capacity: np.ndarray  # (m,) mean of porosity times the law's coefficient
-    open_share: np.ndarray  # (m,) share of the volume that is not holes
-    well: np.ndarray  # (m,) index into the case's wells, or -1
 
 
 class MacroProblem:
@@ -44,8 +33,8 @@ class MacroProblem:
         self.comm = mesh.comm
         self.facets = FacetSpace(mesh, for_cholesky=not case.storage.is_soil)
         self.well = leaves.well[mesh.leaf]
-        held = [index for index, well in enumerate(case.wells) if well.pressure is not None]
-        self.in_pressure_well = np.isin(self.well, held)
+        controlled = [index for index, well in enumerate(case.wells) if well.pressure is not None]
+        self.in_pressure_well = np.isin(self.well, controlled)
         self.storage = CellStorage(case.law, leaves.capacity[mesh.leaf])
         self.gravity = case.gravity.vector if case.gravity else np.zeros(mesh.dimension)
         self.rise = mesh.offsets @ self.gravity / mesh.dimension if case.gravity else None
@@ -66,11 +55,11 @@ class MacroProblem:
         self.conductance = (conductance + conductance.transpose(0, 2, 1)) / 2
         self.conductance[~self.active] = 0
 
-        self.held_facets = np.zeros(mesh.facets.shape, dtype=bool)
-        self.held_facets[self.boundary.with_pressure] = True
+        self.dirichlet_facets = np.zeros(mesh.facets.shape, dtype=bool)
+        self.dirichlet_facets[self.boundary.with_pressure] = True
         if self.has_holes:
             neighbours = self.facets.sum(np.broadcast_to(self.active[:, None], mesh.facets.shape))
-            self.held_facets |= self.facets.to_cells(neighbours) == 0
+            self.dirichlet_facets |= self.facets.to_cells(neighbours) == 0
 
     def _leave_out_undetermined_pockets(self) -> None:
         """A pocket among holes with no storage and no given pressure has no pressure at all."""

@@ -25,8 +25,10 @@ def face_fluxes(problem: LocalProblem, outflow: np.ndarray) -> list[np.ndarray]:
         flux[1:-1] = (upper[:-1] + lower[1:]) / 2 * (is_open[:-1] & is_open[1:])
         for end, found, inwards in ((0, lower, 1), (-1, upper, -1)):
             if given := data.sides.get(2 * axis - end):
-                held, value = given.held.take(0, axis), given.value.take(0, axis)
-                flux[end] = np.where(held, found[end], inwards * value * areas[end]) * is_open[end]
+                dirichlet, value = given.dirichlet.take(0, axis), given.value.take(0, axis)
+                flux[end] = (
+                    np.where(dirichlet, found[end], inwards * value * areas[end]) * is_open[end]
+                )
         fluxes.append(np.ascontiguousarray(np.moveaxis(flux, 0, axis)))
     return fluxes
 
@@ -54,10 +56,10 @@ def balanced_flows(
         if room[cells].any():
             kept = rate + (source - problem.supply)[cells].sum()
             storing[cells] = kept * room[cells] / room[cells].sum()
-        found = (outflow - source + storing)[cells] * data.held[cells]
+        found = (outflow - source + storing)[cells] * data.dirichlet[cells]
         injection[cells] = _summing_to(rate, found, volumes[cells])
 
-    faces = _HeldFaces(problem, fluxes)
+    faces = _DirichletFaces(problem, fluxes)
     for index, rate in enumerate(boundary_rates):
         if (chosen := faces.label == index).any():
             faces.inflow[chosen] = _summing_to(rate, faces.inflow[chosen], np.ones(chosen.sum()))
@@ -69,7 +71,7 @@ def balanced_flows(
     part = corrector.parts.ravel()
     outflow = net_outflow(fluxes)
     excess = np.bincount(part, (injection + source - storing - outflow).ravel())
-    weights = [np.abs(injection) * data.held, np.abs(storing)]
+    weights = [np.abs(injection) * data.dirichlet, np.abs(storing)]
     give = np.bincount(part, (weights[0] + weights[1]).ravel())
     give += np.bincount(part[faces.cell], np.abs(faces.inflow), len(give))
     weights[1] += room * (give == 0)[corrector.parts]
@@ -98,7 +100,7 @@ def _summing_to(rate: float, found: np.ndarray, otherwise: np.ndarray) -> np.nda
     return found + (rate - found.sum()) * weights / (weights.sum() or 1)
 
 
-class _HeldFaces:
+class _DirichletFaces:
     """The open boundary faces with a given pressure, as flat arrays."""
 
     def __init__(self, problem: LocalProblem, fluxes: list[np.ndarray]) -> None:
@@ -106,7 +108,7 @@ class _HeldFaces:
         cells, labels, inflows = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
         for side, given in problem.data.sides.items():
             axis, upper = divmod(side, 2)
-            chosen = given.held & problem.is_open.take([-upper], axis)
+            chosen = given.dirichlet & problem.is_open.take([-upper], axis)
             index = np.array(np.nonzero(chosen))
             index[axis] = upper * (shape[axis] - 1)
             cells.append(np.ravel_multi_index(tuple(index), shape))

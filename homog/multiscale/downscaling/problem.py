@@ -18,7 +18,7 @@ class Side:
     """The conditions on one side's faces, in arrays that are one cell thick."""
 
     label: np.ndarray  # index into the case's boundaries, or -1
-    held: np.ndarray  # whether the pressure is given
+    dirichlet: np.ndarray  # whether the pressure is given
     value: np.ndarray  # that pressure, or the inflow per area
 
 
@@ -29,13 +29,13 @@ def side_conditions(case: Case, window: Window, time: float) -> dict[int, Side]:
         used = any(name in boundary.sides for boundary in case.boundaries)
         if used and 0 not in window.shape and (layer := case.domain.on_side(window, side)):
             labels = boundary_labels(case, layer)
-            held, value = np.zeros(layer.shape, dtype=bool), np.zeros(layer.shape)
+            dirichlet, value = np.zeros(layer.shape, dtype=bool), np.zeros(layer.shape)
             for index, boundary in enumerate(case.boundaries):
                 given = boundary.flux if boundary.pressure is None else boundary.pressure
                 if given is not None and (chosen := labels == index).any():
-                    held[chosen] = boundary.pressure is not None
+                    dirichlet[chosen] = boundary.pressure is not None
                     value[chosen] = sample(case, given, layer, time)[chosen]
-            sides[side] = Side(labels, held, value)
+            sides[side] = Side(labels, dirichlet, value)
     return sides
 
 
@@ -49,14 +49,14 @@ class FineData:
     capacity: np.ndarray
     source: np.ndarray  # f
     in_well: np.ndarray
-    held: np.ndarray  # in a well with a given pressure
+    dirichlet: np.ndarray  # in a well with a given pressure
     sides: dict[int, Side]
     gravity: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class LocalProblem:
-    """outflow + storage (potential - guess) = supply in each open cell that is not held.
+    """outflow + storage (potential - guess) = supply in each open cell outside pressure wells.
 
     The macro step decides how fast each leaf fills; its cells share that by their capacity. A
     tight cell cannot keep up, and the storage term lets it lag: its potential departs from the
@@ -84,7 +84,7 @@ def local_problem(
     permeable = data.permeability.reshape(*cover.shape, -1).any(axis=-1)
     is_open = permeable & (cover.to_cells(np.ones(len(slope))) > 0.5)
     gradient = np.array([cover.to_cells(column) for column in flow.gradient.T])
-    gradient[:, data.held] = -data.gravity[:, None]  # a well gives one pressure to each leaf
+    gradient[:, data.dirichlet] = -data.gravity[:, None]  # a well gives one pressure to each leaf
     guess = cover.to_cells(flow.potential)
     for axis, centres in enumerate(data.domain.centres(data.window)):
         guess += gradient[axis] * (centres - cover.to_cells(flow.centre[:, axis]))

@@ -80,7 +80,7 @@ def solve_windows(
     links: list[Link],
     load: np.ndarray,
 ) -> np.ndarray:
-    """Solve a network in each window, with every node outside the window held at zero.
+    """Solve a network in each window, with every node outside the window at zero.
 
     `starts` are the windows' first cells as flat indices of a grid with the given `strides`.
     `diagonal` and `load` are (node, cell). The result is (window, cell by `band_strides`, node).

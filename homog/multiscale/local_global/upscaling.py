@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from homog.adapt.discretisation import Plan
-from homog.adapt.energy.fitting import Sides
-from homog.adapt.transfer import match
 from homog.grid.cartesian import outer_sum, strides_of
-from homog.grid.layout import Blocks
+from homog.grid.layout import Blocks, match
 from homog.medium.blocks import FineMedium
 from homog.medium.fields import FineFields
-from homog.multiscale.downscaling.network import WELL_FACTOR, FineFlow
+from homog.multiscale.downscaling.solver import WELL_FACTOR, FineFlow
+from homog.multiscale.local_global.fitting import Sides
 from homog.upscaling import is_singular
 
 _HIDDEN = 0.1  # weight of a side's unevenness, which matters only where a neighbour is finer
@@ -19,7 +17,7 @@ _TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class UpscaledBlocks:
     """One row for each block, were it a leaf."""
 
     tensors: np.ndarray  # fitted to the flow
@@ -27,13 +25,13 @@ class Findings:
     potential: np.ndarray
     dissipation: np.ndarray
     gap: np.ndarray  # that the fitted tensor leaves
-    gap_in_use: np.ndarray  # with the plan's tensor
-    excess: np.ndarray  # dissipation with the plan's tensor, less that with the fitted one
+    gap_in_use: np.ndarray  # with the tensor in use
+    excess: np.ndarray  # dissipation with the tensor in use, less that with the fitted one
     variation: np.ndarray  # squared L2 norm of the potential that its simplices cannot show
     pressure_variation: np.ndarray  # the same for the pressure
 
 
-class Survey:
+class LocalGlobalUpscaling:
     """The fine flow in this rank's base blocks; `solution` is None if it has none."""
 
     def __init__(
@@ -41,7 +39,7 @@ class Survey:
         medium: FineMedium,
         solution: FineFlow | None,
         fine: FineFields,
-        held: np.ndarray,
+        dirichlet: np.ndarray,
         gravity: np.ndarray,
         faint: float,
     ) -> None:
@@ -55,7 +53,7 @@ class Survey:
         self._rise = solution.rise.reshape(-1, count)
         self._outflow = solution.outflow.reshape(-1, count)
         self._dissipation = -np.einsum("sn,sn->n", self._rise, self._outflow)
-        self._held = held[cut].ravel()
+        self._dirichlet = dirichlet[cut].ravel()
         self._permeability = fine.permeability[cut].reshape(count, -1)
         self._hydrostatic = None
         if gravity.any():
@@ -64,11 +62,15 @@ class Survey:
                 [g * x.ravel() for g, x in zip(gravity, centres, strict=True)]
             )
 
-    def findings(self, blocks: Blocks, plan: Plan | None = None) -> Findings:
-        """For blocks inside this rank's base blocks."""
+    def upscale(
+        self, blocks: Blocks, given: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> UpscaledBlocks:
+        """For blocks inside this rank's base blocks. `given` has keys, and the tensors in use."""
         medium, layout = self._medium, self._medium.layout
         count, d = len(blocks), layout.dimension
-        found = Findings(np.zeros((count, d, d)), np.zeros(count, bool), *np.zeros((7, count)))
+        found = UpscaledBlocks(
+            np.zeros((count, d, d)), np.zeros(count, bool), *np.zeros((7, count))
+        )
         # A single cell is the fine problem itself: nothing is lost in it.
         rows = np.flatnonzero(layout.divisible(blocks))
         if not rows.size:
@@ -93,21 +95,24 @@ class Survey:
         gap = (sides.gap(tensors) + hidden) * ~singular
 
         # In a pressure well only the outer cells resist, however large the block.
-        held = self._held[first]
+        dirichlet = self._dirichlet[first]
         floor = self._faint**2 * sides.volumes * np.einsum("naa->n", prior)
         scale = (sides.dissipation(prior) / WELL_FACTOR + floor) / (dissipation + floor)
-        tensors[held], gap[held] = (scale[:, None, None] * prior)[held], dissipation[held]
+        tensors[dirichlet], gap[dirichlet] = (
+            (scale[:, None, None] * prior)[dirichlet],
+            dissipation[dirichlet],
+        )
 
         share = layout.volumes(blocks) / sides.volumes
-        found.tensors[rows], found.is_fitted[rows] = tensors, (varies | held) & ~singular
+        found.tensors[rows], found.is_fitted[rows] = tensors, (varies | dirichlet) & ~singular
         found.dissipation[rows], found.gap[rows] = share * dissipation, share * gap
         # Of a linear function's variance in a box, its d! simplices miss 2 / (d + 1).
         found.variation[rows], found.pressure_variation[rows] = share * variations * 2 / (d + 1)
-        if plan is not None:
-            row, in_use = match(plan.keys, layout.keys(blocks)), prior
-            in_use[row >= 0] = plan.tensors.reshape(-1, d, d)[row[row >= 0]]
+        if given is not None:
+            row, in_use = match(given[0], layout.keys(blocks)), prior
+            in_use[row >= 0] = given[1].reshape(-1, d, d)[row[row >= 0]]
             found.gap_in_use[rows] = share * np.where(
-                held | singular, gap, sides.gap(in_use) + hidden
+                dirichlet | singular, gap, sides.gap(in_use) + hidden
             )
             old, new = sides.dissipation(in_use), sides.dissipation(tensors)
             change = (old - new) / np.maximum(np.maximum(old, new), _TINY)

@@ -35,7 +35,7 @@ class FineFlow:
     outflow: np.ndarray  # (2d, ...) volume per time
 
 
-class Network:
+class LocalSolver:
     """All arrays are flat, over the problem's window and its padding."""
 
     def __init__(self, problem: LocalProblem) -> None:
@@ -46,7 +46,7 @@ class Network:
         self._is_open = problem.is_open
         widths = np.meshgrid(*data.domain.widths(data.window), indexing="ij", sparse=True)
         volumes = data.domain.volumes(data.window)
-        weight = volumes * problem.is_open * np.where(data.held, WELL_FACTOR, 1)
+        weight = volumes * problem.is_open * np.where(data.dirichlet, WELL_FACTOR, 1)
         k, axes = data.permeability, data.permeability.ndim - d
         along = [k if axes == 0 else k[..., a] if axes == 1 else k[..., a, a] for a in range(d)]
 
@@ -55,7 +55,7 @@ class Network:
             (a, b): self.pad(weight * k[..., a, b] / (widths[a] * widths[b]))
             for a, b in (combinations(range(d), 2) if axes == 2 else ())
         }
-        self._guess, self._held = self.pad(problem.guess), self.pad(data.held)
+        self._guess, self._dirichlet = self.pad(problem.guess), self.pad(data.dirichlet)
         self._rise = np.array([self.pad(problem.gradient[a] * widths[a] / 2) for a in range(d)])
         self._supply, self._storage = self.pad(problem.supply), self.pad(problem.storage)
         for side in data.sides:
@@ -77,7 +77,7 @@ class Network:
         return outer_sum([(np.arange(lo, hi) - at + PAD) * step for lo, hi, at, step in spans])
 
     def _add_boundary(self, side: int, areas: np.ndarray) -> None:
-        """A cell beyond each face: held at the given pressure, or fed with the given flux."""
+        """A cell beyond each face: at the given pressure, or fed with the given flux."""
         data, (axis, upper) = self._data, divmod(side, 2)
         layer, given = data.domain.on_side(data.window, side), data.sides[side]
         assert layer is not None
@@ -86,9 +86,9 @@ class Network:
         centres = data.domain.centres(layer)
         potential = given.value - sum(g * x for g, x in zip(data.gravity, centres, strict=True))
         on_face = self._guess[inner] + (2 * upper - 1) * self._rise[axis, inner]
-        self.half[axis, ghost] = self.half[axis, inner] * np.where(given.held, _IDEAL, 1)
-        self._held[ghost] = given.held
-        self._guess[ghost] = np.where(given.held, potential, on_face)
+        self.half[axis, ghost] = self.half[axis, inner] * np.where(given.dirichlet, _IDEAL, 1)
+        self._dirichlet[ghost] = given.dirichlet
+        self._guess[ghost] = np.where(given.dirichlet, potential, on_face)
         self._supply[ghost] = given.value * np.take(areas, [-upper], axis)
 
     def _links(self) -> list[Link]:
@@ -124,7 +124,7 @@ class Network:
             diagonal[link.node] += link.conductance
             diagonal[link.other] += np.roll(link.conductance, shift)
         free = diagonal > 0
-        free[0] &= ~self._held
+        free[0] &= ~self._dirichlet
         diagonal[0] += self._storage
         between_free = []
         for link in links:
@@ -133,7 +133,7 @@ class Network:
         return np.where(free, diagonal * (1 + _LEAK), 1), between_free, load * free
 
     def solve(self, tiling: Tiling, core: Window) -> FineFlow:
-        """Solve the windows of the tiles over `core`, with the guess held all around each."""
+        """Solve the windows of the tiles over `core`, with the guess as Dirichlet data."""
         guess, local = self._guesses(), band_strides(tiling.width)
         starts, numbers, places = [], [], []
         for axis, origin in enumerate(self._data.window.lo):

@@ -11,7 +11,7 @@ from homog.multiscale.downscaling.leaves import LeafFlow, LeafMeans
 
 
 @dataclass(frozen=True, eq=False)
-class Glance:
+class GradientSample:
     """All but `flow` and `indicator` is the same on every rank. Norms are L2, squared."""
 
     flow: LeafFlow
@@ -25,10 +25,10 @@ class Glance:
     pattern: np.ndarray  # two unit vectors: the base blocks' gradients, plain and by energy
 
 
-class Watcher:
+class DriftMonitor:
     """Looks at states on one discretisation."""
 
-    def __init__(self, discretisation: Discretisation, previous: "Watcher | None") -> None:
+    def __init__(self, discretisation: Discretisation, previous: "DriftMonitor | None") -> None:
         self.discretisation = discretisation
         problem, layout = discretisation.problem, discretisation.tree.layout
         mesh, d = problem.mesh, layout.dimension
@@ -45,7 +45,7 @@ class Watcher:
         self._spread = widths**2 * (1 - 1 / cells**2) / (6 * (d + 1))
         self._root = np.sqrt(np.diagonal(problem.leaves.tensors, axis1=1, axis2=2))
 
-    def glance(self, state: State) -> Glance:
+    def sample(self, state: State) -> GradientSample:
         """Collective."""
         problem, volumes = self.discretisation.problem, self._volumes
         comm, mesh = problem.comm, problem.mesh
@@ -67,4 +67,4 @@ class Watcher:
         pattern = comm.allreduce(sums).reshape(2, -1)
         pattern /= np.maximum(np.linalg.norm(pattern, axis=1, keepdims=True), np.finfo(float).tiny)
         sizes = (level, norms[0], scale, min(norms[1:3]), norms[3])
-        return Glance(flow, np.sqrt(local), (least, most), *sizes, pattern)
+        return GradientSample(flow, np.sqrt(local), (least, most), *sizes, pattern)

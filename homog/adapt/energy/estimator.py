@@ -1,4 +1,4 @@
-"""The errors of trees, from one survey."""
+"""The errors of trees, from one round of local solves."""
 
 from dataclasses import dataclass
 from math import factorial
@@ -6,12 +6,12 @@ from math import factorial
 import numpy as np
 
 from homog.adapt.discretisation import Plan
+from homog.adapt.energy.monitor import GradientSample
 from homog.adapt.energy.selection import Ranking
-from homog.adapt.energy.survey import Findings, Survey
-from homog.adapt.energy.watching import Glance
 from homog.core.parallel import concatenate, total
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
+from homog.multiscale.local_global.upscaling import LocalGlobalUpscaling, UpscaledBlocks
 
 # The leaves' errors have unknown signs, so their squares add. But they share a bias, for which
 # their plain sum counts too, with these weights in the objective and in the estimate.
@@ -28,29 +28,29 @@ class Errors:
     variation: float  # L2 norm of the pressure that the simplices cannot show
     shift: float  # of the pressure by wrong resistances, relative to the potential's norm
 
-    def estimate(self, glance: Glance) -> float:
+    def estimate(self, sample: GradientSample) -> float:
         """The L2 error of the pressure."""
-        return self.variation + self.shift * glance.potential_norm
+        return self.variation + self.shift * sample.potential_norm
 
 
 def _shift(squares: float, roots: float) -> float:
     return squares + (_BIAS_IN_ESTIMATE * roots) ** 2
 
 
-def _sensitivities(medium: FineMedium, glance: Glance) -> tuple[np.ndarray, np.ndarray]:
+def _sensitivities(medium: FineMedium, sample: GradientSample) -> tuple[np.ndarray, np.ndarray]:
     """Potentials, and the squared shift that a relative error of resistance at each would cause.
 
     The domain is taken as one chain of resistances from the greatest potential to the least.
     More resistance at one level raises all above it, and lowers all below. Collective.
     """
-    flow, (least, most) = glance.flow, glance.extremes
+    flow, (least, most) = sample.flow, sample.extremes
     levels = np.linspace(least, most, _LEVELS)
     below = np.clip((levels[:, None] - flow.potential) / (levels[1] - least) + 0.5, 0, 1)
     shifts = below * (flow.potential - least) ** 2 + (1 - below) * (most - flow.potential) ** 2
-    return levels, total(medium.comm, shifts @ flow.volume) / glance.potential_norm
+    return levels, total(medium.comm, shifts @ flow.volume) / sample.potential_norm
 
 
-class Judge:
+class ErrorEstimator:
     """Every method is collective.
 
     A leaf with gap G and dissipation D, of a total D_all, leaves the domain's resistance in
@@ -58,29 +58,35 @@ class Judge:
     pressure. The third error is the variation that the leaf's simplices miss.
     """
 
-    def __init__(self, medium: FineMedium, survey: Survey, glance: Glance, plan: Plan) -> None:
-        self._medium, self._survey, self._glance, self._plan = medium, survey, glance, plan
+    def __init__(
+        self,
+        medium: FineMedium,
+        upscaling: LocalGlobalUpscaling,
+        sample: GradientSample,
+        plan: Plan,
+    ) -> None:
+        self._medium, self._upscaling, self._sample, self._plan = medium, upscaling, sample, plan
         self._bases = BlockTree(medium.layout).leaves(medium.own)
-        self._in_bases = survey.findings(self._bases)
+        self._in_bases = upscaling.upscale(self._bases)
         self._dissipation = float(total(medium.comm, [self._in_bases.dissipation.sum()])[0]) or 1.0
-        self._sensitivities = _sensitivities(medium, glance)
+        self._sensitivities = _sensitivities(medium, sample)
 
-    def _errors(self, found: Findings, gap: np.ndarray) -> np.ndarray:
+    def _errors(self, found: UpscaledBlocks, gap: np.ndarray) -> np.ndarray:
         """Each block's objective, variation, shift, and the shift's root."""
-        glance = self._glance
+        sample = self._sample
         rate = gap / self._dissipation * (found.dissipation + found.gap) / self._dissipation / 4
         shift = rate * np.interp(found.potential, *self._sensitivities)
         # Under gravity a fluid at rest has a pressure to resolve, but only a tolerance asks for it.
         if self._medium.case.adaptivity.tolerance is None:
-            variation = found.variation / glance.potential_norm
+            variation = found.variation / sample.potential_norm
         else:
-            variation = found.pressure_variation / glance.scale_norm
+            variation = found.pressure_variation / sample.scale_norm
         # The chain misses the shifts between parallel paths, so the objective doubles its own.
         doubt = rate + 4 * shift
         objective = variation + doubt + _BIAS_IN_OBJECTIVE * np.sqrt(doubt)
         return np.column_stack([objective, found.pressure_variation, shift, np.sqrt(shift)])
 
-    def _summed(self, found: Findings, gap: np.ndarray) -> Errors:
+    def _summed(self, found: UpscaledBlocks, gap: np.ndarray) -> Errors:
         # Tensors that the flow has left behind cause errors of known sign.
         excess = found.excess / self._dissipation
         moved = excess * np.sqrt(np.interp(found.potential, *self._sensitivities))
@@ -92,15 +98,16 @@ class Judge:
     def present(self) -> tuple[Errors, Errors, Plan]:
         """The errors of the plan in use and of its tree with fitted tensors, and that plan."""
         tree = self._plan.tree
-        found = self._survey.findings(tree.leaves(self._medium.own), self._plan)
-        in_use = self._summed(found, found.gap_in_use)
+        in_use = (self._plan.keys, self._plan.tensors)
+        found = self._upscaling.upscale(tree.leaves(self._medium.own), in_use)
+        errors = self._summed(found, found.gap_in_use)
         found.excess[:] = 0
-        return in_use, *self._planned(tree, found)
+        return errors, *self._planned(tree, found)
 
     def fitted(self, tree: BlockTree) -> tuple[Errors, Plan]:
-        return self._planned(tree, self._survey.findings(tree.leaves(self._medium.own)))
+        return self._planned(tree, self._upscaling.upscale(tree.leaves(self._medium.own)))
 
-    def _planned(self, tree: BlockTree, found: Findings) -> tuple[Errors, Plan]:
+    def _planned(self, tree: BlockTree, found: UpscaledBlocks) -> tuple[Errors, Plan]:
         comm, chosen = self._medium.comm, found.is_fitted
         keys = concatenate(comm, tree.layout.keys(tree.leaves(self._medium.own))[chosen])
         order = np.argsort(keys)
@@ -123,13 +130,13 @@ class Judge:
             least = np.partition(errors[:, 0], rank)[rank] * (1 - 1e-6)
             if level + 1 < layout.depth:
                 blocks = blocks[(own[:, 0] >= least) & layout.divisible(blocks)].children()
-                found = self._survey.findings(blocks)
+                found = self._upscaling.upscale(blocks)
         order = np.argsort(keys)
         ranking = Ranking(self._medium, required, layout.blocks(keys[order]), errors[order])
 
         def enough(tree: BlockTree) -> bool:
             objective, variation, shift, roots = ranking.errors(tree)
             found = Errors(objective, variation, _shift(shift, roots))
-            return found.estimate(self._glance) <= (allowed or 0)
+            return found.estimate(self._sample) <= (allowed or 0)
 
         return ranking.within(max_cells, enough if allowed else None)

@@ -1,0 +1,1 @@
+"""Local-global upscaling: block tensors from fine problems around the macro solution."""
