@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from homog import read_field, upscale
-from homog.upscaling.output import Upscaled, write
+from homog.formats.upscaled import Upscaled, write
 
 DATA = Path(os.environ.get("HOMOG_DATA", "../shared/data")).resolve()
 SPE10 = DATA / "spe10/spe_perm.dat.gz"

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from homog import __version__
-from homog.core.parallel import launcher_rank
+from homog.core.parallel import launcher, launcher_rank
 
 INSTALL_STACK = (
     'In a homog checkout, with Python 3.12 or newer on Linux x86-64: pip install ".[wheels]". '
@@ -105,11 +105,9 @@ def _launcher() -> str:
     if size > 1:
         return f"{size} ranks, on {len(set(MPI.COMM_WORLD.allgather(platform.node())))} machine(s)"
     remedy = f"Use the mpirun or `srun --mpi` setting that belongs to {MPI.get_vendor()[0]}."
-    counts = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-    started = max(int(os.environ.get(name, 0)) for name in counts)
-    if started > 1:
-        raise Problem(f"{started} processes were started, but each runs alone. {remedy}")
-    if started == 1:
+    if launch := launcher():
+        if (started := launch.size or launch.rank + 1) > 1:
+            raise Problem(f"{started} processes were started, but each runs alone. {remedy}")
         return "1 rank"
 
     mpirun, own = shutil.which("mpirun"), shutil.which("mpirun", path=Path(sys.executable).parent)

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from homog.core.files import check_destination
 from homog.core.parallel import launcher_rank
 
 
@@ -17,11 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from homog.results import load_result
-    from homog.results.downscaled import check_destination
+    from homog.results.downscaled import WRITERS
 
     if launcher_rank() > 0:
         return
-    check_destination(arguments.output, arguments.overwrite)
+    check_destination(arguments.output, WRITERS, arguments.overwrite)
     fields = load_result(arguments.run).downscale(arguments.step)
     fields.save(arguments.output, arguments.overwrite)
     shape = " x ".join(map(str, fields.pressure.shape))

@@ -1,13 +1,14 @@
 """A run's progress: a bar on a terminal, and one line a step in a log."""
 
-import os
 import sys
 from typing import Any, Self, TextIO
+
+from homog.core.parallel import launcher
 
 
 def is_terminal(stream: TextIO) -> bool:
     """Open MPI gives its ranks a terminal even when its own output goes to a log."""
-    return stream.isatty() and "OMPI_COMM_WORLD_RANK" not in os.environ
+    return stream.isatty() and not launcher()
 
 
 class StepDisplay:

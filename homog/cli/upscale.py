@@ -12,11 +12,12 @@ import numpy as np
 from homog.cli.inspect import add_read_arguments, read_options
 from homog.cli.upscale_display import progress_of, table
 from homog.core.errors import InputError
+from homog.core.files import check_destination
 from homog.core.parallel import collective_errors
-from homog.formats import ReadOptions, StoredField, open_field
+from homog.formats import ReadOptions, StoredField, open_field, upscaled
 from homog.formats.limits import spell
 from homog.formats.variables import is_porosity
-from homog.upscaling import Settings, anisotropy, anisotropy_sums, checks, output
+from homog.upscaling import Settings, anisotropy, anisotropy_sums, checks
 from homog.upscaling.settings import ELEMENTS, ENGINES, MEANS, METHODS
 from homog.upscaling.sharing import ranks
 from homog.upscaling.tiling import Tiling, check_has_correctors
@@ -56,7 +57,7 @@ def execute(arguments: argparse.Namespace) -> None:
     with on_all_ranks():
         settings = _settings(arguments)
         for path in arguments.output:
-            output.check_destination(path, arguments.overwrite, [arguments.file])
+            check_destination(path, upscaled.WRITERS, arguments.overwrite, [arguments.file])
         options = read_options(arguments)
         block, sizes = (
             v[0] if v and len(v) == 1 else v for v in (arguments.block, arguments.cell_size)
@@ -74,7 +75,7 @@ def execute(arguments: argparse.Namespace) -> None:
             )
         for path in arguments.output:
             inputs = [*field.files, Path(arguments.porosity or arguments.file)]
-            output.check_destination(path, arguments.overwrite, inputs)
+            check_destination(path, upscaled.WRITERS, arguments.overwrite, inputs)
         block = checks.counts("--block", field.shape if block is None else block, len(field.shape))
         tiling = Tiling.of(field.read(), block, field.widths if sizes is None else sizes, comm)
         porosity = _porosity(arguments, options, field) if speaks else None
@@ -100,7 +101,7 @@ def _settings(arguments: argparse.Namespace) -> Settings:
     settings = Settings(**{name: getattr(arguments, name) for name in vars(Settings())})
     if arguments.correctors:
         check_has_correctors(settings)
-        if not any(map(output.holds_correctors, arguments.output)):
+        if not any(map(upscaled.holds_correctors, arguments.output)):
             raise InputError("--correctors needs a file to hold them: add -o OUT.npz or -o OUT.h5")
     return settings
 
@@ -159,7 +160,7 @@ def _model(
     settings: Settings,
     arrays: dict[str, np.ndarray],
     seconds: float,
-) -> output.Upscaled:
+) -> upscaled.Upscaled:
     d, widths = len(field.shape), tiling.block_widths()
     volumes = np.prod(np.meshgrid(*widths, indexing="ij"), axis=0).ravel()
     tau_1, tau_2 = anisotropy(anisotropy_sums(arrays["tensors"].reshape(-1, d, d), volumes))
@@ -175,13 +176,13 @@ def _model(
         "seconds": seconds,
     }
     arrays = arrays | {f"widths_{axis}": w for axis, w in zip("xyz", widths, strict=False)}
-    return output.Upscaled(arrays, facts, d == 2 and bool(field.down and field.down[1] > 0))
+    return upscaled.Upscaled(arrays, facts, d == 2 and bool(field.down and field.down[1] > 0))
 
 
-def _report(arguments: argparse.Namespace, model: output.Upscaled) -> None:
+def _report(arguments: argparse.Namespace, model: upscaled.Upscaled) -> None:
     try:
         for path in arguments.output:
-            for warning in output.write(model, path):
+            for warning in upscaled.write(model, path):
                 _warn(warning)
     finally:  # a full disk must not lose the answer
         print(model.as_json() if arguments.json else table(model))

@@ -10,8 +10,8 @@ import numpy as np
 
 from homog.cli.progress import is_terminal
 from homog.formats.limits import spell
+from homog.formats.upscaled import Upscaled
 from homog.upscaling import is_singular
-from homog.upscaling.output import Upscaled
 from homog.upscaling.problem import Progress, silent
 
 _LISTED_BLOCKS = 24

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -25,12 +25,39 @@ def world() -> "Comm":
     return MPI.COMM_WORLD
 
 
+class Launch(NamedTuple):
+    """This process's place, as its launcher gives it. `size` is None if the launcher omits it."""
+
+    rank: int
+    size: int | None
+
+
+# Names of the rank and the size. MPI's own launchers come first, since inside a Slurm job they
+# pass on the variables of the srun that started their daemons.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("PALS_RANKID", "PMI_SIZE"),
+    ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+
+
+def launcher() -> Launch | None:
+    """What mpirun, mpiexec or srun says of this process, without starting MPI."""
+    for names in _LAUNCHERS:
+        rank, size = (os.environ.get(name, "") for name in names)
+        # A batch script has SLURM_PROCID but no step, and `srun --pty` gives a shell, not a rank.
+        if names[0] == "SLURM_PROCID" and (not size or "SLURM_PTY_PORT" in os.environ):
+            continue
+        if rank.isdecimal():
+            return Launch(int(rank), int(size) if size.isdecimal() else None)
+    return None
+
+
 def launcher_rank() -> int:
-    """This process's rank as its launcher gives it, for commands that do not start MPI."""
-    for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"):
-        if name in os.environ:
-            return int(os.environ[name])
-    return 0
+    """This process's rank, for code that does not start MPI."""
+    return launch.rank if (launch := launcher()) else 0
 
 
 @contextmanager

@@ -3,11 +3,13 @@
 import ctypes
 import os
 import platform
+import tempfile
 import zlib
 from functools import cache
 from pathlib import Path
 
-from homog.core.errors import InputError
+from homog.core.errors import InputError, SolveError
+from homog.core.files import atomic_write
 
 # Without fused multiply-adds, all processors give the same bits.
 _FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=off", "-fPIC", "-shared"]
@@ -25,10 +27,13 @@ def library(source: Path) -> ctypes.CDLL:
     except OSError:
         pass
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        return _build(source, flags, folder, file)
-    except OSError:  # a home that is read-only, full or mounted noexec
-        return _build(source, flags, None, None)
+        with atomic_write(folder / file, shared=True) as draft:  # ranks may build at one time
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.touch()
+            return _build(source, flags, draft)
+    except SolveError:  # a home that is read-only, full or mounted noexec
+        with tempfile.TemporaryDirectory() as scratch:
+            return _build(source, flags, Path(scratch) / file)
 
 
 def _vector_flags() -> list[str]:
@@ -40,24 +45,18 @@ def _vector_flags() -> list[str]:
     return ["-mavx2"] if "avx2" in features.split() else []
 
 
-def _build(source: Path, flags: list[str], folder: Path | None, keep_as: str | None) -> ctypes.CDLL:
+def _build(source: Path, flags: list[str], target: Path) -> ctypes.CDLL:
     import shlex
     import subprocess
-    import tempfile
 
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        built = Path(scratch) / "kernel.so"
-        try:
-            command = [*compiler, *flags, str(source), "-o", str(built)]
-            subprocess.run(command, check=True, capture_output=True, text=True)
-        except (OSError, subprocess.CalledProcessError) as error:
-            detail = getattr(error, "stderr", None) or error
-            raise InputError(
-                f"{compiler[0]} could not compile {source.name}: {str(detail).strip()}\n"
-                "homog needs a C compiler, as FEniCSx does: install gcc or clang, or set CC."
-            ) from error
-        loaded = ctypes.CDLL(str(built))
-        if folder and keep_as:
-            built.replace(folder / keep_as)  # atomic, so ranks may build at the same time
-        return loaded
+    try:
+        command = [*compiler, *flags, str(source), "-o", str(target)]
+        subprocess.run(command, check=True, capture_output=True, text=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        detail = getattr(error, "stderr", None) or error
+        raise InputError(
+            f"{compiler[0]} could not compile {source.name}: {str(detail).strip()}\n"
+            "homog needs a C compiler, as FEniCSx does: install gcc or clang, or set CC."
+        ) from error
+    return ctypes.CDLL(str(target))

@@ -14,6 +14,7 @@ import numpy as np
 
 from homog import __version__
 from homog.core.errors import InputError
+from homog.core.files import atomic_write
 from homog.upscaling import Settings
 
 
@@ -70,11 +71,6 @@ class TensorCache:
         return digest.digest()
 
     def _save(self, digests: np.ndarray, tensors: np.ndarray) -> None:
-        draft = self._folder / f"{uuid.uuid4().hex}.part"
-        try:
-            with draft.open("wb") as stream:
-                np.savez(stream, digests=digests, tensors=tensors)
-            draft.replace(draft.with_suffix(".npz"))
-        except OSError as error:
-            draft.unlink(missing_ok=True)
-            raise InputError(f"upscaling.cache: {self._folder}: {error.strerror}") from None
+        path = self._folder / f"{uuid.uuid4().hex}.npz"
+        with atomic_write(path, "Check upscaling.cache") as draft, draft.open("wb") as stream:
+            np.savez(stream, digests=digests, tensors=tensors)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib import style
 
-from homog.core.errors import SolveError
+from homog.core.files import atomic_write
 from homog.report.overview import overview
 from homog.report.page import page
 from homog.results import Result
@@ -26,11 +26,7 @@ def write_report(result: Result, folder: str | Path) -> Path:
 
 
 def _write(path: Path, content: bytes) -> None:
-    try:
+    advice = "The run's results are not affected; `homog report` tries again"
+    with atomic_write(path, advice, shared=True) as draft:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-    except OSError as error:
-        raise SolveError(
-            f"cannot write {path}: {error.strerror}. The run's results are not affected; "
-            "`homog report` tries again"
-        ) from None
+        draft.write_bytes(content)

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
-from homog.core.errors import InputError, SolveError
+from homog.core.files import atomic_write, check_destination
 from homog.grid.cartesian import AXES
 from homog.multiscale.downscaling.conservation import net_outflow
 
@@ -35,24 +35,9 @@ class Downscaled:
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write a .npz or .h5 file of the arrays, or a .vtk file for ParaView."""
         path = Path(path)
-        check_destination(path, overwrite)
-        draft = path.with_name(path.name + ".part")
-        try:
-            with draft.open("w+b") as stream:
-                _WRITERS[path.suffix.lower()](self, stream)
-            draft.replace(path)
-        except OSError as error:
-            draft.unlink(missing_ok=True)
-            raise SolveError(f"cannot write {path}: {error.strerror or error}") from None
-
-
-def check_destination(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"{path}: the name must end in one of {', '.join(_WRITERS)}")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path}: exists already; choose another name, or overwrite it")
+        check_destination(path, WRITERS, overwrite)
+        with atomic_write(path, shared=True) as draft, draft.open("w+b") as stream:
+            WRITERS[path.suffix.lower()](self, stream)
 
 
 def _cell_arrays(fields: Downscaled) -> dict[str, np.ndarray]:
@@ -103,4 +88,4 @@ def _write_vtk(fields: Downscaled, stream: BinaryIO) -> None:
         put(f"{name} 1 {size} double", values)
 
 
-_WRITERS = {".npz": _write_npz, ".h5": _write_hdf5, ".vtk": _write_vtk}
+WRITERS = {".npz": _write_npz, ".h5": _write_hdf5, ".vtk": _write_vtk}

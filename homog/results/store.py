@@ -6,7 +6,7 @@ file that has its proper name is complete.
 
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -17,6 +17,7 @@ import numpy as np
 from h5py import h5d, h5p, h5s, h5t
 
 from homog.core.errors import InputError, SolveError
+from homog.core.files import atomic_write
 from homog.core.parallel import collective_errors
 
 if TYPE_CHECKING:
@@ -134,22 +135,14 @@ class FolderStore:
     def replacing(self, name: str) -> Iterator[Any]:
         """A binary stream whose content takes the given name once it is complete."""
         path = self.folder / name
-        draft = path.with_name(path.name + ".part")
-        try:
+        advice = "The steps before are stored; make room, and continue with --resume"
+        with atomic_write(path, advice) as draft:
             path.parent.mkdir(exist_ok=True)
             with draft.open("w+b", buffering=0) as stream:
                 guarded = _DeferredErrors(stream)
                 yield guarded
                 if guarded.error:
                     raise guarded.error
-            draft.replace(path)
-        except OSError as error:
-            with suppress(OSError):
-                draft.unlink()
-            raise SolveError(
-                f"cannot write {path}: {error.strerror or error}. The steps before are stored; "
-                "make room, and continue with --resume"
-            ) from None
 
     @contextmanager
     def open(self, name: str) -> Iterator[tuple[dict[str, Any], Any]]:

@@ -1,9 +1,9 @@
 """Effective permeability tensors of blocks of cells."""
 
+from homog.linalg.tensors import anisotropy, anisotropy_sums, is_singular
 from homog.upscaling.api import correctors, upscale, upscale_bounds
 from homog.upscaling.boxes import box_tensors
 from homog.upscaling.settings import Settings
-from homog.upscaling.tensors import anisotropy, anisotropy_sums, is_singular
 from homog.upscaling.two_scale import upscale_two_scale
 
 __all__ = [

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from homog.core.errors import InputError
-from homog.upscaling.tensors import is_singular
+from homog.linalg.tensors import is_singular
 
 Counts = int | Sequence[int]
 CellSize = float | Sequence[ArrayLike]

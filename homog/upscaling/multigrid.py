@@ -12,6 +12,7 @@ import numpy as np
 
 from homog.core.errors import SolveError
 from homog.core.parallel import concatenate, total
+from homog.linalg.tensors import unit_diagonal
 from homog.upscaling import distributed
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.distributed import apply
@@ -24,7 +25,6 @@ from homog.upscaling.network import (
 )
 from homog.upscaling.preconditioner import Preconditioner
 from homog.upscaling.problem import Detail, Problem, Progress, Solution, portion
-from homog.upscaling.tensors import unit_diagonal
 
 # On the squared error in the energy norm, which is also the relative error of K*.
 _TOLERANCE = 1e-11

@@ -23,9 +23,9 @@ from math import prod
 
 import numpy as np
 
+from homog.linalg.tensors import unit_diagonal
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.problem import Detail, Problem
-from homog.upscaling.tensors import unit_diagonal
 
 
 @cache

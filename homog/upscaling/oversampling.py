@@ -12,10 +12,10 @@ with holes takes the second tensor alone.
 
 import numpy as np
 
+from homog.linalg.tensors import is_singular
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.engines import Solver
 from homog.upscaling.problem import Problem
-from homog.upscaling.tensors import is_singular
 
 # Below this share of a perforated region's dissipation, a block lies in stagnant fluid.
 _STAGNANT = 1e-8

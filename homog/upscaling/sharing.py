@@ -1,6 +1,5 @@
 """Shares blocks out over ranks, and starts MPI only for a process that has other ranks."""
 
-import os
 import sys
 import zlib
 from collections.abc import Callable
@@ -10,18 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from homog.core.errors import InputError
-from homog.core.parallel import collective_errors, concatenate, world
+from homog.core.parallel import collective_errors, concatenate, launcher, world
 from homog.upscaling.engines import Solver
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-_LAUNCHERS = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "PALS_RANKID")
-
 
 def ranks(comm: "Comm | None") -> "Comm | None":
     """`comm`, by default COMM_WORLD; None for a process that works alone."""
-    if comm is None and ("mpi4py.MPI" in sys.modules or any(n in os.environ for n in _LAUNCHERS)):
+    if comm is None and ("mpi4py.MPI" in sys.modules or launcher()):
         comm = world()
     return comm if comm is not None and comm.size > 1 else None
 

@@ -67,5 +67,6 @@ def test_a_launcher_of_another_mpi_is_found_out(tmp_path, monkeypatch):
         doctor._launcher()
 
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    monkeypatch.setenv("SLURM_PROCID", "0")
     with pytest.raises(doctor.Problem, match="4 processes were started, but each runs alone"):
         doctor._launcher()

@@ -1,16 +1,15 @@
 """An upscaled model, and the files that it is written to."""
 
 import json
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from homog.core.errors import InputError, SolveError
-from homog.upscaling.grdecl import grdecl_lines, grdecl_warnings
+from homog.core.files import atomic_write
+from homog.formats.eclipse.export import grdecl_lines, grdecl_warnings
 
 FORMAT_VERSION = 1
 
@@ -33,34 +32,14 @@ class Upscaled:
 
 
 def holds_correctors(path: Path) -> bool:
-    return _WRITERS.get(path.suffix.lower()) in (_write_npz, _write_hdf5)
-
-
-def check_destination(path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"{path}: the name must end in one of {', '.join(_WRITERS)}")
-    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: {path.parent} is not a folder that can be written to")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder")
-    if path.exists():
-        if any(source.exists() and path.samefile(source) for source in inputs):
-            raise InputError(f"{path} is an input; choose another name")
-        if not overwrite:
-            raise InputError(f"{path} exists; add --overwrite to replace it")
+    return WRITERS.get(path.suffix.lower()) in (_write_npz, _write_hdf5)
 
 
 def write(model: Upscaled, path: Path) -> list[str]:
     """Write the file whole or not at all, and say what its format could not hold."""
-    writer = _WRITERS[path.suffix.lower()]
-    partial = path.with_name(f".{os.getpid()}.partial{path.suffix.lower()}")
-    try:
-        writer(model, partial)
-        partial.replace(path)
-    except OSError as error:
-        raise SolveError(f"{path} could not be written: {error.strerror or error}") from error
-    finally:
-        partial.unlink(missing_ok=True)
+    writer = WRITERS[path.suffix.lower()]
+    with atomic_write(path, shared=True) as draft:
+        writer(model, draft)
     return grdecl_warnings(model.arrays, model.facts) if writer is _write_grdecl else []
 
 
@@ -69,7 +48,8 @@ def _write_json(model: Upscaled, path: Path) -> None:
 
 
 def _write_npz(model: Upscaled, path: Path) -> None:
-    np.savez(path, **model.entries(), **model.arrays)  # type: ignore[arg-type]
+    with path.open("wb") as stream:
+        np.savez(stream, **model.entries(), **model.arrays)  # type: ignore[arg-type]
 
 
 def _write_hdf5(model: Upscaled, path: Path) -> None:
@@ -86,7 +66,7 @@ def _write_grdecl(model: Upscaled, path: Path) -> None:
         file.writelines(f"{line}\n" for line in lines)
 
 
-_WRITERS: dict[str, Callable[[Upscaled, Path], None]] = {
+WRITERS: dict[str, Callable[[Upscaled, Path], None]] = {
     ".json": _write_json,
     ".npz": _write_npz,
     ".h5": _write_hdf5,

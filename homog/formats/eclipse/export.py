@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from homog import __version__
-from homog.upscaling.tensors import unit_diagonal
+from homog.linalg.tensors import unit_diagonal
 
 _MILLIDARCY = 9.869232667160128e-16  # in square metres
 _GRID_UNITS = {"m": "METRES", "ft": "FEET", "cm": "CM"}
