@@ -66,6 +66,16 @@ class Domain:
     def volumes(self, window: Window) -> np.ndarray:
         return reduce(np.multiply.outer, self.widths(window))
 
+    def areas(self, window: Window, axis: int) -> np.ndarray:
+        """Of the faces across an axis, as one layer."""
+        widths = self.widths(window)
+        widths[axis] = np.ones(1)
+        return reduce(np.multiply.outer, widths)
+
+    def hydrostatic(self, window: Window, gravity: np.ndarray) -> np.ndarray:
+        """gravity . x at the centres: the pressure less the potential."""
+        return reduce(np.add, [g * x for g, x in zip(gravity, self.centres(window), strict=True)])
+
     def centres(self, window: Window) -> list[np.ndarray]:
         """One coordinate array per axis, which broadcast to the window's shape."""
         centres = [

@@ -1,7 +1,6 @@
 """Downscaling a stored run. It needs neither the case nor its input files."""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -79,9 +78,8 @@ class Downscaler:
     def fields(self, step: int) -> Downscaled:
         result, whole = self._result, self._domain.whole
         problem = self._problem(step, whole)
-        network = LocalSolver(problem)
         if self._layout.depth:
-            fine = network.solve(self._tiling, whole)
+            fine = LocalSolver(problem).solve(self._tiling, whole)
             potential, outflow = fine.potential, fine.outflow
         else:
             potential, outflow = problem.guess, self._own_outflow(step)
@@ -89,13 +87,12 @@ class Downscaler:
         flows = balanced_flows(
             problem,
             face_fluxes(problem, outflow),
-            [series[network.cells(whole)] for series in network.series],
             self._tiling.tile,
             wells=(result._fine("well"), list(entry["well_rates"].values())),
             boundary_rates=entry["boundary_rates"],
         )
-        heads = [g * x for g, x in zip(self._gravity, self._domain.centres(whole), strict=True)]
-        pressure = np.where(problem.is_open, potential + reduce(np.add, heads), np.nan)
+        heads = self._domain.hydrostatic(whole, self._gravity)
+        pressure = np.where(problem.is_open, potential + heads, np.nan)
         return Downscaled(float(result.times[step]), self._domain.edges, pressure, *flows)
 
     def _own_outflow(self, step: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from homog.grid.cartesian import strides_of
-from homog.multiscale.downscaling.windows import Link, band_strides, solve_windows
+from homog.linalg.bands import Link, band_strides, solve_windows
 from homog.multiscale.local_global.fitting import Sides
 
 

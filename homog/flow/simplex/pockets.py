@@ -5,20 +5,18 @@ import numpy as np
 from homog.core.parallel import total
 from homog.flow.simplex.facets import FacetSpace
 from homog.grid.mesh import MacroMesh
+from homog.grid.network import Network
 
 
 def anchored_cells(
     mesh: MacroMesh, facets: FacetSpace, active: np.ndarray, anchors: np.ndarray
 ) -> np.ndarray:
     """The active cells that a path of active cells joins to an anchor. Collective."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     count, corners = mesh.facets.shape
     nodes = count + int(mesh.facets.max(initial=0)) + 1
     cells = np.repeat(np.flatnonzero(active), corners)
-    links = (np.ones(len(cells)), (cells, count + mesh.facets[active].ravel()))
-    pocket = connected_components(coo_array(links, shape=(nodes, nodes)), directed=False)[1][:count]
+    sides = count + mesh.facets[active].ravel()
+    pocket = Network(nodes, cells, sides, np.ones(len(cells))).components()[:count]
 
     reached = active & anchors
     while True:  # each round crosses one more border between ranks

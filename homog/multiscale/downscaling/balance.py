@@ -3,32 +3,25 @@
 import numpy as np
 
 from homog.core.errors import SolveError
-from homog.grid.cartesian import point_text
-from homog.multiscale.downscaling.conservation import Corrector, net_outflow
+from homog.grid.cartesian import point_text, strides_of
+from homog.grid.network import Network, cartesian_network
+from homog.multiscale.downscaling.conservation import balanced_fluxes, net_outflow
 from homog.multiscale.downscaling.problem import LocalProblem
 
 
 def face_fluxes(problem: LocalProblem, outflow: np.ndarray) -> list[np.ndarray]:
     """One flux for each face: the mean of what its two cells say, which differ between tiles."""
     data, fluxes = problem.data, []
-    for axis, widths in enumerate(np.meshgrid(*data.domain.widths(data.window), indexing="ij")):
-        lower, upper, is_open, areas = (
-            np.moveaxis(values, axis, 0)
-            for values in (
-                -outflow[2 * axis],
-                outflow[2 * axis + 1],
-                problem.is_open,
-                data.domain.volumes(data.window) / widths,
-            )
-        )
+    for axis in range(data.domain.dimension):
+        arrays = (-outflow[2 * axis], outflow[2 * axis + 1], problem.is_open)
+        lower, upper, is_open = (np.moveaxis(values, axis, 0) for values in arrays)
+        areas = data.domain.areas(data.window, axis).take(0, axis)
         flux = np.zeros((len(lower) + 1, *lower.shape[1:]))
         flux[1:-1] = (upper[:-1] + lower[1:]) / 2 * (is_open[:-1] & is_open[1:])
         for end, found, inwards in ((0, lower, 1), (-1, upper, -1)):
             if given := data.sides.get(2 * axis - end):
                 dirichlet, value = given.dirichlet.take(0, axis), given.value.take(0, axis)
-                flux[end] = (
-                    np.where(dirichlet, found[end], inwards * value * areas[end]) * is_open[end]
-                )
+                flux[end] = np.where(dirichlet, found[end], inwards * value * areas) * is_open[end]
         fluxes.append(np.ascontiguousarray(np.moveaxis(flux, 0, axis)))
     return fluxes
 
@@ -36,15 +29,13 @@ def face_fluxes(problem: LocalProblem, outflow: np.ndarray) -> list[np.ndarray]:
 def balanced_flows(
     problem: LocalProblem,
     fluxes: list[np.ndarray],
-    conductances: list[np.ndarray],
     tile: np.ndarray,
     wells: tuple[np.ndarray, list[float]],
     boundary_rates: list[float],
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray]:
     """The fluxes, and each cell's inflow from wells, its source and its storage rate.
 
-    `conductances` are those of each cell's lower faces; `wells` are the cells' labels and the
-    wells' rates.
+    `wells` are the cells' labels and the wells' rates.
     """
     data = problem.data
     volumes = data.domain.volumes(data.window) * problem.is_open
@@ -67,18 +58,20 @@ def balanced_flows(
 
     # Holes can cut off cells that share a leaf with others. Each such part must balance alone,
     # so its rates change, each by the same share of its size.
-    corrector = Corrector(conductances, tile)
-    part = corrector.parts.ravel()
+    permeability = (data.permeability.T * problem.is_open.T).T
+    network = cartesian_network(data.domain.widths(data.window), permeability)
+    part = network.components()
+    parts = part.reshape(source.shape)
     outflow = net_outflow(fluxes)
     excess = np.bincount(part, (injection + source - storing - outflow).ravel())
     weights = [np.abs(injection) * data.dirichlet, np.abs(storing)]
     give = np.bincount(part, (weights[0] + weights[1]).ravel())
     give += np.bincount(part[faces.cell], np.abs(faces.inflow), len(give))
-    weights[1] += room * (give == 0)[corrector.parts]
+    weights[1] += room * (give == 0)[parts]
     give = np.where(give > 0, give, np.bincount(part, room.ravel()))
     share = np.divide(excess, give, out=np.zeros(len(give)), where=give > 0)
-    injection -= share[corrector.parts] * weights[0]
-    storing += share[corrector.parts] * weights[1]
+    injection -= share[parts] * weights[0]
+    storing += share[parts] * weights[1]
     faces.inflow -= share[part[faces.cell]] * np.abs(faces.inflow)
     faces.put(fluxes)
 
@@ -91,8 +84,22 @@ def balanced_flows(
             f"no flux can balance the pocket at {point_text(point)}: it has an inflow, but holes "
             "cut it off from all storage and from every given pressure"
         )
-    corrector.correct(fluxes, injection + source - storing)
+    _correct(network, tile, fluxes, injection + source - storing)
     return tuple(fluxes), injection, source, storing
+
+
+def _correct(
+    network: Network, tile: np.ndarray, fluxes: list[np.ndarray], wanted: np.ndarray
+) -> None:
+    """Change the inner faces' fluxes until each cell's outflow is the wanted one."""
+    index, strides = np.indices(wanted.shape).reshape(wanted.ndim, -1), strides_of(wanted.shape)
+    across = index[:, network.first] != index[:, network.second]
+    faces = [tuple(index[:, network.second[chosen]]) for chosen in across]
+    inner = np.concatenate([flux[face] for flux, face in zip(fluxes, faces, strict=True)])
+    wanted = (wanted - net_outflow(fluxes)).ravel() + network.outflow(inner)
+    inner = balanced_fluxes(network, strides @ (index // tile[:, None]), inner, wanted)
+    for flux, face, chosen in zip(fluxes, faces, across, strict=True):
+        flux[face] = inner[chosen]
 
 
 def _summing_to(rate: float, found: np.ndarray, otherwise: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The local problems as a network of conductances.
+"""The local problems on the fine cells, for any tensor.
 
 A cell has a potential p at its centre and l_s on each of its 2d sides. It dissipates
 
@@ -15,8 +15,10 @@ from itertools import combinations, product
 import numpy as np
 
 from homog.grid.cartesian import Window, outer_sum, strides_of
+from homog.grid.network import half_transmissibility, in_series
+from homog.linalg.bands import Link, band_strides, solve_windows
 from homog.multiscale.downscaling.problem import LocalProblem
-from homog.multiscale.downscaling.windows import PAD, Link, Tiling, band_strides, solve_windows
+from homog.multiscale.downscaling.windows import PAD, Tiling
 
 # RT0 holds the mean pressure of each simplex in a well, which is nearer its edge than the centre.
 WELL_FACTOR = np.sqrt(3)
@@ -45,26 +47,21 @@ class LocalSolver:
         self.strides = strides_of(self.shape)
         self._is_open = problem.is_open
         widths = np.meshgrid(*data.domain.widths(data.window), indexing="ij", sparse=True)
-        volumes = data.domain.volumes(data.window)
-        weight = volumes * problem.is_open * np.where(data.dirichlet, WELL_FACTOR, 1)
-        k, axes = data.permeability, data.permeability.ndim - d
-        along = [k if axes == 0 else k[..., a] if axes == 1 else k[..., a, a] for a in range(d)]
-
-        self.half = np.array([self.pad(2 * weight * along[a] / widths[a] ** 2) for a in range(d)])
+        k, factor = data.permeability, problem.is_open * np.where(data.dirichlet, WELL_FACTOR, 1)
+        halves = (half_transmissibility(data.domain.widths(data.window), k, a) for a in range(d))
+        self.half = np.array([self.pad(factor * half) for half in halves])
+        weight = factor * data.domain.volumes(data.window)
         self._cross = {
             (a, b): self.pad(weight * k[..., a, b] / (widths[a] * widths[b]))
-            for a, b in (combinations(range(d), 2) if axes == 2 else ())
+            for a, b in (combinations(range(d), 2) if k.ndim == d + 2 else ())
         }
         self._guess, self._dirichlet = self.pad(problem.guess), self.pad(data.dirichlet)
         self._rise = np.array([self.pad(problem.gradient[a] * widths[a] / 2) for a in range(d)])
         self._supply, self._storage = self.pad(problem.supply), self.pad(problem.storage)
         for side in data.sides:
-            self._add_boundary(side, volumes / widths[side // 2])
+            self._add_boundary(side)
 
-        # The share of the cell below in each lower face's conductance, and the two in series.
-        below = np.array([np.roll(self.half[a], self.strides[a]) for a in range(d)])
-        self._from_below = below / np.maximum(below + self.half, np.finfo(float).tiny)
-        self.series = self._from_below * self.half
+        self._below = np.array([np.roll(self.half[a], self.strides[a]) for a in range(d)])
 
     def pad(self, values: np.ndarray) -> np.ndarray:
         padded = np.zeros(self.shape, dtype=values.dtype)
@@ -76,26 +73,28 @@ class LocalSolver:
         spans = zip(window.lo, window.hi, self._data.window.lo, self.strides, strict=True)
         return outer_sum([(np.arange(lo, hi) - at + PAD) * step for lo, hi, at, step in spans])
 
-    def _add_boundary(self, side: int, areas: np.ndarray) -> None:
+    def _add_boundary(self, side: int) -> None:
         """A cell beyond each face: at the given pressure, or fed with the given flux."""
         data, (axis, upper) = self._data, divmod(side, 2)
         layer, given = data.domain.on_side(data.window, side), data.sides[side]
         assert layer is not None
         inner = self.cells(layer)
         ghost = inner + (2 * upper - 1) * self.strides[axis]
-        centres = data.domain.centres(layer)
-        potential = given.value - sum(g * x for g, x in zip(data.gravity, centres, strict=True))
+        potential = given.value - data.domain.hydrostatic(layer, data.gravity)
         on_face = self._guess[inner] + (2 * upper - 1) * self._rise[axis, inner]
         self.half[axis, ghost] = self.half[axis, inner] * np.where(given.dirichlet, _IDEAL, 1)
         self._dirichlet[ghost] = given.dirichlet
         self._guess[ghost] = np.where(given.dirichlet, potential, on_face)
-        self._supply[ghost] = given.value * np.take(areas, [-upper], axis)
+        self._supply[ghost] = given.value * data.domain.areas(layer, axis)
 
     def _links(self) -> list[Link]:
         """Node 0 of a cell is its centre, and node 1 + a, if any, its lower face across axis a."""
         unit = np.eye(self._dimension, dtype=np.int64)
         if not self._cross:
-            return [Link(0, 0, -unit[a], series) for a, series in enumerate(self.series)]
+            return [
+                Link(0, 0, -unit[a], in_series(below, self.half[a]))
+                for a, below in enumerate(self._below)
+            ]
         links = [
             Link(0, 1 + a, upper * unit[a], half)
             for (a, half), upper in product(enumerate(self.half), (0, 1))
@@ -107,7 +106,8 @@ class LocalSolver:
 
     def _guesses(self) -> np.ndarray:
         nodes = [self._guess]
-        for a, share in enumerate(self._from_below if self._cross else ()):
+        for a, half in enumerate(self._below if self._cross else ()):
+            share = half / np.maximum(half + self.half[a], np.finfo(float).tiny)
             below = np.roll(self._guess + self._rise[a], self.strides[a])
             nodes.append(share * below + (1 - share) * (self._guess - self._rise[a]))
         return np.array(nodes)

@@ -55,12 +55,7 @@ class LocalGlobalUpscaling:
         self._dissipation = -np.einsum("sn,sn->n", self._rise, self._outflow)
         self._dirichlet = dirichlet[cut].ravel()
         self._permeability = fine.permeability[cut].reshape(count, -1)
-        self._hydrostatic = None
-        if gravity.any():
-            centres = domain.centres(window)
-            self._hydrostatic = outer_sum(
-                [g * x.ravel() for g, x in zip(gravity, centres, strict=True)]
-            )
+        self._hydrostatic = domain.hydrostatic(window, gravity) if gravity.any() else None
 
     def upscale(
         self, blocks: Blocks, given: tuple[np.ndarray, np.ndarray] | None = None

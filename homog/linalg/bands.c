@@ -1,4 +1,4 @@
-/* One symmetric positive definite band system for each window of a grid; see windows.py. */
+/* One symmetric positive definite band system for each window of a grid; see bands.py. */
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
