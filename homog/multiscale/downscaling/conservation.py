@@ -81,4 +81,6 @@ def _grounded(network: Network, ground: np.ndarray) -> Any:
 def _factorised(matrix: Any) -> Any:
     from scipy.sparse.linalg import splu
 
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return splu(
+        matrix.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, panel_size=2, options={"SymmetricMode": True}
+    )

@@ -5,7 +5,7 @@ import json
 import h5py
 import numpy as np
 import pytest
-from energy.cases import channels, gaussian, perforated, rotated, two_wells
+from adapt.media import channels, gaussian, perforated, rotated, two_wells
 
 import homog
 from homog.cli import main

@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from energy.cases import channels, column, gaussian, perforated, rotated, two_wells
+from adapt.media import channels, column, gaussian, perforated, rotated, two_wells
 
 import homog
 
