@@ -44,12 +44,16 @@ class Measured:
         return None if dimension is None else (dimension[0], dimension[1], dimension[2])
 
 
-def as_number(text: str, place: str) -> float | str:
-    """An expression's value if it is a constant, else the expression."""
+def parse_expression(text: str, place: str) -> Expression:
     try:
-        expression = Expression(text)
+        return Expression(text)
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def as_number(text: str, place: str) -> float | str:
+    """An expression's value if it is a constant, else the expression."""
+    expression = parse_expression(text, place)
     return text if expression.names else float(expression({}))
 
 

@@ -11,7 +11,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from homog.case.dimensions import Measured, as_number, find_quantities
+from homog.case.dimensions import Measured, as_number, find_quantities, parse_expression
 from homog.case.expression import CONSTANTS, Expression, suggestion
 from homog.case.fluid import Fluid
 from homog.case.storage import LawName
@@ -57,7 +57,7 @@ class _Converter:
             **dict.fromkeys(self._parameters, NUMBER),
         }
         self._slots = list(slots(case))
-        self._foreign: dict[int, str] = {}  # for each power in a Kind, a key that is not in SI
+        self._not_in_si: dict[int, str] = {}  # for each power in a Kind, a key that is not in SI
 
     def _section(self, name: str) -> dict[str, Any]:
         return section if isinstance(section := self._case.get(name), dict) else {}
@@ -96,10 +96,7 @@ class _Converter:
             unit = slot.value.get("unit")
             return None if unit is None else parse_unit(str(unit), f"{slot.place}.unit").dimension
         measured = self._measured(slot.value)
-        try:
-            names = Expression(measured.text).names if measured.text else frozenset()
-        except ValueError as error:
-            raise InputError(f"{slot.place}: {error}") from None
+        names = parse_expression(measured.text, slot.place).names if measured.text else frozenset()
         if measured.quantities or any(
             self._known[n] != NUMBER for n in names & set(self._parameters)
         ):
@@ -156,7 +153,7 @@ class _Converter:
         in_si = units and all(parse_unit(unit, slot.place).factor == 1 for unit in units)
         if not in_si and not (slot.kind == MOBILITY and given == AREA):
             for power in np.flatnonzero(slot.kind if slot.kind != PLAIN else [given != NUMBER]):
-                self._foreign.setdefault(int(power), slot.place)
+                self._not_in_si.setdefault(int(power), slot.place)
         return True
 
     def _accept_as_si(self, plain: list[Slot]) -> None:
@@ -168,7 +165,7 @@ class _Converter:
                 powers = self._unsettled_powers(slot, powers)
             elif not isinstance(slot.value, Real) or slot.value == 0:
                 continue
-            others = [place for power, place in self._foreign.items() if power in powers]
+            others = [place for power, place in self._not_in_si.items() if power in powers]
             others += ["[fluid]"] * (slot.kind == MOBILITY and "viscosity" in self._fluid.given)
             if others and powers:
                 raise InputError(

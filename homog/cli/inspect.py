@@ -60,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from homog.formats.survey import survey
+    from homog.formats.statistics import field_statistics
 
     options = read_options(arguments)
     if launcher_rank():
@@ -68,7 +68,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.picture and arguments.picture.exists() and not arguments.overwrite:
         raise InputError(f"{arguments.picture} exists; add --overwrite to replace it")
     field = open_field(arguments.file, options, quantity="any")
-    facts = survey(field)
+    facts = field_statistics(field)
     if arguments.picture:
         from homog.report.field_picture import save_picture
 

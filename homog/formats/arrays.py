@@ -11,12 +11,8 @@ import numpy as np
 
 from homog.formats.limits import MAX_CELLS, check_size, spell
 from homog.formats.source import Request, Source
-from homog.formats.text import is_gzipped, read_bytes
+from homog.formats.text import unpacked
 from homog.formats.variables import choose, on_grid, order_note, stack
-
-
-def unpacked(path: Path) -> Path | io.BytesIO:
-    return io.BytesIO(read_bytes(path)) if is_gzipped(path) else path
 
 
 def read_npy(request: Request) -> Source:

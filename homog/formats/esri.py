@@ -16,7 +16,7 @@ _NAN_STANDIN = "-1.7e308"
 
 def read_esri(request: Request) -> Source:
     text = read_text(request.path).replace(",", ".")  # ArcGIS writes the locale's decimal mark
-    if re.search(r"nodata\w*\s+-?nan", text[:1000], re.IGNORECASE) or _nan_means_nodata(request):
+    if re.search(r"nodata\w*\s+-?nan", text[:1000], re.IGNORECASE) or request.options.allows_gaps:
         text = re.sub(r"-?\bnan\b", _NAN_STANDIN, text, flags=re.IGNORECASE)
     header, end, line = {}, 0, 1
     while found := _HEADER.match(text, end):
@@ -45,7 +45,3 @@ def read_esri(request: Request) -> Source:
         nodata=(header.get("nodata", -9999.0), float(_NAN_STANDIN)),
         notes=["the first row is the northern one, at the highest y; the corner is moved to 0"],
     )
-
-
-def _nan_means_nodata(request: Request) -> bool:
-    return request.options.nodata is not None and bool(np.isnan(request.options.nodata))

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from homog.formats.arrays import unpacked
 from homog.formats.limits import check_size, spell
 from homog.formats.source import Request, Source
+from homog.formats.text import unpacked
 from homog.formats.variables import choose
 
 _CHANNELS = {
@@ -35,7 +35,7 @@ def read_png(request: Request) -> Source:
     return _as_field(request, pixels.reshape(1, *pixels.shape[:2], -1), "PNG")
 
 
-class _Complaints(logging.Handler):
+class _LoggedErrors(logging.Handler):
     """tifffile logs a broken chain of pages and goes on, which would lose layers unseen."""
 
     def __init__(self) -> None:
@@ -49,16 +49,16 @@ class _Complaints(logging.Handler):
 def read_tiff(request: Request) -> Source:
     import tifffile
 
-    complaints, logger = _Complaints(), logging.getLogger("tifffile")
-    logger.addHandler(complaints)
+    logged, logger = _LoggedErrors(), logging.getLogger("tifffile")
+    logger.addHandler(logged)
     try:
         with tifffile.TiffFile(unpacked(request.path)) as tiff:
             pixels = _pages(request, tiff)
             tags = {code: tiff.pages.first.tags.valueof(code) for code in (33550, 42113)}
     finally:
-        logger.removeHandler(complaints)
-    if complaints.messages:
-        raise request.error(f"the TIFF file is damaged or cut short ({complaints.messages[0]})")
+        logger.removeHandler(logged)
+    if logged.messages:
+        raise request.error(f"the TIFF file is damaged or cut short ({logged.messages[0]})")
     source = _as_field(request, pixels, "TIFF")
     if tags[42113]:  # GDAL's no-data value
         source.nodata = (float(tags[42113]),)

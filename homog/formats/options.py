@@ -68,6 +68,11 @@ class ReadOptions(BaseModel):
     def rearranges(self) -> bool:
         return bool(self.transpose or self.box or self.layer or self.flip or self.squeeze)
 
+    @property
+    def allows_gaps(self) -> bool:
+        """Whether empty and NaN entries mean no data."""
+        return self.nodata is not None and bool(np.isnan(self.nodata))
+
     @field_validator("shape", "box", mode="before")
     @classmethod
     def _from_array(cls, value: Any) -> Any:

@@ -6,7 +6,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
+from io import BufferedIOBase, BytesIO
 from pathlib import Path
 
 from homog.core.errors import InputError
@@ -51,6 +51,11 @@ def read_head(path: Path, size: int) -> bytes:
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     """A whole file, unpacked if it is gzipped."""
     return b"".join(read_pieces(path, limit, 2**26))
+
+
+def unpacked(path: Path) -> Path | BytesIO:
+    """What to hand to a library that reads a binary format."""
+    return BytesIO(read_bytes(path)) if is_gzipped(path) else path
 
 
 def read_pieces(path: Path, limit: int = MAX_TEXT_BYTES, size: int = 2**16) -> Iterator[bytes]:

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from homog.cli import main
-from homog.formats import survey
+from homog.formats import statistics as statistics
 
 DECK = "DIMENS\n2 1 2 /\nDXV\n1 2 /\nDYV\n3 /\nDZV\n2*4 /\nPERMX\n0 1 10 1000 /\n"
 
@@ -17,7 +17,7 @@ def inspect(capsys, *arguments):
 
 
 def test_figures_are_the_same_in_slabs(write, capsys, monkeypatch):
-    monkeypatch.setattr(survey, "_SLAB_CELLS", 1)
+    monkeypatch.setattr(statistics, "_SLAB_CELLS", 1)
     facts = json.loads(inspect(capsys, write(DECK), "--json")[1])
     expected = {"shape": [2, 1, 2], "min": 0, "max": 1000, "mean": 252.75, "zeros": 1}
     expected |= {"contrast": 1000, "cell_size": [[1, 2], 3, 4], "unit": "mD", "block": [2, 1, 2]}
@@ -63,4 +63,4 @@ def test_a_picture_replaces_nothing_unasked(write, tmp_path, capsys):
     ],
 )
 def test_suggested_blocks(shape, block):
-    assert survey.suggest_block(shape) == block
+    assert statistics.suggest_block(shape) == block

@@ -133,8 +133,8 @@ def _place(
         position.append((coordinate - plane[0]).astype(int) if counted else index)
         planes.append(plane)
     shape = tuple(int(index.max()) + 1 for index in position)
-    rows, nodata = len(table.values), request.options.nodata
-    if prod(shape) > rows and not (nodata is not None and np.isnan(nodata)):
+    rows = len(table.values)
+    if prod(shape) > rows and not request.options.allows_gaps:
         raise request.error(
             f"the table ends after {rows:,} cells, but their positions span {spell(shape)}. If "
             "they are on a grid, and cells that are left out have no data, set `nodata` to nan",

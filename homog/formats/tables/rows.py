@@ -133,8 +133,7 @@ def _fill_tabbed(table: Table, text: str) -> bool:
 
 
 def _fill_by_entry(table: Table, text: str) -> None:
-    dialect, nodata = table.dialect, table.request.options.nodata
-    gaps_allowed = nodata is not None and np.isnan(nodata)
+    dialect, gaps_allowed = table.dialect, table.request.options.allows_gaps
     rows, numbers, spans, written = [], [], [], []
     padding = set() if gaps_allowed else _padding(table, text)
     for number, line in content_lines(text, table.start):

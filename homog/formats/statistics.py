@@ -15,7 +15,7 @@ _MAX_LABELS = 16
 _BLOCKS_WANTED = {2: 1_000, 3: 4_000}  # about as many as a laptop steps through in seconds
 
 
-def survey(field: StoredField) -> dict[str, Any]:
+def field_statistics(field: StoredField) -> dict[str, Any]:
     """`min`, `max`, `mean` and `zeros` are of kx; `contrast` is over the whole diagonal."""
     cells, count = prod(field.shape), len(field.shape) if field.components else 1
     lows, highs, means = np.full(count, np.inf), np.full(count, -np.inf), np.zeros(count)
@@ -29,17 +29,10 @@ def survey(field: StoredField) -> dict[str, Any]:
         least = min(least, float(slab.min(where=slab > 0, initial=np.inf)))
         zeros += int((slab.reshape(-1, count)[:, 0] == 0).sum())
         if labels is not None:
-            labels.update(
-                dict(
-                    zip(
-                        *(a[: _MAX_LABELS + 1] for a in np.unique(slab, return_counts=True)),
-                        strict=True,
-                    )
-                )
-            )
-            labels = (
-                labels if len(labels) <= _MAX_LABELS and not any(v % 1 for v in labels) else None
-            )
+            found, counts = (a[: _MAX_LABELS + 1] for a in np.unique(slab, return_counts=True))
+            labels.update(dict(zip(found, counts, strict=True)))
+            if len(labels) > _MAX_LABELS or any(label % 1 for label in labels):
+                labels = None
     names = ["kx", "ky", "kz"][:count] if field.components else ["values"]
     parts = {
         name: {"min": float(low), "max": float(high), "mean": float(mean)}
