@@ -33,6 +33,22 @@ def petsc_options(given: Mapping[str, Any]) -> Iterator[list[str]]:
             database.delValue(key)
 
 
+@contextmanager
+def default_options(defaults: Mapping[str, Any], prefix: str = "") -> Iterator[None]:
+    """Ours, where the user gave none. Some are read only at set-up, and none may stay behind."""
+    database = PETSc.Options(prefix or None)
+    added = [key for key in defaults if not database.hasName(key)]
+    for key in added:
+        database[key] = defaults[key]
+    try:
+        yield
+    except PETSc.Error as error:
+        raise InputError(f"PETSc cannot set up the solver: {petsc_cause(error)}") from None
+    finally:
+        for key in added:
+            del database[key]
+
+
 def unused_options(names: list[str]) -> list[str]:
     """Those that no solver has read: misspelt, or meant for a method that was not used."""
     database = PETSc.Options()

@@ -1,4 +1,4 @@
-"""Linear solves: a Krylov method around a factorisation or multigrid that is kept while it helps.
+"""The choice of linear solver: a Krylov method around a factorisation or algebraic multigrid.
 
 Successive matrices differ in their storage terms only, so an old factor solves a new system in
 a few iterations. It is rebuilt once the extra iterations have cost as much as a new one would.
@@ -11,8 +11,7 @@ import mpi4py.MPI  # noqa: F401
 import numpy as np
 from petsc4py import PETSc
 
-from homog.core.errors import InputError
-from homog.linalg.options import configure, petsc_cause
+from homog.linalg.options import configure, default_options
 
 # Multigrid needs about 100 iterations on flat, anisotropic cells such as SPE10's, so a kept
 # factorisation wins for as long as it fits in memory.
@@ -21,6 +20,9 @@ _NATIVE_UP_TO = {2: 200_000, 3: 3_000}  # below this, PETSc's own factorisation 
 _PARALLEL_ANALYSIS_FROM = 100_000  # on one rank, ordering takes longer than factorising
 _SETUP_COST = 15  # of a new preconditioner, in Krylov iterations
 _MAX_ITERATIONS = 1000
+_ILU_FROM = 2000  # unknowns, up to which a factorisation costs next to nothing
+_ILU_ITERATIONS = {2: 80, 3: 400}  # which cost about as much as the robust method
+_ILU_PAUSE = 20  # solves without a try, after a try has failed
 
 
 def _mumps_orders_in_parallel(comm: Any) -> bool:
@@ -55,7 +57,9 @@ class LinearFailure(Exception):
 class LinearSolver:
     """Solves with `matrix`, which it owns. Every method is collective.
 
-    `kind` is "spd", "general", or "saddle" (always factorised, with pivoting). A `dissected`
+    `kind` is "spd", "general", "saddle" (always factorised, with pivoting) or "changing": general,
+    and changed too much by each solve for a factor to be kept. Unless the user chose a method,
+    that first tries BiCGStab with ILU, which is enough where storage dominates. A `dissected`
     matrix is in a good order for factorising already.
     """
 
@@ -76,12 +80,15 @@ class LinearSolver:
         self._is_direct = self._ksp.getPC().getType() in ("cholesky", "lu") and not watched
         self._fresh_rate: float | None = None  # iterations a digit, with a new preconditioner
         self._wasted = 0.0
-        self._changed = True
+        self._changed, self._always_changed = True, kind == "changing"
+        self._last_used = self._ksp
+        self._ilu = _ilu_solver(matrix, dimension) if kind == "changing" else None
+        self._ilu_pause = 0
 
     def _choose_method(self, dimension: int, kind: str) -> None:
         ksp, size = self._ksp, self.matrix.getSize()[0]
-        ksp.setType({"spd": "cg", "general": "gmres", "saddle": "preonly"}[kind])
-        pc, defaults = ksp.getPC(), {}
+        ksp.setType({"spd": "cg", "saddle": "preonly"}.get(kind, "gmres"))
+        pc = ksp.getPC()
         if kind == "saddle" or size <= _DIRECT_UP_TO[dimension]:
             pc.setType("cholesky" if kind == "spd" else "lu")
             native = kind != "saddle" and self.matrix.comm.size == 1
@@ -92,35 +99,17 @@ class LinearSolver:
                 defaults = {"mat_mumps_icntl_14": "100"}  # room for pivoting to grow
                 if size > _PARALLEL_ANALYSIS_FROM and _mumps_orders_in_parallel(self.matrix.comm):
                     defaults["mat_mumps_icntl_28"] = "2"
-        elif PETSc.Sys.hasExternalPackage("hypre"):
-            pc.setType("hypre")
-            defaults = _BOOMERAMG
         else:
-            pc.setType("gamg")
-            defaults = _GAMG
-        database = PETSc.Options()
-        defaults = defaults | _NO_ABSOLUTE_PIVOT_LIMIT
-        self._defaults = {key: value for key, value in defaults.items() if key not in database}
+            defaults = _multigrid_options("", _FACET_GAMG)
+        self._defaults = defaults | _NO_ABSOLUTE_PIVOT_LIMIT
         ksp.setTolerances(max_it=_MAX_ITERATIONS, atol=0.0)
-        self._with_defaults(lambda: configure(ksp))
+        with default_options(self._defaults):
+            configure(ksp)
         self._max_iterations = ksp.max_it
-
-    def _with_defaults(self, action: Any) -> None:
-        """Some options are read only at set-up; none may stay behind in the global database."""
-        database = PETSc.Options()
-        for key, value in self._defaults.items():
-            database[key] = value
-        try:
-            action()
-        except PETSc.Error as error:
-            raise InputError(f"PETSc cannot set up the solver: {petsc_cause(error)}") from None
-        finally:
-            for key in self._defaults:
-                del database[key]
 
     @property
     def method(self) -> str:
-        return f"{self._ksp.getType()} + {self._ksp.getPC().getType()}"
+        return f"{self._last_used.getType()} + {self._last_used.getPC().getType()}"
 
     def matrix_changed(self) -> None:
         self._changed = True
@@ -128,6 +117,10 @@ class LinearSolver:
     def solve(self, load: np.ndarray, accuracy: float) -> np.ndarray:
         """Solve to a relative `accuracy`, or raise LinearFailure."""
         self._load.array[:] = load
+        if self._try_ilu(accuracy):
+            return self._solution.array.copy()
+        self._last_used = self._ksp
+        self._changed |= self._always_changed
         if not self._users_tolerance:
             self._ksp.setTolerances(rtol=accuracy)
         digits = max(1.0, -np.log10(accuracy))
@@ -140,7 +133,8 @@ class LinearSolver:
                 return self._solution.array.copy()
         self._ksp.getPC().setReusePreconditioner(False)
         self._ksp.setOperators(self.matrix)  # without this, setUp does nothing
-        self._with_defaults(self._ksp.setUp)
+        with default_options(self._defaults):
+            self._ksp.setUp()
         self._ksp.getPC().setReusePreconditioner(True)
         self._fresh_rate = None
         if self._ksp.comm.tompi4py().allreduce(self._ksp.getPC().getFailedReason() != 0):
@@ -153,6 +147,16 @@ class LinearSolver:
             )
         self._fresh_rate = (self._last_iterations - 1) / digits
         return self._solution.array.copy()
+
+    def _try_ilu(self, accuracy: float) -> bool:
+        if self._ilu is None or self._ilu_pause:
+            self._ilu_pause = max(self._ilu_pause - 1, 0)
+            return False
+        self._ilu.setTolerances(rtol=accuracy)
+        self._ilu.solve(self._load, self._solution)
+        self.iterations += self._ilu.its
+        self._last_used, self._ilu_pause = self._ilu, 0 if self._ilu.reason > 0 else _ILU_PAUSE
+        return not self._ilu_pause
 
     def _iterate(self, limit: int) -> bool:
         if self._is_direct and not self._changed:  # checking it would double the cost
@@ -167,8 +171,40 @@ class LinearSolver:
         return self._ksp.reason > 0
 
     def close(self) -> None:
-        for item in (self._ksp, self._solution, self._load, self.matrix):
-            item.destroy()
+        for item in (self._ilu, self._ksp, self._solution, self._load, self.matrix):
+            if item is not None:
+                item.destroy()
+
+
+def multigrid_cycle(matrix: Any, prefix: str, smoothed: bool) -> Any:
+    """One cycle for an SPD M-matrix, as a PETSc PC. Options with `prefix` take precedence."""
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    cycle = PETSc.PC().create(matrix.comm)
+    cycle.setOptionsPrefix(prefix)
+    cycle.setOperators(matrix)
+    gamg = _SMOOTHED_GAMG if smoothed else _PLAIN_GAMG
+    with default_options(_multigrid_options(prefix, gamg), prefix):
+        cycle.setFromOptions()
+        cycle.setUp()
+    return cycle
+
+
+def _multigrid_options(prefix: str, gamg: dict[str, Any]) -> dict[str, Any]:
+    wanted = PETSc.Options().getString(f"{prefix}pc_type", "hypre") == "hypre"
+    return _BOOMERAMG if wanted and PETSc.Sys.hasExternalPackage("hypre") else gamg
+
+
+def _ilu_solver(matrix: Any, dimension: int) -> Any:
+    chosen = any(key.startswith(("ksp_", "pc_")) for key in PETSc.Options().getAll())
+    if chosen or matrix.getSize()[0] <= _ILU_FROM:
+        return None
+    ksp = PETSc.KSP().create(matrix.comm)
+    ksp.setOptionsPrefix("homog_ilu_")
+    ksp.setOperators(matrix)
+    ksp.setType("bcgs")
+    ksp.pc.setType("ilu" if matrix.comm.size == 1 else "bjacobi")
+    ksp.setTolerances(atol=0.0, max_it=_ILU_ITERATIONS[dimension])
+    return ksp
 
 
 # PETSc takes pivots under 2e-14 for zero, and in SI units all of them may be.
@@ -176,17 +212,33 @@ _NO_ABSOLUTE_PIVOT_LIMIT = {
     f"{prefix}pc_factor_zeropivot": "1e-300" for prefix in ("", "sub_", "mg_coarse_sub_")
 }
 _BOOMERAMG = {
+    "pc_type": "hypre",
     "pc_hypre_boomeramg_coarsen_type": "HMIS",
     "pc_hypre_boomeramg_interp_type": "ext+i",
-    "pc_hypre_boomeramg_P_max": "4",
+    "pc_hypre_boomeramg_P_max": 4,
 }
-# Plain aggregation: smoothing the aggregates fills the coarse matrices in at high contrast.
 _GAMG = {
-    "pc_gamg_agg_nsmooths": "0",
-    "pc_gamg_threshold": "0.1",
-    "pc_gamg_threshold_scale": "0.3",
-    "pc_gamg_aggressive_coarsening": "0",
+    "pc_type": "gamg",
     "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": "1",
+    "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
+}
+_SMOOTHED_GAMG = _GAMG | {
+    "pc_gamg_threshold": 0.03,
+    "pc_gamg_threshold_scale": 0.5,
+    "mg_coarse_sub_pc_factor_zeropivot": 0,
+}
+# In 3D, where conductances differ widely, smoothing the aggregates fills the coarse matrices in.
+_PLAIN_GAMG = _SMOOTHED_GAMG | {
+    "pc_gamg_agg_nsmooths": 0,
+    "pc_gamg_threshold": 0.05,
+    "pc_gamg_threshold_scale": 1,
+    "pc_gamg_coarse_eq_limit": 1000,
+    "pc_mg_cycle_type": "w",
+}
+_FACET_GAMG = _GAMG | {
+    "pc_gamg_agg_nsmooths": 0,
+    "pc_gamg_threshold": 0.1,
+    "pc_gamg_threshold_scale": 0.3,
+    "pc_gamg_aggressive_coarsening": 0,
 }

@@ -9,6 +9,7 @@ import numpy as np
 
 from homog.core.errors import SolveError
 from homog.linalg.native import library
+from homog.linalg.ordering import halving_addresses, nested_dissection
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.network import axis_pairs, cell_details, coefficients, number_nodes
 from homog.upscaling.problem import Detail, Problem, Solution
@@ -65,27 +66,12 @@ _plan = lru_cache(maxsize=64)(_Plan)
 
 
 def _dissect(labels: np.ndarray, ground: int, shape: tuple[int, ...], periodic: bool) -> np.ndarray:
-    """Renumber the nodes by nested dissection, with the ground last.
-
-    Halving the block again and again gives each cell a binary address. A node is eliminated
-    once the smallest part that holds all of its cells is complete.
-    """
-    index = np.indices(shape).reshape(len(shape), -1)
-    address = np.zeros(index.shape[1], dtype=np.int64)
-    cuts = [0] * len(shape)
-    while uncut := [a for a, n in enumerate(shape) if n > 2 ** cuts[a]]:
-        # The first cut across a periodic axis is twice as large, as it also opens the ring.
-        axis = max(uncut, key=lambda a: shape[a] / 2 ** max(cuts[a], periodic))
-        cuts[axis] += 1
-        address = 2 * address + ((2 * index[axis] + 1) * 2 ** cuts[axis] // (2 * shape[axis])) % 2
+    """Renumber the nodes by nested dissection, with the ground last."""
     used, nodes = np.unique(labels.ravel(), return_inverse=True)
-    addresses = address.repeat(labels[0].size)
-    least, most = np.full(len(used), address.max()), np.zeros(len(used), dtype=np.int64)
-    np.minimum.at(least, nodes, addresses)
-    np.maximum.at(most, nodes, addresses)
-    height = np.frexp(least ^ most)[1].astype(np.int64)
-    order = np.lexsort((height, most | (2**height - 1), used == ground))
-    return np.argsort(order).astype(np.int32)[nodes].reshape(labels.shape)
+    addresses = halving_addresses(shape, periodic).repeat(labels[0].size)
+    addresses[labels.ravel() == ground] = 2 * addresses.max() + 1
+    numbers = nested_dissection(addresses, nodes, len(used))
+    return numbers.astype(np.int32)[nodes].reshape(labels.shape)
 
 
 def _call(name: str, *arguments: np.ndarray | int | None) -> int:

@@ -14,33 +14,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from homog.core.parallel import extent
+from homog.linalg.solver import multigrid_cycle
 from homog.upscaling.distributed import apply, floating_roots, matrix, scale
 from homog.upscaling.network import stencil
-
-_PREFIX = "cell_"
-_BOOMERAMG = {
-    "pc_type": "hypre",
-    "pc_hypre_boomeramg_coarsen_type": "HMIS",
-    "pc_hypre_boomeramg_interp_type": "ext+i",
-    "pc_hypre_boomeramg_P_max": 4,
-}
-_SMOOTHED_GAMG = {
-    "pc_type": "gamg",
-    "pc_gamg_threshold": 0.03,
-    "pc_gamg_threshold_scale": 0.5,
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-    "mg_coarse_sub_pc_factor_zeropivot": 0,
-}
-# In 3D, where conductances differ widely, smoothing the aggregates fills the coarse matrices in.
-_PLAIN_GAMG = _SMOOTHED_GAMG | {
-    "pc_gamg_agg_nsmooths": 0,
-    "pc_gamg_threshold": 0.05,
-    "pc_gamg_threshold_scale": 1,
-    "pc_gamg_coarse_eq_limit": 1000,
-    "pc_mg_cycle_type": "w",
-}
 
 
 class Preconditioner:
@@ -94,7 +70,7 @@ class Preconditioner:
         _add_to_diagonal(network, lift)
         self._vectors = network.createVecs()
         least, most = extent(comm, along[along > 0])
-        self._cycle = _multigrid(network, smoothed=d == 2 or most < 10 * least)
+        self._cycle = multigrid_cycle(network, "cell_", smoothed=d == 2 or most < 10 * least)
         for held in (*self._vectors, self._cycle):
             keep.callback(held.destroy)
 
@@ -132,24 +108,3 @@ def _add_to_diagonal(network: PETSc.Mat, values: np.ndarray) -> None:
     network.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
     network.setDiagonal(vector, PETSc.InsertMode.ADD_VALUES)
     vector.destroy()
-
-
-def _multigrid(network: PETSc.Mat, smoothed: bool) -> PETSc.PC:
-    """BoomerAMG if PETSc has it, else GAMG. Options with the prefix `cell_` take precedence."""
-    options = PETSc.Options(_PREFIX)
-    hypre = options.getString("pc_type", "hypre") == "hypre" and PETSc.Sys.hasExternalPackage(
-        "hypre"
-    )
-    defaults = _BOOMERAMG if hypre else _SMOOTHED_GAMG if smoothed else _PLAIN_GAMG
-    added = [name for name in defaults if not options.hasName(name)]
-    for name in added:
-        options[name] = defaults[name]
-    network.setOption(PETSc.Mat.Option.SPD, True)
-    cycle = PETSc.PC().create(network.comm)
-    cycle.setOptionsPrefix(_PREFIX)
-    cycle.setOperators(network)
-    cycle.setFromOptions()
-    cycle.setUp()
-    for name in added:
-        del options[name]
-    return cycle

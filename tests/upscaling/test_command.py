@@ -102,7 +102,7 @@ def test_opm_reads_grdecl(homog, axis):
     [
         ("absent.npy", "absent.npy"),
         ("k.npy -o o.txt", "must end in"),
-        ("k.npy -o absent/o.npz", "not a folder"),
+        ("k.npy -o absent/o.npz", "no folder"),
         ("k.npy --correctors -o o.json", "needs a file"),
         ("k.npy --block 0", "--block"),
         ("k.npy --block 2 2 2 2", "2 or 3 axes"),

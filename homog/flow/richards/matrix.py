@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from homog.core.parallel import extent
-from homog.flow.richards.linear import QuickSolver
 from homog.flow.richards.links import LinkFlows, Links
 from homog.flow.richards.update import OwnTerms
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.storage import local_l
+from homog.linalg.solver import LinearSolver
 from homog.physics.head_tables import table_heads
 
 _LINEAR_ERROR = 1e-8  # of the soil's scale
@@ -28,7 +28,8 @@ class FacetMatrix:
         self._shape = problem.mesh.facets.shape
         corners, upper, lower = self._shape[1], links.upper, links.lower
         self._places = (upper * corners + lower % corners, lower * corners + upper % corners)
-        self.solver = QuickSolver(problem.facets.create_matrix(), problem.mesh.dimension)
+        matrix = problem.facets.create_matrix()
+        self.solver = LinearSolver(matrix, problem.mesh.dimension, "changing")
         self._stiffness = problem.facets.sum(links.stiffness)
         self._least = 1e-100 * self._stiffness + 1e-200
         self._sides = problem.facets.to_cells(problem.facets.sum(np.ones(self._shape)))

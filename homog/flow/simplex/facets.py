@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from homog.grid.mesh import MacroMesh
-from homog.linalg.ordering import dissection_numbers
+from homog.linalg.ordering import morton_addresses, nested_dissection
 
 _HAS_COO = hasattr(PETSc.Mat, "setPreallocationCOO")  # not in petsc4py 3.22
 
@@ -24,7 +24,9 @@ class FacetSpace:
         self._numbers = np.append(np.arange(*numbering.local_range), ghosts).astype(PETSc.IntType)
         self.is_dissected = for_cholesky and self.comm.size == 1
         if self.is_dissected:
-            self._facets = dissection_numbers(mesh, self.size)[self._facets]
+            cubes = mesh.lattice[mesh.cells].sum(axis=1) // (mesh.dimension + 1)
+            numbers = nested_dissection(morton_addresses(cubes)[:, None], mesh.facets, self.size)
+            self._facets = numbers[self._facets]
         self._ghosted = None
         if self.comm.size > 1:
             self._values = np.zeros(len(self._numbers))
