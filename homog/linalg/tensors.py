@@ -1,4 +1,6 @@
-"""Measures of effective tensors."""
+"""Measures and functions of small symmetric tensors."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +22,15 @@ def is_singular(tensors: np.ndarray) -> np.ndarray:
     is scaled to a unit diagonal.
     """
     return np.linalg.eigvalsh(unit_diagonal(tensors))[..., 0] < _ROUNDING
+
+
+def matrix_function(
+    function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray
+) -> np.ndarray:
+    """Apply a function to the eigenvalues of symmetric matrices."""
+    values, vectors = np.linalg.eigh(matrices)
+    result = (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return (result + result.swapaxes(-1, -2)) / 2
 
 
 def anisotropy_sums(tensors: np.ndarray, volumes: np.ndarray) -> np.ndarray:

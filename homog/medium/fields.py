@@ -7,7 +7,7 @@ import numpy as np
 from homog.case import Case
 from homog.case.fields import Field
 from homog.core.errors import InputError
-from homog.grid.cartesian import Window
+from homog.grid.cartesian import Window, point_text
 from homog.medium.sampling import (
     first_point,
     inside,
@@ -18,8 +18,9 @@ from homog.medium.sampling import (
     two_scale_samples,
 )
 from homog.medium.soil_fields import sample_soils
+from homog.physics.permeability import first_fault
 from homog.physics.soil_set import SoilSet
-from homog.upscaling import Settings, box_tensors
+from homog.upscaling import Settings, stack_tensors
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,43 +122,26 @@ def _permeability(case: Case, field: Field, window: Window, used: np.ndarray) ->
             f"{place_of(case, field)}: has shape {values.shape[dimension:]} in each cell; expected "
             f"one number, {dimension} (the diagonal), or {dimension} x {dimension}"
         )
-    for wrong, cause in _faults(values, dimension):
-        if (wrong & used).any():
-            index, point = first_point(wrong & used, case.domain.centres(window))
-            cell = [int(i + start) for i, start in zip(index, window.lo, strict=True)]
-            raise InputError(
-                f"{place_of(case, field)}: {cause} at {point}, cell {cell}: "
-                f"{values[index].tolist()}"
-            )
-    return values
-
-
-def _faults(values: np.ndarray, grid_axes: int) -> list[tuple[np.ndarray, str]]:
-    if values.ndim == grid_axes:
-        return [(values < 0, "is negative")]
-    partly_zero = "is not positive definite (only a hole may have zeros, in all directions)"
-    if values.ndim == grid_axes + 1:
-        least, most = values.min(axis=-1), values.max(axis=-1)
-        return [(least < 0, "is negative"), ((least == 0) & (most > 0), partly_zero)]
-    size = np.abs(values).max(axis=(-2, -1))
-    skew = np.abs(values - values.swapaxes(-2, -1)).max(axis=(-2, -1))
-    least = np.linalg.eigvalsh(values)[..., 0]
-    return [(skew > 1e-9 * size, "is not symmetric"), ((least <= 0) & (size > 0), partly_zero)]
+    if fault := first_fault(values, dimension, closed_axes=False, used=used):
+        index, cause = fault
+        centres = zip(case.domain.centres(window), index, strict=True)
+        centre = [along.ravel()[i] for along, i in centres]
+        cell = [i + start for i, start in zip(index, window.lo, strict=True)]
+        raise InputError(
+            f"{place_of(case, field)}: {cause} at {point_text(centre)}, cell {cell}: "
+            f"{values[index].tolist()}"
+        )
+    return (values + values.swapaxes(-1, -2)) / 2 if values.ndim == dimension + 2 else values
 
 
 def _homogenized(case: Case, field: Field, window: Window) -> np.ndarray:
     """For K(x, y): the tensor of the cell problem in y, at the centre x of each grid cell."""
-    dimension, resolution = case.domain.dimension, case.upscaling.resolution
+    dimension = case.domain.dimension
     settings, tensors = upscaling_settings(case, oversample=0), []
     for samples in two_scale_samples(case, field, window):
-        for wrong, cause in _faults(samples, dimension + 1):
-            if wrong.any():
-                raise InputError(f"{place_of(case, field)}: {cause}: {samples[wrong][0].tolist()}")
-        in_a_row = samples.reshape(-1, *samples.shape[2:])
-        lo = np.zeros((len(samples), dimension), dtype=np.int64)
-        lo[:, 0] = resolution * np.arange(len(samples))
-        widths = [np.ones(count) for count in in_a_row.shape[:dimension]]
-        tensors.append(box_tensors(in_a_row, lo, lo + resolution, widths, settings)[0])
+        if fault := first_fault(samples, dimension + 1, closed_axes=False):
+            raise InputError(f"{place_of(case, field)}: {fault[1]}: {samples[fault[0]].tolist()}")
+        tensors.append(stack_tensors(samples, np.ones(dimension), settings))
     return np.concatenate(tensors).reshape(*window.shape, dimension, dimension)
 
 

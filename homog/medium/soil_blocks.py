@@ -21,7 +21,7 @@ from homog.physics.head_tables import (
     table_heads,
 )
 from homog.physics.soil_set import COLUMNS, KR_COLUMNS, SoilSet, distinct_rows
-from homog.upscaling import box_tensors
+from homog.upscaling import stack_tensors
 
 if TYPE_CHECKING:
     from homog.medium.blocks import FineMedium
@@ -128,7 +128,7 @@ class SoilBlocks:
         return [w[lo[:, a, None] + np.arange(hi[0, a] - lo[0, a])] for a, w in enumerate(along)]
 
     def _alike(self, lo: np.ndarray, hi: np.ndarray) -> list[np.ndarray]:
-        """Batches of boxes that fit side by side along x."""
+        """Batches of boxes of one shape, and of the same widths across x."""
         batches = []
         for chosen, stack in boxes_by_shape(self._soil, lo, hi):
             across = np.hstack(self._widths(lo[chosen], hi[chosen])[1:])
@@ -155,12 +155,9 @@ class SoilBlocks:
         k = self._fields.permeability[cells]
         k = k * kr.reshape(kr.shape + (1,) * (k.ndim - 2))
 
-        starts = np.zeros((_HEADS * count, dimension), dtype=np.int64)
-        starts[:, 0] = shape[0] * np.arange(len(starts))
         along, *across = self._widths(lo, hi)
-        widths = [np.tile(along.ravel(), _HEADS), *(w[0] for w in across)]
-        in_a_row = k.reshape(-1, *shape[1:], *k.shape[3:])
-        tensors = box_tensors(in_a_row, starts, starts + shape, widths, self._settings)[0]
+        widths = [np.tile(along, (_HEADS, 1)), *(w[0] for w in across)]
+        tensors = stack_tensors(k.reshape(-1, *shape, *k.shape[3:]), widths, self._settings)
         tensors = tensors.reshape(_HEADS, count, dimension, dimension)
 
         diagonal = np.maximum(np.einsum("hnaa->hna", tensors), 1e-300)

@@ -1,8 +1,12 @@
-"""Effective permeability tensors of blocks of cells."""
+"""Effective permeability tensors of blocks of cells.
+
+`cell_forms` states the cell problems in UFL, `periodic_constraints` ties their sides, and `fem`
+solves them as they stand. `batched` and `multigrid` solve their `condensed` form, much faster.
+"""
 
 from homog.linalg.tensors import anisotropy, anisotropy_sums, is_singular
 from homog.upscaling.api import correctors, upscale, upscale_bounds
-from homog.upscaling.boxes import box_tensors
+from homog.upscaling.boxes import box_tensors, stack_tensors
 from homog.upscaling.settings import Settings
 from homog.upscaling.two_scale import upscale_two_scale
 
@@ -13,6 +17,7 @@ __all__ = [
     "box_tensors",
     "correctors",
     "is_singular",
+    "stack_tensors",
     "upscale",
     "upscale_bounds",
     "upscale_two_scale",

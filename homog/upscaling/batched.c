@@ -1,4 +1,4 @@
-/* Direct solution of many networks of one shape, LANES at a time; network.py has the notation.
+/* Direct solution of many networks of one shape, LANES at a time; condensed.py has the notation.
  *
  * Only the conductances between nodes are stored. A pivot is the sum of a node's conductances,
  * never a difference, so high contrast cancels nothing. The last node of each connected piece

@@ -11,7 +11,7 @@ from homog.core.errors import SolveError
 from homog.linalg.native import library
 from homog.linalg.ordering import halving_addresses, nested_dissection
 from homog.upscaling.blocks import Blocks
-from homog.upscaling.network import axis_pairs, cell_details, coefficients, number_nodes
+from homog.upscaling.condensed import axis_pairs, cell_details, coefficients, number_nodes
 from homog.upscaling.problem import Detail, Problem, Solution
 
 _KERNEL = Path(__file__).with_name("batched.c")

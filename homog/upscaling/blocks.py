@@ -33,6 +33,15 @@ class Blocks:
             tuple(np.asarray(w, dtype=float)[r] for w, r in zip(widths, ranges, strict=True)),
         )
 
+    @classmethod
+    def stack(cls, k: np.ndarray, widths: Sequence[np.ndarray]) -> "Blocks":
+        """`k` has one field for each block. Widths without a blocks axis hold for all."""
+        shape = k.shape[1 : len(widths) + 1]
+        return cls(
+            np.asarray(k, dtype=float).reshape(len(k), prod(shape), -1),
+            tuple(np.broadcast_to(w, (len(k), n)) for w, n in zip(widths, shape, strict=True)),
+        )
+
     def __len__(self) -> int:
         return len(self.k)
 

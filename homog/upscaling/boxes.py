@@ -26,6 +26,11 @@ def box_tensors(
     return solve_boxes(k, lo, hi, widths, solver), engines_used(k.shape, lo, hi, solver)
 
 
+def stack_tensors(k: np.ndarray, widths: Sequence[np.ndarray], settings: Settings) -> np.ndarray:
+    """As `box_tensors`, for separate boxes of one shape (see `Blocks.stack`): no oversampling."""
+    return solve_blocks(Solver(settings), Blocks.stack(k, widths))
+
+
 def solve_boxes(
     k: np.ndarray, lo: np.ndarray, hi: np.ndarray, widths: Sequence[np.ndarray], solver: Solver
 ) -> np.ndarray:
@@ -40,11 +45,8 @@ def solve_boxes(
         for part in batches(len(group), _CELLS_COMPARED // prod(shape)):
             which = group[part]
             blocks = Blocks.cut(k, start[which], shape, widths)
-            if prod(shape) == 1:
-                tensors[which] = blocks.matrices()[:, 0]
-            else:
-                step = solver.during(done / len(lo), len(which) / len(lo))
-                tensors[which] = _without_repeats(step, blocks, inner)
+            step = solver.during(done / len(lo), len(which) / len(lo))
+            tensors[which] = solve_blocks(step, blocks, inner)
             done += len(which)
     return tensors
 
@@ -77,7 +79,10 @@ def batch_size(solver: Solver, shape: tuple[int, ...]) -> int:
     return 4 * (size // 4 + 1) if solver.engine(shape) == "batched" else size
 
 
-def _without_repeats(solver: Solver, blocks: Blocks, inner: tuple[slice, ...]) -> np.ndarray:
+def solve_blocks(solver: Solver, blocks: Blocks, inner: tuple[slice, ...] = ()) -> np.ndarray:
+    """The tensors of the blocks, or of their `inner` parts. Repeated blocks are solved once."""
+    if prod(blocks.shape) == 1:
+        return blocks.matrices()[:, 0]
     blocks, places = blocks.distinct()
     count, d = len(blocks), blocks.dimension
     tensors = np.empty((count, d, d))
@@ -92,7 +97,7 @@ def _tensors(solver: Solver, blocks: Blocks, inner: tuple[slice, ...]) -> np.nda
     if solver.settings.method in MEANS:
         return mean_tensors(blocks, solver.settings.method)
     d = blocks.dimension
-    enlarged = inner != tuple(slice(0, n) for n in blocks.shape)
+    enlarged = inner not in ((), tuple(slice(0, n) for n in blocks.shape))
     tensors = np.zeros((len(blocks), d, d))
     for problem in solver.problems(d):
         step = solver.during(problem.loads[0] / d, len(problem.loads) / d)

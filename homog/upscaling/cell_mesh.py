@@ -1,18 +1,15 @@
 """The DOLFINx mesh, spaces and periodic pairs that all blocks of one shape share."""
 
-from functools import cached_property
-from typing import Any
-
 from mpi4py import MPI
 
 import numpy as np
 from basix.ufl import element as finite_element
 from basix.ufl import mixed_element
 from dolfinx import fem, mesh
-from scipy import sparse
 
-from homog.upscaling import forms
+from homog.upscaling import cell_forms
 from homog.upscaling.blocks import Blocks
+from homog.upscaling.periodic_constraints import PeriodicConstraints
 
 _CELLS = {
     ("simplex", 2): "triangle",
@@ -36,10 +33,10 @@ class CellMesh:
         self.resistance = fem.Function(fem.functionspace(self.mesh, ("DG", 0, (d, d))))
         self.direction = fem.Constant(self.mesh, np.zeros(d))
         self.solutions = [fem.Function(self.space) for _ in shape]
-        self.darcy = fem.form(forms.darcy(self.space, self.resistance))
-        self.load = fem.form(forms.load(self.space, self.direction))
+        self.darcy = fem.form(cell_forms.darcy(self.space, self.resistance))
+        self.load = fem.form(cell_forms.load(self.space, self.direction))
         self._tables = fem.functionspace(self.mesh, ("DG", 0, (2 * d, d)))
-        self._flow = fem.form(forms.flow(self._tables, self.resistance, self.solutions))
+        self._flow = fem.form(cell_forms.flow(self._tables, self.resistance, self.solutions))
 
         unknowns = np.asarray(self.space.dofmap.list)
         self.size = int(unknowns.max()) + 1
@@ -53,7 +50,7 @@ class CellMesh:
         places = np.full((self.size, d), 0.5)
         places[self.fluxes.ravel()] = self._midpoints(d - 1, facets)
         self.on_side = np.isclose(places, 0) | np.isclose(places, shape, rtol=1e-12)
-        self.slaves, self.masters, self.signs = self._pair(places)
+        self.periodic = PeriodicConstraints(self.space, places, self.on_side.any(axis=1), shape)
 
     def take(self, block: Blocks, resistance: np.ndarray) -> None:
         for axis, widths in enumerate(block.widths):
@@ -63,47 +60,12 @@ class CellMesh:
         values[self.resistance.function_space.dofmap.list[:, 0]] = resistance[self.grid_cells]
 
     def flow(self) -> np.ndarray:
-        """`forms.flow` of `solutions`, by element."""
+        """`cell_forms.flow` of `solutions`, by element."""
         values = fem.assemble_vector(self._flow).array.reshape(
             len(self.grid_cells), -1, len(self.shape)
         )
         return np.asarray(values[self._tables.dofmap.list[:, 0]])
 
-    @cached_property
-    def constraint(self) -> Any:
-        """dolfinx_mpc's periodic helpers refuse RT spaces, so it is given the pairs."""
-        from dolfinx_mpc import MultiPointConstraint
-
-        count = len(self.slaves)
-        constraint = MultiPointConstraint(self.space)
-        constraint.add_constraint(
-            self.space,
-            self.slaves.astype(np.int32),
-            self.masters.astype(np.int64),
-            self.signs,
-            np.zeros(count, dtype=np.int32),
-            np.arange(count + 1, dtype=np.int32),
-        )
-        constraint.finalize()
-        return constraint
-
-    @cached_property
-    def merging(self) -> sparse.csr_array:
-        """The matrix that fills in each slave from its master."""
-        columns, values = np.arange(self.size), np.ones(self.size)
-        columns[self.slaves], values[self.slaves] = self.masters, self.signs
-        return sparse.csr_array((values, (np.arange(self.size), columns)), shape=(self.size,) * 2)
-
     def _midpoints(self, dimension: int, entities: np.ndarray) -> np.ndarray:
         points = mesh.compute_midpoints(self.mesh, dimension, entities.astype(np.int32))
         return np.asarray(points[:, : len(self.shape)])
-
-    def _pair(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Match the facets of opposite sides. A uniform flux shows which are oriented alike."""
-        sides = np.flatnonzero(self.on_side.any(axis=1))
-        lattice = np.rint(6 * places[sides]).astype(int)
-        wrapped = lattice % (6 * np.array(self.shape))
-        masters, slaves = sides[np.lexsort((lattice.sum(axis=1), *wrapped.T))].reshape(-1, 2).T
-        uniform = fem.Function(self.space)
-        uniform.sub(0).interpolate(lambda x: np.ones_like(x[: len(self.shape)]))
-        return slaves, masters, np.sign(uniform.x.array[slaves] * uniform.x.array[masters])

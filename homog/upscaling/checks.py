@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from homog.core.errors import InputError
-from homog.linalg.tensors import is_singular
+from homog.physics.permeability import first_fault
 
 Counts = int | Sequence[int]
 CellSize = float | Sequence[ArrayLike]
@@ -78,34 +78,7 @@ def cell_widths(cell_size: CellSize | None, shape: tuple[int, ...]) -> tuple[np.
     return tuple(widths)
 
 
-def first_fault(k: np.ndarray, d: int) -> tuple[tuple[int, ...], str] | None:
-    """The first bad cell of a grid with d axes, and what is wrong with it.
-
-    A cell may be closed along some axes, with zero rows; the rest must be positive definite.
-    """
-    full = k.ndim == d + 2
-    diagonal = np.einsum("...ii->...i", k) if full else k
-
-    def first(bad: np.ndarray, cause: str) -> tuple[tuple[int, ...], str]:
-        cell = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape)[:d])
-        return cell, f"{k[cell].tolist()} {cause}"
-
-    if not (finite := np.isfinite(k)).all():
-        return first(~finite, "is not finite; use 0 for a hole")
-    if diagonal.min() < 0:
-        return first(diagonal < 0, "is negative")
-    if not full:
-        return None
-    root = np.sqrt(diagonal, dtype=float)
-    scale = root[..., :, None] * root[..., None, :]
-    if (skew := np.abs(k * 1.0 - k.swapaxes(-1, -2)) > 1e-6 * scale).any():
-        return first(skew, "is not symmetric")
-    opened = k + np.eye(k.shape[-1]) * (diagonal == 0)[..., None]
-    if (bad := is_singular(opened) | ((scale == 0) & (k != 0)).any(axis=(-1, -2))).any():
-        return first(bad, "is not positive definite")
-    return None
-
-
 def check_permeability(k: np.ndarray, d: int) -> None:
-    if fault := first_fault(k, d):
-        raise InputError(f"permeability at index {list(fault[0])}: {fault[1]}")
+    if fault := first_fault(k, d, closed_axes=True):
+        cell, cause = fault
+        raise InputError(f"permeability at index {list(cell)}: {k[cell].tolist()} {cause}")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from homog.grid.network import Network
 from homog.upscaling.blocks import Blocks, alike
 from homog.upscaling.boxes import batch_size, batches
 from homog.upscaling.engines import Solver
@@ -40,26 +41,22 @@ def box_correctors(
 
 
 def _centred(w: np.ndarray, blocks: Blocks, problem: Problem) -> np.ndarray:
-    """Give a mean of zero to each connected piece that no side holds, and NaN to the holes."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
+    """Give a mean of zero to each connected piece with no Dirichlet side, and NaN to holes."""
     cells = np.arange(w[..., 0].size).reshape(len(blocks), *blocks.shape)
     is_open = blocks.diagonal().reshape(*cells.shape, -1) > 0
-    held = np.zeros(cells.shape, dtype=bool)
+    dirichlet = np.zeros(cells.shape, dtype=bool)
     links = []
     for axis in range(blocks.dimension):
         joined = is_open[..., axis] & np.roll(is_open[..., axis], -1, axis + 1)
         joined.swapaxes(0, axis + 1)[-1] &= problem.periodic
         links.append([cells[joined], np.roll(cells, -1, axis + 1)[joined]])
-        if axis in problem.held:
+        if axis in problem.dirichlet:
             ends = is_open[..., axis].swapaxes(0, axis + 1)[[0, -1]]
-            held.swapaxes(0, axis + 1)[[0, -1]] |= ends
-    rows, columns = np.hstack(links)
-    graph = csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (cells.size, cells.size))
-    _, pieces = connected_components(graph, directed=False)
+            dirichlet.swapaxes(0, axis + 1)[[0, -1]] |= ends
+    first, second = np.hstack(links)
+    pieces = Network(cells.size, first, second, np.ones(len(first))).components()
     volumes = blocks.cell_volumes().ravel()
-    weights = (np.bincount(pieces, held.ravel()) == 0) / np.bincount(pieces, volumes)
+    weights = (np.bincount(pieces, dirichlet.ravel()) == 0) / np.bincount(pieces, volumes)
     values = w.reshape(cells.size, -1)
     means = np.stack([weights * np.bincount(pieces, volumes * column) for column in values.T], 1)
     values = np.where(is_open.any(axis=-1).reshape(-1, 1), values - means[pieces], np.nan)

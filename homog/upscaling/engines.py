@@ -10,7 +10,7 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.upscaling import batched
 from homog.upscaling.blocks import Blocks
-from homog.upscaling.network import rounding_floor
+from homog.upscaling.condensed import rounding_floor
 from homog.upscaling.problem import Detail, Problem, Progress, Solution, portion, problems, silent
 from homog.upscaling.settings import MEANS, Settings
 

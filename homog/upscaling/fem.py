@@ -40,7 +40,7 @@ def solve(block: Blocks, problem: Problem, detail: Detail | None, constrain: boo
     if len(free):
         values[np.ix_(free, loads)] = _solve_scaled(matrix[free][:, free], right_sides[free])
     for solution, column in zip(cell.solutions, values.T, strict=True):
-        solution.x.array[:] = cell.merging @ column if problem.periodic else column
+        solution.x.array[:] = cell.periodic.merging @ column if problem.periodic else column
 
     flow = cell.flow()[:, [*range(d), *(d + j for j in loads)]][..., loads]
     dissipation = flow[:, d:].sum(axis=0)
@@ -71,13 +71,13 @@ def _cell_mesh(shape: tuple[int, ...], element: str, constrain: bool) -> "CellMe
 def _constrained(cell: "CellMesh", problem: Problem) -> tuple[sparse.csr_array, np.ndarray]:
     import dolfinx_mpc
 
-    assembled = dolfinx_mpc.assemble_matrix(cell.darcy, cell.constraint)
+    assembled = dolfinx_mpc.assemble_matrix(cell.darcy, cell.periodic.mpc)
     matrix = sparse.csr_array(assembled.getValuesCSR()[::-1], shape=assembled.size)
     assembled.destroy()
     columns = []
     for axis in problem.loads:
         cell.direction.value = np.eye(len(cell.shape))[axis]
-        vector = dolfinx_mpc.assemble_vector(cell.load, cell.constraint)
+        vector = dolfinx_mpc.assemble_vector(cell.load, cell.periodic.mpc)
         columns.append(vector.array.copy())
         vector.destroy()
     return matrix, np.stack(columns, axis=1)
@@ -93,27 +93,28 @@ def _merged(cell: "CellMesh", problem: Problem) -> tuple[sparse.csr_array, np.nd
         columns.append(assemble_vector(cell.load).array.copy())
     right_sides = np.stack(columns, axis=1)
     if problem.periodic:
-        return (cell.merging.T @ matrix @ cell.merging).tocsr(), cell.merging.T @ right_sides
+        merging = cell.periodic.merging
+        return (merging.T @ matrix @ merging).tocsr(), merging.T @ right_sides
     return matrix, right_sides
 
 
 def _free_unknowns(
     cell: "CellMesh", problem: Problem, matrix: sparse.csr_array, holes: np.ndarray
 ) -> np.ndarray:
-    """All but the closed facets, the slaves, and one pressure in each piece that no side holds."""
+    """All but the closed facets, the slaves, and one pressure in each floating piece."""
     is_open = np.zeros(cell.size, dtype=bool)
     is_open[cell.fluxes] = True
     is_open[cell.fluxes[holes]] = False
-    held = cell.on_side[:, list(problem.held)].any(axis=1)
+    dirichlet = cell.on_side[:, list(problem.dirichlet)].any(axis=1)
     if problem.periodic:
-        is_open[cell.masters] &= is_open[cell.slaves]
-        is_open[cell.slaves] = False
+        is_open[cell.periodic.masters] &= is_open[cell.periodic.slaves]
+        is_open[cell.periodic.slaves] = False
     else:
-        is_open &= held | ~cell.on_side.any(axis=1)
+        is_open &= dirichlet | ~cell.on_side.any(axis=1)
     fluxes = np.flatnonzero(is_open)
     touches = abs(matrix[cell.pressures][:, fluxes])
     _, pieces = connected_components(touches @ touches.T, directed=False)
-    anchored = touches @ held[fluxes] > 0
+    anchored = touches @ dirichlet[fluxes] > 0
     first = np.unique(pieces, return_index=True)[1]
     pinned = first[np.bincount(pieces, anchored) == 0]
     return np.concatenate([fluxes, np.delete(cell.pressures, pinned)])

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from homog.linalg.tensors import matrix_function
 from homog.upscaling.blocks import Blocks
 
 _Function = Callable[[np.ndarray], np.ndarray]
@@ -34,10 +35,3 @@ def mean_tensors(blocks: Blocks, method: str) -> np.ndarray:
     matrices = np.where(keep[:, None], blocks.matrices(), filler[:, None])
     mean = np.moveaxis(average(matrix_function(forward, matrices)), -1, 0)
     return matrix_function(back, mean) * keep
-
-
-def matrix_function(function: _Function, matrices: np.ndarray) -> np.ndarray:
-    """Apply a function to the eigenvalues of symmetric matrices."""
-    values, vectors = np.linalg.eigh(matrices)
-    result = (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
-    return (result + result.swapaxes(-1, -2)) / 2

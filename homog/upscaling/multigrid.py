@@ -12,11 +12,11 @@ import numpy as np
 
 from homog.core.errors import SolveError
 from homog.core.parallel import concatenate, total
+from homog.linalg import distributed
+from homog.linalg.distributed import apply
 from homog.linalg.tensors import unit_diagonal
-from homog.upscaling import distributed
 from homog.upscaling.blocks import Blocks
-from homog.upscaling.distributed import apply
-from homog.upscaling.network import (
+from homog.upscaling.condensed import (
     axis_pairs,
     cell_details,
     coefficients,

@@ -14,9 +14,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from homog.core.parallel import extent
+from homog.linalg.distributed import apply, floating_roots, matrix, scale
 from homog.linalg.solver import multigrid_cycle
-from homog.upscaling.distributed import apply, floating_roots, matrix, scale
-from homog.upscaling.network import stencil
+from homog.upscaling.condensed import stencil
 
 
 class Preconditioner:
@@ -71,8 +71,8 @@ class Preconditioner:
         self._vectors = network.createVecs()
         least, most = extent(comm, along[along > 0])
         self._cycle = multigrid_cycle(network, "cell_", smoothed=d == 2 or most < 10 * least)
-        for held in (*self._vectors, self._cycle):
-            keep.callback(held.destroy)
+        for item in (*self._vectors, self._cycle):
+            keep.callback(item.destroy)
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         source, target = self._vectors

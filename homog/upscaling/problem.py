@@ -20,7 +20,7 @@ class Problem:
 
     element: str
     periodic: bool
-    held: tuple[int, ...]  # the axes at whose ends w = 0
+    dirichlet: tuple[int, ...]  # the axes at whose ends w = 0
     loads: tuple[int, ...]
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from homog.core.errors import InputError
+from homog.physics.permeability import first_fault
 from homog.upscaling import checks
-from homog.upscaling.boxes import batches, solve_boxes
+from homog.upscaling.blocks import Blocks
+from homog.upscaling.boxes import batches, solve_blocks
 from homog.upscaling.engines import Solver
 from homog.upscaling.settings import Settings
 from homog.upscaling.sharing import check_same, ranks, share
@@ -52,13 +54,10 @@ def upscale_two_scale(
     def work(which: np.ndarray, solver: Solver) -> np.ndarray:
         tensors = np.empty((len(which), d, d))
         for part in batches(len(which), _SAMPLES_AT_ONCE // prod(shape)):
-            # The unit cubes of several points are laid end to end, along x.
             x = slow[which[part]]
             values = _sample(k, x.T.repeat(prod(shape), axis=1), np.tile(fast, len(x)))
-            grid = values.reshape(-1, *shape[1:], *values.shape[1:])
-            widths = [np.full(n, 1 / m) for n, m in zip(grid.shape, shape, strict=False)]
-            lo = np.outer(np.arange(len(x)) * shape[0], np.arange(d) == 0)
-            tensors[part] = solve_boxes(grid, lo, lo + shape, widths, solver)
+            cubes = values.reshape(len(x), *shape, *values.shape[1:])
+            tensors[part] = solve_blocks(solver, Blocks.stack(cubes, 1 / np.array(shape)))
         return tensors
 
     return share(comm if len(slow) else None, solver, len(slow), shape, work)
@@ -74,7 +73,8 @@ def _sample(k: TwoScale, x: np.ndarray, y: np.ndarray) -> np.ndarray:
             f"k(x, y): for m = {count} points expected the shape (m,), (m, {d}) or (m, {d}, {d}), "
             f"not {values.shape}"
         )
-    if fault := checks.first_fault(values, 1):
+    if fault := first_fault(values, 1, closed_axes=True):
         (i,), cause = fault
-        raise InputError(f"k(x, y) at x = {x[:, i].tolist()}, y = {y[:, i].tolist()}: {cause}")
+        place = f"x = {x[:, i].tolist()}, y = {y[:, i].tolist()}"
+        raise InputError(f"k(x, y) at {place}: {values[i].tolist()} {cause}")
     return values

@@ -1,4 +1,4 @@
-"""The cell problem of `forms`, condensed to a network of conductances.
+"""The cell problem of `cell_forms`, condensed to a network of conductances.
 
 Hybridising RT0 x DG0 leaves one value of the corrector w per facet. In each element, two
 facets face each other along each axis a, a distance l_a apart. Under the load e_j, the
@@ -51,7 +51,7 @@ def number_nodes(
 ) -> tuple[np.ndarray, int]:
     """Label the nodes of these cells, as (cell, element, axis, lower or upper).
 
-    Periodic partners share a label. All held nodes share the ground's, which is the highest
+    Periodic partners share a label. All Dirichlet nodes share the ground's, which is the highest
     and is returned too. Labels follow the order of the cells, with gaps.
     """
     points = stencil(problem.element, len(shape))
@@ -65,7 +65,7 @@ def number_nodes(
         at = index + offset[:, None]
         label = np.ravel_multi_index(tuple(at), extent, mode="wrap") * len(kinds)
         label += kinds.index(tuple(place))
-        for axis in problem.held:
+        for axis in problem.dirichlet:
             if place[axis] == 0:
                 label[(at[axis] == 0) | (at[axis] == shape[axis])] = ground
         labels[:, node] = label
