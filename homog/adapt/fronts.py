@@ -20,7 +20,7 @@ from homog.adapt.discretisation import Plan
 from homog.adapt.strategy import Decision, SolvedStep
 from homog.adapt.transfer import ranges
 from homog.core.parallel import concatenate, total
-from homog.flow.richards.state import SoilState, facet_centres
+from homog.flow.simplex.soil import SoilState, facet_centres
 from homog.grid.layout import Blocks
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium

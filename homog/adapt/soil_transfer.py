@@ -8,8 +8,8 @@ driest, so that a front moves a little, and the soil ahead of it stays as dry as
 import numpy as np
 
 from homog.adapt.transfer import Changes, ranges
-from homog.flow.richards.state import SoilState, facet_centres, soil_state
 from homog.flow.simplex.problem import MacroProblem
+from homog.flow.simplex.soil import SoilState, facet_centres, soil_state
 
 
 def transfer_water(changes: Changes, problem: MacroProblem) -> SoilState:

@@ -21,7 +21,7 @@ from homog.case.physics import (
     Well,
 )
 from homog.case.section import Section
-from homog.case.soil_checks import check_soils
+from homog.case.soil_checks import check_soil_boundaries, soil_sections, users_law
 from homog.case.storage import Storage
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES, SIDES, Domain, point_text
@@ -133,7 +133,12 @@ class Case(Section):
                     f"observations[{index}].point: {point_text(observation.point)} "
                     f"is outside the domain {self.domain}"
                 )
-        check_soils(self)
+        for place, soil in soil_sections(self.storage, self.medium).values():
+            if soil.kr is not None:
+                users_law(soil, self.parameters, place)
+        check_soil_boundaries(self.boundaries, self.storage, self.gravity)
+        if self.storage.is_soil and self.solver.linear == "mixed":
+            raise ValueError('solver.linear: a soil law needs "condensed"')
         _check_distinct("wells", self.well_names)
         _check_distinct("observations", [observation.name for observation in self.observations])
         return self

@@ -1,51 +1,45 @@
 """What a case's soils and their boundaries must satisfy, before any field is sampled."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from homog.case.fields import Formula
+from homog.case.physics import Boundary, Gravity, Medium
 from homog.case.storage import Storage
 from homog.grid.cartesian import SIDES
 from homog.physics.soils import SoilFunctions, SoilLaw, SoilTable
-
-if TYPE_CHECKING:
-    from homog.case.case import Case
 
 # Wide enough for heads in metres, centimetres or pascals.
 _PROBES = np.concatenate([-np.logspace(7, -4, 221), [0], np.logspace(-4, 3, 8)])
 
 
-def soil_sections(case: "Case") -> dict[int, tuple[str, Storage]]:
+def soil_sections(storage: Storage, medium: Medium) -> dict[int, tuple[str, Storage]]:
     """The place and the complete keys of each region's own soil; -1 is the rest of the medium."""
-    sections = {-1: ("storage", case.storage)}
-    for index, region in enumerate(case.medium.regions):
+    sections = {-1: ("storage", storage)}
+    for index, region in enumerate(medium.regions):
         if region.storage is not None:
             place = f"medium.regions[{index}].storage"
-            if not case.storage.is_soil:
+            if not storage.is_soil:
                 raise ValueError(f"{place}: needs a soil law in [storage]")
             try:
-                sections[index] = (place, region.storage.completed(case.storage))
+                sections[index] = (place, region.storage.completed(storage))
             except ValueError as error:
                 raise ValueError(f"{place}: {error}") from None
     return sections
 
 
-def check_soils(case: "Case") -> None:
-    for place, soil in soil_sections(case).values():
-        if soil.kr is not None:
-            users_law(soil, case.parameters, place)
-    for index, boundary in enumerate(case.boundaries):
+def check_soil_boundaries(
+    boundaries: Sequence[Boundary], storage: Storage, gravity: Gravity | None
+) -> None:
+    for index, boundary in enumerate(boundaries):
         place = f"boundaries[{index}]"
-        if boundary.pressure is None and boundary.flux is None and not case.storage.is_soil:
+        if boundary.pressure is None and boundary.flux is None and not storage.is_soil:
             raise ValueError(f"{place}: rain, drainage and seepage need a soil law in [storage]")
         for side in boundary.sides if boundary.drainage else ():
             axis, upper = divmod(SIDES.index(side), 2)
-            if case.gravity is None or case.gravity.direction[axis] * (2 * upper - 1) <= 0:
+            if gravity is None or gravity.direction[axis] * (2 * upper - 1) <= 0:
                 raise ValueError(f"{place}.drainage: needs a [gravity] that points out of {side}")
-    if case.storage.is_soil and case.solver.linear == "mixed":
-        raise ValueError('solver.linear: a soil law needs "condensed"')
 
 
 def users_law(soil: Storage, parameters: Mapping[str, float], place: str) -> tuple[SoilLaw, float]:

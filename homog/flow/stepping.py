@@ -33,8 +33,9 @@ class Advance:
 def make_system(problem: MacroProblem) -> System:
     if problem.case.storage.is_soil:
         from homog.flow.richards.system import RichardsSystem
+        from homog.flow.simplex.soil import SimplexSoil
 
-        return RichardsSystem(problem)
+        return RichardsSystem(SimplexSoil(problem))
     if problem.case.solver.linear == "mixed":
         from homog.flow.simplex.mixed import MixedSystem
 

@@ -53,7 +53,9 @@ class FineMedium:
             self.fields: FineFields = read_fine_fields(case, self._in_cells(self.own, margin))
             self._labels = self._resolved_labels()
             self.tensors = BlockTensors(case, layout, self.fields)
-        self.soils = SoilBlocks(self) if case.storage.is_soil else None
+        self.soils = (
+            SoilBlocks(case, layout, self.fields, self.ask) if case.storage.is_soil else None
+        )
         self._check_zones_are_not_empty()
         self.has_holes = bool(total(comm, [(~self.fields.is_open).sum()])[0])
 

@@ -1,11 +1,10 @@
-"""The soils of the leaf blocks, and the water that a mesh's simplices hold."""
+"""The soils of the leaf blocks."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from homog.grid.mesh import MacroMesh
 from homog.physics.head_tables import HeadTable
 from homog.physics.soil_set import SoilSet
 
@@ -50,36 +49,5 @@ class LeafSoils:
         return np.add.reduceat(self.weight * self.soils.residual[self.soil], self.first)
 
     @property
-    def entry(self) -> np.ndarray:
-        return self.potential.entry[self.curve]
-
-    @property
     def scale(self) -> np.ndarray:
         return self.potential.scale[self.curve]
-
-    @property
-    def cusp(self) -> np.ndarray:
-        return np.where(self.mixed, 1, self.soils.cusp[self.soil[self.first]])
-
-
-class FacetWater:
-    """The soil laws at each *slot*, a facet of a simplex; each law is evaluated once a facet."""
-
-    def __init__(self, mesh: MacroMesh, leaves: LeafSoils) -> None:
-        self._shape = mesh.facets.shape
-        part, self._slot = leaves.parts(np.repeat(mesh.leaf, self._shape[1]))
-        self._weight, soil = leaves.weight[part], leaves.soil[part]
-        names = mesh.facets.ravel()[self._slot].astype(np.int64) * len(leaves.soils) + soil
-        _, chosen, self._point = np.unique(names, return_index=True, return_inverse=True)
-        self._soils, self._point_slot = leaves.soils[soil[chosen]], self._slot[chosen]
-        self._first_point = self._point[np.searchsorted(self._slot, np.arange(mesh.facets.size))]
-
-    def __call__(self, h: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """theta* - theta*_r and its slope; ln kr of the leaf's first soil, and its slope."""
-        curves = self._soils(h.take(self._point_slot))
-        water, capacity = (
-            np.bincount(self._slot, self._weight * values.take(self._point), h.size)
-            for values in curves[:2]
-        )
-        log_kr, slope = (values.take(self._first_point) for values in curves[2:])
-        return water.reshape(self._shape), capacity.reshape(self._shape), log_kr, slope

@@ -4,14 +4,15 @@ Then theta*(h) is the mean of their theta(h), which is kept exact as a mixture. 
 block conducts K* kr(h). With several, K*(h) is tabulated from cell problems for K(x) kr(x, h).
 """
 
+from collections.abc import Callable
 from math import prod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from homog.case import Case
 from homog.grid.cartesian import boxes_by_shape
-from homog.grid.layout import Blocks
-from homog.medium.fields import upscaling_settings
+from homog.grid.layout import Blocks, Layout
+from homog.medium.fields import FineFields, upscaling_settings
 from homog.medium.leaf_soils import LeafSoils
 from homog.physics.head_tables import (
     POTENTIAL_NODES,
@@ -23,28 +24,25 @@ from homog.physics.head_tables import (
 from homog.physics.soil_set import COLUMNS, KR_COLUMNS, SoilSet, distinct_rows
 from homog.upscaling import stack_tensors
 
-if TYPE_CHECKING:
-    from homog.medium.blocks import FineMedium
-
 _HEADS = 33  # cell problems for each mixed block
 _LEAST_KR = 1e-10  # relative to the block's greatest: a cell problem loses digits with contrast
 _BATCH = 1_000_000  # values held at once
 
 
 class SoilBlocks:
-    """Each table is computed when first needed, and never twice."""
+    """Each table is computed when first needed, and never twice. `ask` is `FineMedium.ask`."""
 
-    def __init__(self, medium: "FineMedium") -> None:
-        self._medium, self._fields, self._layout = medium, medium.fields, medium.layout
-        assert medium.fields.soils is not None
-        self._soils, self._soil = medium.fields.soils
-        self._settings = upscaling_settings(medium.case, oversample=0)
+    def __init__(self, case: Case, layout: Layout, fields: FineFields, ask: Callable) -> None:
+        self._case, self._layout, self._fields, self._ask = case, layout, fields, ask
+        assert fields.soils is not None
+        self._soils, self._soil = fields.soils
+        self._settings = upscaling_settings(case, oversample=0)
         self._tables: dict[int, tuple[np.ndarray, ...]] = {}
         self._potentials: dict[bytes, np.ndarray] = {}
 
     def of(self, keys: np.ndarray) -> LeafSoils:
         """Collective."""
-        ask, dimension = self._medium.ask, self._layout.dimension
+        ask, dimension = self._ask, self._layout.dimension
         counts = ask(keys, self._count_parts)[0]
         # A reply has one row for each key, so each key is sent once for each of its parts.
         rows, weight = ask(np.repeat(keys, counts), lambda _: self._parts)
@@ -168,7 +166,7 @@ class SoilBlocks:
         first, second = np.triu_indices(dimension, 1)
         roots = np.sqrt(diagonal)
         correlation = tensors[..., first, second] / (roots[..., first] * roots[..., second])
-        correlation *= not self._medium.case.upscaling.diagonal
+        correlation *= not self._case.upscaling.diagonal
         nodes = (table.nodes, potential, monotone_nodes(correlation.reshape(_HEADS, -1).T))
         by_block = [values.reshape(count, -1, *values.shape[1:]) for values in nodes]
         return [np.column_stack([entry, scale]), *by_block]

@@ -31,7 +31,7 @@ def users_laws(case: Case) -> dict[int, tuple[SoilLaw, float]]:
     """The case's tables and functions with their scales, by their number in a soil's row."""
     return {
         _law_number(index, soil): users_law(soil, case.parameters, place)
-        for index, (place, soil) in soil_sections(case).items()
+        for index, (place, soil) in soil_sections(case.storage, case.medium).items()
         if soil.kr is not None
     }
 
@@ -61,7 +61,7 @@ def sample_soils(
     own = users_laws(case)
     rows = np.full((*window.shape, column.COLUMNS), _HOLE, dtype=float)
     uncovered = is_open.copy()
-    for index, (place, soil) in reversed(soil_sections(case).items()):
+    for index, (place, soil) in reversed(soil_sections(case.storage, case.medium).items()):
         cells = uncovered & in_regions[index] if index >= 0 else uncovered.copy()
         uncovered &= ~cells
         if cells.any():

@@ -1,6 +1,6 @@
 """From a linearised step to new heads.
 
-A facet's equation is far from linear in its own head. So the linear solve is read as a change
+A node's equation is far from linear in its own head. So the linear solve is read as a change
 in that equation's own terms, and the head is the one that brings this change about in a model
 of them. The iteration takes another path; its solution is the same.
 """
@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from homog.core.parallel import total
-from homog.flow.simplex.problem import MacroProblem
+from homog.flow.richards.network import SoilNetwork
 
 _NEAR = 0.3  # of the soil's scale: the suction up to which kr's cusp rules
 _STRIDE = 0.2  # the most that w may grow in one iteration
-_OVERSHOOT = 0.03  # of the scale: the most pressure that a facet has when it first saturates
+_OVERSHOOT = 0.03  # of the scale: the most pressure that a node has when it first saturates
 _DRYING = 4.0  # the most that ln kr may fall in one iteration
-_BRINK = 1e-12  # 1 - kr of a facet that waits on the unsaturated side of the cusp
+_BRINK = 1e-12  # 1 - kr of a node that waits on the unsaturated side of the cusp
 _STALL = 5  # iterations that fail to halve the change, before it is damped
 
 
 class OwnTerms(NamedTuple):
-    """Derivatives of each facet's equation in its own head, and how fast they change."""
+    """Derivatives of each node's equation in its own head, and how fast they change."""
 
     conduction: np.ndarray
     storage: np.ndarray
@@ -37,21 +37,17 @@ class OwnTerms(NamedTuple):
 class HeadUpdate:
     """Building and calling it are collective."""
 
-    def __init__(self, problem: MacroProblem) -> None:
-        self._problem, soils = problem, problem.soils
-        self.scale = 1 / self._greatest(1 / soils.scale, 1)
-        self._entry = self._greatest(soils.entry, 0)
-        self._cusp = self._greatest(soils.cusp * (soils.entry == 0), 0)  # at h = 0
+    def __init__(self, network: SoilNetwork) -> None:
+        ends, self._comm = network.ends, network.nodes.comm
+        entry, scale = ends.potential.entry[ends.curve], ends.potential.scale[ends.curve]
+        cusp = np.where(
+            ends.curve < len(ends.log_kr.entry), 1, network.points.soils.cusp[ends.point]
+        )
+        alpha, self._entry, self._cusp = (  # the cusp is at h = 0
+            network.nodes.greatest_at(ends.node, v) for v in (1 / scale, entry, cusp * (entry == 0))
+        )
+        self.scale = 1 / np.where(alpha > 0, alpha, 1)
         self.restart()
-
-    def _greatest(self, by_leaf: np.ndarray, in_holes: float) -> np.ndarray:
-        """The greater of the values on the two sides of each facet."""
-        mesh, facets = self._problem.mesh, self._problem.facets
-        active = np.broadcast_to(self._problem.active[:, None], mesh.facets.shape)
-        own = active * by_leaf[mesh.leaf, None]
-        other = facets.to_cells(facets.sum(own)) - own
-        greater = facets.mean(own, active & (own >= other * (1 - 1e-9)))
-        return np.where(greater > 0, greater, in_holes)
 
     def restart(self) -> None:
         self._last, self._damping = np.zeros_like(self.scale), 1.0
@@ -59,7 +55,7 @@ class HeadUpdate:
         self._least = np.inf
 
     def __call__(self, h: np.ndarray, change: np.ndarray, terms: OwnTerms) -> np.ndarray:
-        """The heads at which each facet's own terms have grown by `change` times `terms.smooth`."""
+        """The heads at which each node's own terms have grown by `change` times `terms.smooth`."""
         change, scale = self._damped(h, change), self.scale
         # Between two soils, kr may have a kink at the entry head and another at 0.
         at_entry = (self._entry > 0) & ((self._cusp == 0) | (h < -self._entry / 2))
@@ -78,7 +74,7 @@ class HeadUpdate:
         self._count += 1
         sizes = np.minimum(np.abs(change) / (np.abs(h) + self.scale), 1)
         swinging = np.sign(change) * np.sign(self._last) < 0
-        whole, swung = total(self._problem.comm, [sizes @ sizes, sizes @ (sizes * swinging)])
+        whole, swung = total(self._comm, [sizes @ sizes, sizes @ (sizes * swinging)])
         if whole < self._least / 4:
             self._least, self._last_gain = whole, self._count
         stalled = self._count >= self._last_gain + _STALL and swung > whole / 2
@@ -90,12 +86,12 @@ class HeadUpdate:
         """When clay comes under pressure, saturate all of it that is within a hair of that.
 
         The pressure crosses such soil at once. Linearised as unsaturated, it would pass it on by
-        one facet an iteration. Floods grow rarer, so that they cannot keep the iteration going.
+        one node an iteration. Floods grow rarer, so that they cannot keep the iteration going.
         """
         if self._count < self._next_flood:
             return
         unsaturated = (self._cusp > 1) & (h < 0)
-        if total(self._problem.comm, [(unsaturated & (new > 1e-4 * self.scale)).sum()])[0]:
+        if total(self._comm, [(unsaturated & (new > 1e-4 * self.scale)).sum()])[0]:
             near = np.flatnonzero(unsaturated & (new < 0) & (new > -1e-3 * self.scale))
             new[near[new[near] > -self.scale[near] * 1e-3 ** self._cusp[near]]] = 0
             self._next_flood = 3 * self._count
@@ -124,7 +120,7 @@ def _across_cusp(
 ) -> np.ndarray:
     """With w = (|h| / scale)^(1/cusp), in which kr is linear, the terms are -scale (w^cusp + b w).
 
-    A facet that leaves saturation stops at its brink, as the tangent there knows nothing of kr.
+    A node that leaves saturation stops at its brink, as the tangent there knows nothing of kr.
     """
     suction = np.maximum(-h, 0) / scale
     start = w = suction ** (1 / cusp)

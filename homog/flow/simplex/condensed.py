@@ -13,6 +13,7 @@ from homog.flow.simplex.facets import apply_dirichlet
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
 from homog.flow.system import Patience, Progress
+from homog.linalg.nodes import Assembly
 from homog.linalg.solver import LinearSolver
 
 
@@ -31,6 +32,7 @@ class CondensedSystem:
         self._dirichlet = np.flatnonzero(self._facets.sum(problem.dirichlet_facets))
         # Each scheme keeps its own factors: the two matrices are too unlike to share them.
         self._solvers: dict[bool, LinearSolver] = {}
+        self._assemblies: dict[bool, Assembly] = {}
         self._terms_in: dict[bool, np.ndarray] = {}
         self._newton = False
 
@@ -71,18 +73,16 @@ class CondensedSystem:
         self._terms_in[newton] = terms
         problem, stiffness = self._problem, self._balance.stiffness
         if newton not in self._solvers:
-            matrix = self._facets.create_matrix()
+            self._assemblies[newton] = self._facets.assembly()
+            matrix = self._assemblies[newton].matrix
             self._solvers[newton] = LinearSolver(
                 matrix, problem.mesh.dimension, "spd", self._facets.is_dissected
             )
         scaled = self._coupling * self._compliance()[:, None]
         matrices = problem.conductance - np.einsum("ni,nj->nij", scaled, self._coupling)
         diagonal = np.where(problem.active, stiffness, 1.0)
-        solver = self._solvers[newton]
-        self._facets.fill(
-            solver.matrix, apply_dirichlet(matrices, problem.dirichlet_facets, diagonal)
-        )
-        solver.matrix_changed()
+        self._assemblies[newton].fill(apply_dirichlet(matrices, problem.dirichlet_facets, diagonal))
+        self._solvers[newton].matrix_changed()
 
     def _compliance(self) -> np.ndarray:
         """1 / (a + s) in the cells whose pressure is unknown, 0 in the others."""

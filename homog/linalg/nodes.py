@@ -1,0 +1,89 @@
+"""Unknowns that are shared out among the ranks, and sparse matrices on them."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+_HAS_COO = hasattr(PETSc.Mat, "setPreallocationCOO")  # not in petsc4py 3.22
+
+
+class Nodes:
+    """This rank owns `size` nodes. Its *local* nodes are those, then the `ghosts`.
+
+    Global numbers run through the ranks in order. Every method is collective.
+    """
+
+    def __init__(self, comm: MPI.Comm, size: int, ghosts: np.ndarray) -> None:
+        sizes = comm.allgather(size)
+        self.comm, self.size, self.global_size = comm, size, sum(sizes)
+        own = sum(sizes[: comm.rank]) + np.arange(size)
+        self.numbers = np.append(own, ghosts).astype(PETSc.IntType)
+        self._ghosted = None
+        if comm.size > 1:
+            self._values = np.zeros(len(self.numbers))
+            self._ghosted = PETSc.Vec().createGhostWithArray(
+                self.numbers[size:], self._values, size=(size, self.global_size), comm=comm
+            )
+
+    def with_ghosts(self, owned: np.ndarray) -> np.ndarray:
+        if self._ghosted is None:
+            return owned
+        self._values[: self.size] = owned
+        self._ghosted.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+        return self._values.copy()
+
+    def summed(self, local: np.ndarray, mode: int = PETSc.InsertMode.ADD) -> np.ndarray:
+        """The owned values, with what the other ranks have for them."""
+        if self._ghosted is None:
+            return local
+        self._values[:] = local
+        self._ghosted.ghostUpdate(mode, PETSc.ScatterMode.REVERSE)
+        return self._values[: self.size].copy()
+
+    def sum_at(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """For each owned node, the sum of the values that any rank has at it."""
+        sums = np.bincount(nodes.ravel(), values.ravel(), len(self.numbers))
+        return self.summed(sums.astype(float, copy=False))
+
+    def greatest_at(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The same for their maximum, or 0."""
+        local = np.zeros(len(self.numbers))
+        np.maximum.at(local, nodes, values)
+        return self.summed(local, PETSc.InsertMode.MAX)
+
+    def close(self) -> None:
+        if self._ghosted is not None:
+            self._ghosted.destroy()
+
+
+class Assembly:
+    """A `matrix` that is a sum of square blocks, whose local `rows` and `columns` are (n, k)."""
+
+    def __init__(self, nodes: Nodes, rows: np.ndarray, columns: np.ndarray) -> None:
+        self._rows, self._columns = nodes.numbers[rows], nodes.numbers[columns]
+        self.matrix: Any = PETSc.Mat().create(nodes.comm)
+        self.matrix.setSizes(((nodes.size, nodes.global_size),) * 2)
+        self.matrix.setType("aij")
+        k = rows.shape[1]
+        if _HAS_COO:
+            self.matrix.setPreallocationCOO(
+                np.repeat(self._rows.ravel(), k), np.tile(self._columns, k).ravel()
+            )
+        else:
+            counts = nodes.sum_at(rows, np.full(rows.shape, k)).astype(PETSc.IntType)
+            limits = (nodes.size, nodes.global_size - nodes.size)
+            self.matrix.setPreallocationNNZ(tuple(np.minimum(counts, most) for most in limits))
+
+    def fill(self, blocks: np.ndarray) -> None:
+        if _HAS_COO:
+            self.matrix.setValuesCOO(blocks.ravel())
+            return
+        if self.matrix.isAssembled():
+            self.matrix.zeroEntries()
+        if len(self._rows):
+            values = blocks.reshape(len(self._rows), -1)
+            self.matrix.setValuesRCV(self._rows, self._columns, values, PETSc.InsertMode.ADD)
+        self.matrix.assemble()
