@@ -35,7 +35,7 @@ def reference(study, number, cache):
     path = cache / f"{study}_{number}.npz"
     if not path.exists():
         fine = homog.run(make_case(study, number, {}), fine=True)
-        steps = [fine._read(step, "pressure")["pressure"] for step in range(1, len(fine.times))]
+        steps = [fine.reader.read(step, "pressure") for step in range(1, len(fine.times))]
         pressure, last = np.array(steps, dtype=np.float32), fine.snapshot()
         mesh = {"points": last.centroids, "volumes": last.volumes}
         np.savez(path, pressure=pressure, injected=injected(fine), **mesh)

@@ -9,7 +9,6 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap
 
 from homog.report.scales import Scale
 from homog.results import Result
-from homog.results.store import step_name
 
 HOLE_COLOUR = "#c9ccd1"
 WELL_COLOUR = "#d81b60"
@@ -45,18 +44,14 @@ STYLES = {
 
 def field_names(result: Result) -> list[str]:
     """The fields that a result has."""
-    with result._store.open(step_name(0)) as (_, arrays):
-        has_water = "water_content" in arrays
-    return [name for name in STYLES if has_water or name != "water_content"]
+    return [name for name in STYLES if result.reader.has_soil or name != "water_content"]
 
 
 def read_on_mesh(result: Result, names: list[str], step: int) -> dict[str, np.ndarray]:
     """One value for each cell. Only the arrays needed are read, where a snapshot reads them all."""
     stored = {name: _STORED_AS.get(name, name) for name in names}
-    of_mesh = [key for key in stored.values() if key in ("permeability", "level")]
-    arrays = result._read(step, *(key for key in stored.values() if key not in of_mesh))
-    if of_mesh:
-        arrays |= result._read_mesh(step, *of_mesh)
+    run, of_mesh = result.reader, ("permeability", "level")
+    arrays = {k: (run.read_mesh if k in of_mesh else run.read)(step, k) for k in stored.values()}
     if "velocity" in arrays:
         arrays["velocity"] = np.linalg.norm(arrays["velocity"], axis=1)
     if "permeability" in arrays:

@@ -41,7 +41,7 @@ def plot_field(
         ax: Where to draw. By default, a new pyplot figure.
     """
     _check_name(name, field_names(result))
-    step = result._index(step)
+    step = result.reader.index(step)
     view = View(result, _plane(result, plane), _DETAIL)
     picture = pictures([view], [name], step)[0][name]
     ax = ax or _new_axes()

@@ -41,13 +41,13 @@ class View:
 
     def wells(self) -> np.ndarray:
         return outline(
-            self._edges, self.result._fine("well", self._layer(slice(None), slice(None)))
+            self._edges, self.result.reader.fine("well", self._layer(slice(None), slice(None)))
         )
 
     def fine_permeability(self) -> Picture:
         shape = np.array([len(edges) - 1 for edges in self._edges])
         strides = -(-shape // self._raster(shape))
-        tensors = self.result._fine(FINE, self._layer(*(slice(0, None, s) for s in strides)))
+        tensors = self.result.reader.fine(FINE, self._layer(*(slice(0, None, s) for s in strides)))
         values = tensors.reshape(*tensors.shape[:2], -1)[..., 0]
         x, y = (np.append(e[:-1:s], e[-1]) for e, s in zip(self._edges, strides, strict=True))
         cells = np.where(values > 0, np.arange(values.size).reshape(values.shape), -1)
@@ -55,11 +55,10 @@ class View:
         return Picture(section, section.show(values.ravel()))
 
     def section(self, step: int) -> Polygons | Pixels:
-        name = self.result._mesh_name(step)
+        name = self.result.reader.mesh_name(step)
         if self._mesh is None or self._mesh[0] != name:
-            mesh = self.result._read_mesh(step, "vertices", "cells")
-            points = mesh["vertices"][:, : len(self.result.edges)]
-            polygons = mesh_section(points, mesh["cells"], self.plane)
+            points, cells = (self.result.reader.read_mesh(step, k) for k in ("vertices", "cells"))
+            polygons = mesh_section(points[:, : len(self.result.edges)], cells, self.plane)
             self._mesh = (name, self._within_detail(polygons))
         return self._mesh[1]
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from homog.core.errors import InputError
 from homog.results.result import Result, load_result
-from homog.results.water import has_soil, water_errors
 
 
 def compare(result: Result | str | Path, reference: Result | str | Path) -> dict[str, Any]:
@@ -27,7 +26,7 @@ def compare(result: Result | str | Path, reference: Result | str | Path) -> dict
     last, exact_last = run.summary["steps"][-1], exact.summary["steps"][-1]
     return {
         **errors,
-        **water_errors(run, exact),
+        **(_water_errors(run, exact) if run.reader.has_soil and exact.reader.has_soil else {}),
         "cell_share": last["cells"] / exact_last["cells"],
         "well_rate_error": _well_errors(run, exact, "well_rates"),
         "well_volume_error": {
@@ -52,22 +51,17 @@ def space_time_errors(
 ) -> dict[str, float | None]:
     """Given the truth at each step from 1. Points that are the same array are located once."""
     sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    downscale = downscale and not has_soil(run)
-    downscales = downscale and run._layout.depth > 0
-    mesh = points = None
+    points = None
     for step, (dt, truth) in enumerate(zip(np.diff(run.times), truths, strict=True), 1):
-        if downscales and truth.points is not points:
-            downscaled = run._downscaler.pressure_at(truth.points)
-        if run._mesh_name(step) != mesh or truth.points is not points:
-            mesh, points = run._mesh_name(step), truth.points
-            sampler = run._sampler(points, step)
-        raw = sampler(run._read(step, "pressure")["pressure"])
-        pairs = {"E_T": (raw, truth.pressure)}
-        if downscale:
-            pairs["E_T_downscaled"] = (downscaled(step) if downscales else raw, truth.pressure)
-        for name, (ours, theirs) in pairs.items():
+        if truth.points is not points:
+            points = truth.points
+            probes = {"E_T": run.fields.cell_values("pressure", points)}
+            if downscale and not run.reader.has_soil:
+                probes["E_T_downscaled"] = run.fields.fine_pressure(points)
+        for name, probe in probes.items():
+            ours = probe(step)
             common = ~np.isnan(ours)
-            squares = np.array([ours - theirs, theirs], dtype=float)[:, common] ** 2
+            squares = np.array([ours - truth.pressure, truth.pressure], dtype=float)[:, common] ** 2
             sums[name] += dt * squares @ truth.volumes[common]
     return {name: _ratio(*np.sqrt(pair)) for name, pair in sums.items()}
 
@@ -75,10 +69,29 @@ def space_time_errors(
 def _truths(exact: Result) -> Iterator[Truth]:
     mesh = None
     for step in range(1, len(exact.times)):
-        if exact._mesh_name(step) != mesh:
-            mesh, snapshot = exact._mesh_name(step), exact.snapshot(step)
+        if exact.reader.mesh_name(step) != mesh:
+            mesh, snapshot = exact.reader.mesh_name(step), exact.snapshot(step)
             points, volumes = snapshot.centroids, snapshot.volumes
-        yield Truth(points, volumes, exact._read(step, "pressure")["pressure"])
+        yield Truth(points, volumes, exact.reader.read(step, "pressure"))
+
+
+def _water_errors(run: Result, exact: Result) -> dict[str, float]:
+    sums, points = np.zeros(3), None
+    for step, (dt, truth) in enumerate(zip(np.diff(exact.times), _truths(exact), strict=True), 1):
+        if truth.points is not points:
+            points = truth.points
+            fine, coarse = (
+                run.fields.fine_water_content(points),
+                run.fields.cell_values("stored", points),
+            )
+            theirs = None if exact.summary["fine"] else exact.fields.fine_water_content(points)
+        means = exact.reader.read(step, "stored")
+        water = means if theirs is None else theirs(step)
+        terms = np.stack([fine(step) - water, coarse(step) - means, water])
+        common = ~np.isnan(terms[1])
+        sums += dt * terms[:, common] ** 2 @ truth.volumes[common]
+    errors = np.sqrt(sums[:2] / (sums[2] or 1)).tolist()
+    return dict(zip(("water_content_error", "water_content_error_of_means"), errors, strict=True))
 
 
 def _ratio(error: float, size: float) -> float | None:
@@ -96,7 +109,7 @@ def _well_errors(run: Result, exact: Result, key: str) -> dict[str, float | None
 
 
 def _check_comparable(run: Result, exact: Result) -> None:
-    ours, theirs = run._layout.domain, exact._layout.domain
+    ours, theirs = run.reader.domain, exact.reader.domain
     size = np.ptp(theirs.bounds, axis=0).max()
     if (
         ours.dimension != theirs.dimension

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
@@ -27,6 +27,7 @@ FORMAT_VERSION = 1
 
 HEADER = "result.h5"
 CHECKPOINT = "checkpoint.h5"
+SIDE_ARRAYS = ("label", "held", "value")  # the fields of a boundary `Side`, as stored
 
 
 def step_name(index: int) -> str:
@@ -67,16 +68,6 @@ def whole(comm: "Comm", arrays: dict[str, np.ndarray]) -> list[Piece]:
     return [Piece(name, values.shape, (), values) for name, values in given.items()]
 
 
-class Store(Protocol):
-    def write(self, comm: "Comm", name: str, notes: dict[str, Any], pieces: list[Piece]) -> None:
-        """Collective."""
-
-    def open(self, name: str) -> Any:
-        """A context that gives the record's notes, and its arrays by name to slice."""
-
-    def has(self, name: str) -> bool: ...
-
-
 class MemoryStore:
     """For runs with no output folder: every rank keeps everything."""
 
@@ -105,11 +96,11 @@ class MemoryStore:
         return name in self._records
 
 
+@dataclass
 class FolderStore:
     """Rank 0 writes, taking the others' pieces one rank at a time, so it never holds them all."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    folder: Path
 
     def __str__(self) -> str:
         return str(self.folder)
@@ -161,6 +152,9 @@ class FolderStore:
 
     def has(self, name: str) -> bool:
         return (self.folder / name).exists()
+
+
+Store = MemoryStore | FolderStore
 
 
 class _DeferredErrors:

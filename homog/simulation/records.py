@@ -1,75 +1,59 @@
-"""What the header, a mesh and a step store, from the running simulation's objects."""
+"""What a run stores of the fine grid: the medium, and the loads that downscaling needs."""
 
-from typing import TYPE_CHECKING
+from mpi4py import MPI
 
 import numpy as np
 
+from homog.case import Case
+from homog.core.parallel import collective_errors, total
+from homog.grid.cartesian import Window
+from homog.medium.fields import FineFields
+from homog.medium.sampling import sample
 from homog.medium.soil_fields import tabulated_laws
-from homog.results.store import Piece, rows, whole
-
-if TYPE_CHECKING:
-    from homog.adapt.discretisation import Discretisation, Plan
-    from homog.flow.simplex.problem import MacroProblem
-    from homog.flow.state import State
-    from homog.medium.blocks import FineMedium
+from homog.multiscale.downscaling.problem import side_conditions
+from homog.results.store import SIDE_ARRAYS, Piece, whole
 
 
-def fine_piece(medium: "FineMedium", name: str, values: np.ndarray) -> list[Piece]:
-    """This rank's part of a field on the grid, given on `medium.cells`."""
-    shape = medium.layout.domain.shape
-    piece = Piece(f"fine/{name}", shape + values.shape[len(shape) :], medium.cells.lo, values)
-    return [piece] if values.size else []
+def grid_piece(case: Case, cells: Window, name: str, values: np.ndarray) -> list[Piece]:
+    """This rank's part of a field on the grid, given on its `cells`."""
+    shape = case.domain.shape
+    return (
+        [Piece(name, shape + values.shape[len(shape) :], cells.lo, values)] if values.size else []
+    )
 
 
-def medium_pieces(medium: "FineMedium") -> list[Piece]:
-    edges = {f"edges/{axis}": values for axis, values in enumerate(medium.layout.domain.edges)}
-    pieces = whole(medium.comm, edges)
+def medium_pieces(case: Case, comm: MPI.Comm, cells: Window, fields: FineFields) -> list[Piece]:
+    pieces = whole(comm, {f"edges/{axis}": edges for axis, edges in enumerate(case.domain.edges)})
     for name in ("permeability", "porosity", "capacity", "well"):
-        values = getattr(medium.fields, name)[medium.fields.cut(medium.cells)]
-        pieces += fine_piece(medium, name, values)
-    if medium.fields.soils is not None:
-        soils, number = medium.fields.soils
-        pieces += fine_piece(medium, "soil", soils.rows[number[medium.fields.cut(medium.cells)]])
-        pieces += whole(medium.comm, {"soil_tables": tabulated_laws(medium.case)})
+        pieces += grid_piece(case, cells, f"fine/{name}", getattr(fields, name)[fields.cut(cells)])
+    if fields.soils is not None:
+        soils, number = fields.soils
+        pieces += grid_piece(case, cells, "fine/soil", soils.rows[number[fields.cut(cells)]])
+        pieces += whole(comm, {"soil_tables": tabulated_laws(case)})
     return pieces
 
 
-def plan_arrays(plan: "Plan", group: str) -> dict[str, np.ndarray]:
-    split = plan.tree.layout.keys(plan.tree.split_blocks())
-    return {f"{group}/split": split, f"{group}/keys": plan.keys, f"{group}/tensors": plan.tensors}
+def observed(case: Case, comm: MPI.Comm, *own: np.ndarray) -> dict[str, float | None]:
+    """Each point's pressure, from this rank's sums over its cells and their counts. Collective."""
+    points = zip(case.observations, *total(comm, own).tolist(), strict=True)
+    return {point.name: value / count if count else None for point, value, count in points}
 
 
-def mesh_pieces(discretisation: "Discretisation") -> list[Piece]:
-    """Holes are left out. Vectors and tensors have three components, as ParaView wants."""
-    problem = discretisation.problem
-    mesh, comm, active = problem.mesh, problem.comm, problem.active
-    first_vertex = sum(comm.allgather(len(mesh.vertices))[: comm.rank])
-    leaf = mesh.leaf[active]
-    levels = discretisation.tree.layout.blocks(mesh.leaf_keys).level
-    arrays = {
-        "vertices": _in_3d(mesh.vertices),
-        "cells": mesh.cells[active].astype(np.int64) + first_vertex,
-        "key": mesh.keys[active],
-        "leaf": mesh.leaf_keys[leaf],
-        "level": levels[leaf].astype(np.int32),
-        "well": problem.well[active],
-        "permeability": _in_3d(problem.leaves.tensors).reshape(-1, 9)[leaf],
-    }
-    return rows(comm, arrays) + whole(comm, plan_arrays(discretisation.plan, "plan"))
-
-
-def state_pieces(problem: "MacroProblem", state: "State", indicator: np.ndarray) -> list[Piece]:
-    arrays = {
-        **vars(state),
-        "velocity": _in_3d(problem.mesh.velocities(state.flux)),
-        "indicator": indicator,
-    }
-    if problem.has_holes:
-        arrays = {name: values[problem.active] for name, values in arrays.items()}
-    return rows(problem.comm, arrays)
-
-
-def _in_3d(values: np.ndarray) -> np.ndarray:
-    padded = np.zeros((len(values), *[3] * (values.ndim - 1)))
-    padded[tuple(slice(size) for size in values.shape)] = values
-    return padded
+def load_pieces(case: Case, comm: MPI.Comm, cells: Window, time: float, first: bool) -> list[Piece]:
+    """Everything in the first stored step, and in later ones what depends on time. Collective."""
+    pieces: list[Piece] = []
+    given = [f for item in case.boundaries for f in (item.pressure, item.flux) if f is not None]
+    with_source = not case.source.is_zero and (first or "t" in case.source.rate.names)
+    with_sides = bool(given) and (first or any("t" in field.names for field in given))
+    if not (with_source or with_sides):
+        return pieces
+    with collective_errors(comm):
+        if with_source and 0 not in cells.shape:
+            source = sample(case, case.source.rate, cells, time)
+            pieces += grid_piece(case, cells, "fine/source", source)
+        for side, data in side_conditions(case, cells, time).items() if with_sides else ():
+            shape, start = list(case.domain.shape), list(cells.lo)
+            shape[side // 2], start[side // 2] = 1, 0
+            for name, values in zip(SIDE_ARRAYS, vars(data).values(), strict=True):
+                pieces.append(Piece(f"fine/side_{side}/{name}", (*shape,), (*start,), values))
+    return pieces

@@ -13,29 +13,22 @@ from petsc4py import PETSc
 
 from homog import __version__
 from homog.core.stopwatch import Stopwatch
-from homog.medium.blocks import FineMedium
 
 
-def account(medium: FineMedium, watch: Stopwatch, earlier: dict[str, Any]) -> dict[str, Any]:
+def resource_use(comm: MPI.Comm, watch: Stopwatch, earlier: dict[str, Any]) -> dict[str, Any]:
     """Entries for the summary. Times add to those of an `earlier` one. Collective."""
     watch.switch()
     # ru_maxrss is in bytes on macOS, and in kilobytes elsewhere.
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
     )
-    tensors = medium.tensors
-    ranks = medium.comm.allgather(
-        (watch.seconds, peak, tensors.engines, tensors.solved, tensors.cached)
-    )
-    seconds, peaks, engines, solved, cached = zip(*ranks, strict=True)
+    seconds, peaks = zip(*comm.allgather((watch.seconds, peak)), strict=True)
     timings = dict(earlier.get("timings", {}))
     for phase in dict.fromkeys(phase for theirs in seconds for phase in theirs):
         mean = float(np.mean([theirs.get(phase, 0.0) for theirs in seconds]))
         timings[phase] = timings.get(phase, 0.0) + mean
     return {
-        "ranks": medium.comm.size,
-        "engine": ", ".join(sorted(set().union(*engines))) or "none",
-        "cell_problems": {"solved": sum(solved), "from_cache": sum(cached)},
+        "ranks": comm.size,
         "timings": timings,
         "peak_memory_mb": {"largest_rank": max(peaks), "all_ranks": sum(peaks)},
         "versions": {

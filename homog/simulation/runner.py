@@ -38,7 +38,7 @@ def run(
         with collective_errors(comm):
             case = load_case(case)
     try:
-        from homog.simulation.session import simulate
+        from homog.simulation.driver import simulate
     except ImportError as error:
         raise InputError(
             f"DOLFINx cannot be loaded ({error}). Install homog with its [wheels] extra, "

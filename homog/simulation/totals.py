@@ -1,4 +1,4 @@
-"""The running account of a simulation: its clock, its mass balance, and each step's summary."""
+"""A run's totals: its clock, its mass balance, and each step's summary."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -23,7 +23,7 @@ def _no_work() -> dict[str, int]:
 
 
 @dataclass
-class Ledger:
+class RunTotals:
     """Plain numbers, the same on every rank, stored with each step."""
 
     step_size: float  # the next that error control will try

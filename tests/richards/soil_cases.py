@@ -72,7 +72,7 @@ def layers_at_rest(shape=(16, 40), **sections):
 def facet_heads(result):
     """The unknowns themselves, at every step: no mean over a simplex hides an undershoot."""
     steps = range(len(result.times))
-    return np.concatenate([result._read(step, "traces")["traces"].ravel() for step in steps])
+    return np.concatenate([result.reader.read(step, "traces").ravel() for step in steps])
 
 
 def worst_balance(result):

@@ -11,7 +11,7 @@ from time import perf_counter
 from typing import Any
 
 from homog.results.store import FolderStore, Piece, step_name
-from homog.results.xdmf import grid_element, series_document
+from homog.simulation.xdmf import grid_element, series_document
 
 _TIME_SHARE = 0.02  # of a run, at most, goes into rewriting these files
 

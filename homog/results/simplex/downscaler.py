@@ -1,44 +1,37 @@
 """Downscaling a stored run. It needs neither the case nor its input files."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from homog.core.errors import InputError
 from homog.grid.cartesian import Window, simplex_volumes
 from homog.multiscale.downscaling.balance import balanced_flows, face_fluxes
 from homog.multiscale.downscaling.leaves import Cover, LeafFlow, LeafMeans
-from homog.multiscale.downscaling.problem import FineData, LocalProblem, local_problem
+from homog.multiscale.downscaling.problem import FineData, LocalProblem, Side, local_problem
 from homog.multiscale.downscaling.solver import LocalSolver
 from homog.multiscale.downscaling.windows import Tiling
 from homog.results.downscaled import Downscaled
-from homog.results.downscaling_data import stored_side, stored_source
-from homog.results.sampler import Sampler
-from homog.results.water import has_soil
-
-if TYPE_CHECKING:
-    from homog.results.result import Result
+from homog.results.reader import Reader
+from homog.results.simplex.sampler import Sampler, samplers, stored_corners, stored_tree
+from homog.results.store import SIDE_ARRAYS
 
 
 class Downscaler:
-    def __init__(self, result: "Result") -> None:
-        if has_soil(result):
-            raise InputError("downscale: pressure and flux cannot be downscaled with a soil law")
-        self._result, self._layout = result, result._layout
+    def __init__(self, run: Reader) -> None:
+        self._run, self._layout = run, run.layout
         self._domain = self._layout.domain
         self._tiling = Tiling.around_blocks(self._domain.shape, self._layout.block)
-        case = result.summary["case"]
+        case = run.summary["case"]
         self._gravity = np.array(case.get("gravity.direction", [0] * self._domain.dimension), float)
         if self._gravity.any():
             self._gravity *= case.get("gravity.weight", 1.0) / np.linalg.norm(self._gravity)
-        wells = range(len(result.summary["wells"]))
+        wells = range(len(run.summary["wells"]))
         self._pressure_wells = [index for index in wells if f"wells[{index}].pressure" in case]
         self._mesh: tuple[str, Window] | None = None
 
     def pressure_at(self, points: np.ndarray) -> Callable[[int], np.ndarray]:
         """A function of the step. Only the tiles in the box around the points are solved."""
-        result, edges = self._result, self._domain.edges
+        run, edges = self._run, self._domain.edges
         cells = [np.searchsorted(e[1:-1], x, "right") for e, x in zip(edges, points.T, strict=True)]
         core = Window.around(np.column_stack(cells), np.column_stack(cells) + 1)
         flat = _flat(cells, core)
@@ -52,7 +45,7 @@ class Downscaler:
         ]
         sides = [2 * axis + (offset > 0) for axis, offset in enumerate(offsets)]
 
-        samplers: dict[str, tuple[np.ndarray, Sampler]] = {}
+        kept: dict[str, tuple[np.ndarray, Sampler]] = {}
 
         def at(step: int) -> np.ndarray:
             problem = self._problem(step, core)
@@ -64,60 +57,60 @@ class Downscaler:
                 pressure += np.abs(offset) * rise[side, flat] * ~dirichlet
             pressure += np.where(dirichlet, centres @ self._gravity, points @ self._gravity)
             # Where a leaf is one cell, the run's own simplices are the fine ones.
-            if (mesh := result._mesh_name(step)) not in samplers:
-                leaves = result._tree(step).leaf_of(self._layout.lattice_cubes(points))
+            if (mesh := run.mesh_name(step)) not in kept:
+                leaves = stored_tree(run, step).leaf_of(self._layout.lattice_cubes(points))
                 resolved = ~self._layout.divisible(leaves)
-                samplers.clear()
-                samplers[mesh] = resolved, result._sampler(points[resolved], step)
-            resolved, sampler = samplers[mesh]
-            pressure[resolved] = sampler(result._read(step, "pressure")["pressure"])
+                kept.clear()
+                kept[mesh] = resolved, samplers(run, points[resolved])(step)
+            resolved, sampler = kept[mesh]
+            pressure[resolved] = sampler(run.read(step, "pressure"))
             return pressure
 
         return at
 
     def fields(self, step: int) -> Downscaled:
-        result, whole = self._result, self._domain.whole
+        run, whole = self._run, self._domain.whole
         problem = self._problem(step, whole)
         if self._layout.depth:
             fine = LocalSolver(problem).solve(self._tiling, whole)
             potential, outflow = fine.potential, fine.outflow
         else:
             potential, outflow = problem.guess, self._own_outflow(step)
-        entry = result.summary["steps"][step - 1]
+        entry = run.summary["steps"][step - 1]
         flows = balanced_flows(
             problem,
             face_fluxes(problem, outflow),
             self._tiling.tile,
-            wells=(result._fine("well"), list(entry["well_rates"].values())),
+            wells=(run.fine("well"), list(entry["well_rates"].values())),
             boundary_rates=entry["boundary_rates"],
         )
         heads = self._domain.hydrostatic(whole, self._gravity)
         pressure = np.where(problem.is_open, potential + heads, np.nan)
-        return Downscaled(float(result.times[step]), self._domain.edges, pressure, *flows)
+        return Downscaled(float(run.times[step]), self._domain.edges, pressure, *flows)
 
     def _own_outflow(self, step: int) -> np.ndarray:
         """A full-resolution run's fluxes, summed over each side of each cell."""
-        snapshot, layout = self._result.snapshot(step), self._layout
-        cells = layout.lattice_cubes(snapshot.centroids)
-        corners = snapshot.vertices[snapshot.cells]
+        corners, layout = stored_corners(self._run, step), self._layout
+        cells = layout.lattice_cubes(corners.mean(axis=1))
+        flux = self._run.read(step, "flux")
         above = corners > (layout.coordinates(cells) + layout.coordinates(cells + 1))[:, None] / 2
         outflow = np.zeros((2 * layout.dimension, *self._domain.shape))
         for side, sums in enumerate(outflow):
             off_side = above[:, :, side // 2] != side % 2
             on_side = off_side & (off_side.sum(axis=1) == 1)[:, None]
-            np.add.at(sums, tuple(cells.T), (snapshot.flux * on_side).sum(axis=1))
+            np.add.at(sums, tuple(cells.T), (flux * on_side).sum(axis=1))
         return outflow
 
     def _problem(self, step: int, core: Window) -> LocalProblem:
-        result, domain = self._result, self._domain
+        run, domain = self._run, self._domain
         region = self._tiling.reach(core, self._layout.block)
         self._prepare(step, region)
-        state = result._read(step, "pressure", "traces", "flux", "stored")
+        state = {name: run.read(step, name) for name in ("pressure", "traces", "flux", "stored")}
         flow = self._means.flow(state["pressure"], state["traces"], state["flux"])
         flow = LeafFlow(*(values[self._inside] for values in flow.arrays()))
-        source = stored_source(result, step, region.slices)
+        source = run.load(step, "source", region.slices)
         sides = {
-            side: stored_side(result, step, side, region.slices)
+            side: stored_side(run, step, side, region.slices)
             for side in range(2 * domain.dimension)
             if domain.on_side(region, side)
         }
@@ -135,7 +128,7 @@ class Downscaler:
         potential = state["pressure"] - self._heads
         extremes = (potential.min(), potential.max())
         slope = self._slopes(state, flow.potential + flow.centre @ self._gravity)
-        return local_problem(data, self._cover, flow, slope, result.times[step], extremes)
+        return local_problem(data, self._cover, flow, slope, run.times[step], extremes)
 
     def _slopes(self, state: dict[str, np.ndarray], pressure: np.ndarray) -> np.ndarray:
         """The storage law's slope in each leaf, from the pairs (p, b) that the step holds."""
@@ -151,21 +144,27 @@ class Downscaler:
 
     def _prepare(self, step: int, region: Window) -> None:
         """What depends only on the mesh and the region."""
-        result, layout, domain = self._result, self._layout, self._domain
-        if self._mesh == (name := result._mesh_name(step), region):
+        run, layout, domain = self._run, self._layout, self._domain
+        if self._mesh == (name := run.mesh_name(step), region):
             return
-        corners, leaves = result._simplices(step)
+        corners, leaves = stored_corners(run, step), run.read_mesh(step, "leaf")
         volumes = simplex_volumes(corners)
         keys, self._leaf = np.unique(leaves, return_inverse=True)
         self._means = LeafMeans(corners, volumes, self._leaf, len(keys), self._gravity)
         self._heads = corners.mean(axis=1) @ self._gravity
         lo, hi = layout.cell_box(layout.blocks(keys))
-        self._capacity = domain.box_means(result._fine("capacity"), domain.whole, lo, hi)
+        self._capacity = domain.box_means(run.fine("capacity"), domain.whole, lo, hi)
         self._inside = inside = ((lo >= region.lo) & (hi <= region.hi)).all(axis=1)
         self._cover = Cover(domain, region, lo[inside], hi[inside], self._means.volume[inside])
         names = ("permeability", "capacity", "well")
-        self._fine = {name: result._fine(name, region.slices) for name in names}
+        self._fine = {name: run.fine(name, region.slices) for name in names}
         self._mesh = (name, region)
+
+
+def stored_side(run: Reader, step: int, side: int, cut: tuple[slice, ...]) -> Side | None:
+    layer = tuple(slice(1) if axis == side // 2 else part for axis, part in enumerate(cut))
+    label, held, value = (run.load(step, f"side_{side}/{name}", layer) for name in SIDE_ARRAYS)
+    return None if label is None or held is None or value is None else Side(label, held, value)
 
 
 def _flat(cells: list[np.ndarray], window: Window) -> np.ndarray:

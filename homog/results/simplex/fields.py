@@ -1,0 +1,70 @@
+"""A stored run's fields on simplices, and on the fine grid under them."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from homog.physics.soil_set import SoilSet
+from homog.physics.soils import SoilTable
+from homog.results.downscaled import Downscaled
+from homog.results.fields import Probe, Snapshot
+from homog.results.reader import Reader
+from homog.results.simplex.downscaler import Downscaler
+from homog.results.simplex.sampler import samplers
+
+
+class SimplexFields:
+    def __init__(self, run: Reader) -> None:
+        self._run = run
+
+    @cached_property
+    def _downscaler(self) -> Downscaler:
+        return Downscaler(self._run)
+
+    def snapshot(self, step: int) -> Snapshot:
+        run, d = self._run, self._run.domain.dimension
+        return Snapshot(
+            time=float(run.times[step]),
+            vertices=run.read_mesh(step, "vertices")[:, :d],
+            permeability=run.read_mesh(step, "permeability").reshape(-1, 3, 3)[:, :d, :d],
+            velocity=run.read(step, "velocity")[:, :d],
+            **{name: run.read_mesh(step, name) for name in ("cells", "level")},
+            **{name: run.read(step, name) for name in ("pressure", "flux", "stored", "indicator")},
+        )
+
+    def downscale(self, step: int) -> Downscaled:
+        return self._downscaler.fields(step)
+
+    def cell_values(self, name: str, points: np.ndarray) -> Probe:
+        at = samplers(self._run, points)
+        return lambda step: at(step)(self._run.read(step, name))
+
+    def fine_pressure(self, points: np.ndarray) -> Probe:
+        run, coarse = self._run, self.cell_values("pressure", points)
+        if run.has_soil:
+            at = samplers(run, points)
+            return lambda step: at(step).means(at(step).linear_sums(run.read(step, "traces")))
+        if not (len(points) and run.layout.depth):
+            return coarse
+        fine = self._downscaler.pressure_at(points)
+        return lambda step: fine(step) if step else coarse(step)
+
+    def fine_water_content(self, points: np.ndarray) -> Probe:
+        """Under capillary equilibrium a grid cell holds what its soil holds at the block's head."""
+        run, layout, at = self._run, self._run.layout, samplers(self._run, points)
+        cubes = layout.lattice_cubes(np.clip(points, *run.domain.bounds))
+        cells = tuple(cuts[cubes[:, axis]].astype(int) for axis, cuts in enumerate(layout.cuts))
+        number, heads, theta = run.header("soil_tables").T
+        tables = {int(n): (heads[number == n], theta[number == n]) for n in np.unique(number)}
+        laws = {n: SoilTable(h, values, np.ones_like(h)) for n, (h, values) in tables.items()}
+        soils, porosity = SoilSet(run.fine("soil")[cells], laws), run.fine("capacity")[cells]
+        soils_of = lru_cache(1)(lambda sampler: soils[sampler.point])
+
+        def water(step: int) -> np.ndarray:
+            sampler = at(step)
+            sums = sampler.linear_sums(
+                run.read(step, "traces"), lambda h: soils_of(sampler)(h).water
+            )
+            return porosity * (soils.residual + sampler.means(sums))
+
+        return water

@@ -1,0 +1,107 @@
+"""Start or resume a run, step it, and leave its folder in order however it ends."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from homog.case import Case
+from homog.core.errors import HomogError, Interrupted
+from homog.core.parallel import collective_errors
+from homog.core.stopwatch import Stopwatch
+from homog.linalg.options import petsc_options, unused_options
+from homog.results import Result
+from homog.results.store import FolderStore, MemoryStore
+from homog.simulation.algorithm import steps
+from homog.simulation.folder import check_free, claimed
+from homog.simulation.recorder import Recorder
+from homog.simulation.resources import resource_use
+from homog.simulation.restart import restart
+from homog.simulation.signals import stop_requests
+from homog.simulation.simplex import SimplexElement
+from homog.simulation.totals import RunTotals
+
+log = logging.getLogger("homog")
+
+
+def simulate(
+    case: Case,
+    folder: Path | None,
+    comm: MPI.Comm,
+    fine: bool,
+    resume: bool,
+    overwrite: bool,
+    report: bool,
+    on_step: Callable[[dict[str, Any]], None] | None,
+) -> Result:
+    watch = Stopwatch()
+    with collective_errors(comm):
+        if folder and comm.rank == 0:
+            check_free(folder, resume or overwrite)
+    with ExitStack() as stack:
+        poll = stack.enter_context(stop_requests(comm))
+        options = stack.enter_context(petsc_options(case.solver.petsc))
+        element = SimplexElement(case, comm, fine, watch, poll)
+        stack.callback(element.close)
+        store = FolderStore(folder) if folder else MemoryStore()
+        recorder, stored = Recorder(store, element, fine), None
+        if resume and isinstance(store, FolderStore):
+            stack.enter_context(claimed(comm, store.folder, True))
+            with watch.phase("input"):
+                stored = restart(store, recorder.header, element)
+            if stored is None and comm.rank == 0:
+                log.warning("%s holds no step to resume; starting from the beginning", store)
+        if stored:
+            totals = stored[1]
+            recorder.carry_on(stored[0])
+        else:
+            clock = case.time
+            totals = RunTotals(step_size=min(clock.step, clock.max_step or clock.step))
+            element.start(totals.next_time(clock))
+            if folder and not resume:  # only now that all input has passed its checks
+                stack.enter_context(claimed(comm, folder, overwrite))
+            with watch.phase("output"):
+                recorder.begin(totals)
+        summary, earlier = recorder.summary, dict(recorder.summary)
+
+        def wrap_up(status: str, warnings: Sequence[str] = ()) -> None:
+            summary.update(element.summary(summary["steps"]), status=status)
+            summary.update(resource_use(comm, watch, earlier))
+            summary["warnings"] = [*warnings, *summary["warnings"]]
+            recorder.publish()
+
+        try:
+            for advance in steps(element, totals, watch, poll):
+                with watch.phase("output"):
+                    entry = recorder.add(advance, totals)
+                if entry and on_step:
+                    on_step(entry)
+        except HomogError as error:
+            with suppress(HomogError):  # a full disk, say: the first error is the one to show
+                wrap_up("interrupted" if isinstance(error, Interrupted) else "failed")
+            if isinstance(error, Interrupted) and folder:
+                error.args = (f"{error} at t = {totals.time:g}; continue with --resume",)
+            raise
+        except Exception:
+            if comm.size == 1:  # other ranks may not have met it, and would not join in
+                wrap_up("failed")
+            raise
+
+        last = summary["steps"][-1]
+        warnings = [f"solver.petsc.{key}: PETSc never used it" for key in unused_options(options)]
+        if "estimated_E_T" in last:
+            summary["estimated_E_T"] = last["estimated_E_T"]
+        wrap_up("finished", [last["warning"], *warnings] if "warning" in last else warnings)
+        result = Result(store, summary)
+        with collective_errors(comm):
+            if comm.rank == 0:
+                for warning in summary["warnings"]:
+                    log.warning(warning)
+                if folder and report:
+                    from homog.report import write_report
+
+                    write_report(result, folder)
+    return result
