@@ -107,12 +107,12 @@ def test_every_cell_balances_and_the_rates_are_the_runs(name):
     assert (np.abs(defect) <= 1e-10 * through + 1e-15 * through.max()).all()
 
     slack = 1e-3 if name == "holes" else 1e-7  # what the cut-off cells cannot store
-    labels = result._fine("well")
+    labels = result.reader.fine("well")
     for index, rate in enumerate(step["well_rates"].values()):
         assert fields.wells[labels == index].sum() == pytest.approx(rate, rel=slack)
     assert not fields.wells[labels < 0].any()
     assert -fields.outflow.sum() == pytest.approx(sum(step["boundary_rates"]), abs=1e-7)
-    assert not fields.storage_rate[result._fine("capacity") == 0].any()
+    assert not fields.storage_rate[result.reader.fine("capacity") == 0].any()
 
 
 def test_nothing_flows_through_holes_or_sealed_sides():

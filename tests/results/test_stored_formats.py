@@ -43,3 +43,7 @@ def test_it_resumes_from_its_checkpoint(folder):
     assert result.summary["status"] == "finished"
     assert result.summary["steps"][:-1] == stored_steps
     assert series(result, "mass_balance_error").max() < 1e-9
+    expected = json.loads((folder / "expected.json").read_text())
+    if "unbroken" in expected:  # what the code that wrote it gave without a stop
+        pressures = result.pressure_at(expected["points"])
+        np.testing.assert_allclose(pressures, expected["unbroken"], rtol=0.02)
