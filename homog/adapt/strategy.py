@@ -6,11 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from homog.adapt.discretisation import Discretisation, Plan
-from homog.core.errors import InputError
 from homog.flow.state import State
 from homog.flow.stepping import Advance
 from homog.grid.tree import BlockTree
-from homog.medium.blocks import FineMedium
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,29 +55,3 @@ class FixedMesh:
 
     def decide(self, step: SolvedStep) -> Decision:
         return Decision(np.zeros(len(step.before.pressure)), self._plan)
-
-
-def make_strategy(medium: FineMedium) -> Strategy:
-    """Collective."""
-    settings = medium.case.adaptivity
-    required = medium.resolved(BlockTree(medium.layout))
-    if not medium.layout.depth:
-        return FixedMesh(required)
-    if settings.max_cells is not None and required.cell_count > settings.max_cells:
-        raise InputError(
-            f"adaptivity.max_cells: {settings.max_cells} is too few; the base blocks, wells and "
-            f"holes need {required.cell_count} cells. Raise it, or upscaling.block"
-        )
-    if settings.strategy == "none":
-        return FixedMesh(required)
-    if settings.strategy == "energy" and medium.case.storage.is_soil:
-        from homog.adapt.fronts import FrontStrategy
-
-        return FrontStrategy(medium, required)
-    if settings.strategy == "energy":
-        from homog.adapt.energy.strategy import EnergyStrategy
-
-        return EnergyStrategy(medium, required)
-    from homog.adapt.averaging import AveragingStrategy
-
-    return AveragingStrategy(medium, required)

@@ -8,8 +8,9 @@ from mpi4py import MPI
 
 import numpy as np
 
+from homog.adapt.choice import make_strategy
 from homog.adapt.discretisation import Discretisation, Plan
-from homog.adapt.strategy import Decision, SolvedStep, make_strategy
+from homog.adapt.strategy import Decision, SolvedStep
 from homog.case import Case
 from homog.core.parallel import collective_errors, total
 from homog.core.stopwatch import Stopwatch

@@ -1,0 +1,32 @@
+"""The adaptivity strategy that a case asks for. Only that one is imported."""
+
+from homog.adapt.strategy import FixedMesh, Strategy
+from homog.core.errors import InputError
+from homog.grid.tree import BlockTree
+from homog.medium.blocks import FineMedium
+
+
+def make_strategy(medium: FineMedium) -> Strategy:
+    """Collective."""
+    settings = medium.case.adaptivity
+    required = medium.resolved(BlockTree(medium.layout))
+    if not medium.layout.depth:
+        return FixedMesh(required)
+    if settings.max_cells is not None and required.cell_count > settings.max_cells:
+        raise InputError(
+            f"adaptivity.max_cells: {settings.max_cells} is too few; the base blocks, wells and "
+            f"holes need {required.cell_count} cells. Raise it, or upscaling.block"
+        )
+    if settings.strategy == "none":
+        return FixedMesh(required)
+    if settings.strategy == "energy" and medium.case.storage.is_soil:
+        from homog.adapt.fronts import FrontStrategy
+
+        return FrontStrategy(medium, required)
+    if settings.strategy == "energy":
+        from homog.adapt.energy.strategy import EnergyStrategy
+
+        return EnergyStrategy(medium, required)
+    from homog.adapt.averaging import AveragingStrategy
+
+    return AveragingStrategy(medium, required)
