@@ -7,10 +7,13 @@ import numpy as np
 
 from homog.adapt.soil_transfer import transfer_water
 from homog.adapt.transfer import find_changes, transfer
+from homog.flow.nonlinear import NonlinearSolver
+from homog.flow.simplex.condensed import CondensedSystem
 from homog.flow.simplex.initial import initial_state
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
 from homog.flow.stepping import Stepper
+from homog.flow.system import System
 from homog.grid.layout import match
 from homog.grid.partition import Partition
 from homog.grid.refinement import build_mesh
@@ -60,7 +63,10 @@ class Discretisation:
             leaves = replace(leaves, tensors=tensors)
         soils = medium.soils.of(mesh.leaf_keys) if medium.soils else None
         self.problem: MacroProblem = MacroProblem(medium.case, mesh, leaves, soils)
-        self.stepper = Stepper(self.problem, poll)
+        self.stepper = Stepper(
+            self.problem,
+            NonlinearSolver(medium.comm, _system(self.problem), medium.case.solver, poll),
+        )
 
     def initial_state(self) -> State:
         keys = self.problem.mesh.leaf_keys
@@ -78,3 +84,16 @@ class Discretisation:
     def close(self) -> None:
         """Free the solvers. The problem's arrays stay usable."""
         self.stepper.close()
+
+
+def _system(problem: MacroProblem) -> System:
+    if problem.case.storage.is_soil:
+        from homog.flow.richards.system import RichardsSystem
+        from homog.flow.simplex.soil import SimplexSoil
+
+        return RichardsSystem(SimplexSoil(problem))
+    if problem.case.solver.linear == "mixed":
+        from homog.flow.simplex.mixed import MixedSystem
+
+        return MixedSystem(problem)
+    return CondensedSystem(problem)

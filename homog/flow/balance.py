@@ -1,4 +1,4 @@
-"""Each cell's mass equation, shared by the condensed and the mixed solve.
+"""Each cell's mass equation, shared by both elements and by their condensed and mixed solves.
 
 volume (b*(p) - b*_old) / dt + outflow = volume f*
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from homog.core.errors import InputError
 from homog.core.parallel import extent, gather_rows, total
-from homog.flow.simplex.problem import MacroProblem
+from homog.flow.problem import CellProblem
 from homog.flow.state import Flows, State
 from homog.flow.storage import local_l, middle_slope
 from homog.flow.system import Progress
@@ -20,13 +20,12 @@ _ROUND_OFF = 16 * np.finfo(float).eps
 class CellBalance:
     """The storage terms of one step after another on one mesh. Collective unless private."""
 
-    def __init__(self, problem: MacroProblem) -> None:
+    def __init__(self, problem: CellProblem) -> None:
         self._problem = problem
         self.free = problem.active & ~problem.in_pressure_well
-        # The outflow that a unit rise of a cell's pressure causes.
-        self.stiffness = problem.conductance.sum(axis=(1, 2))
-        self._weights = problem.mesh.volumes * problem.active
-        self._beside_held = problem.in_pressure_well | problem.dirichlet_facets.any(axis=1)
+        self.stiffness = problem.stiffness
+        self._weights = problem.volumes * problem.active
+        self._beside_dirichlet = problem.beside_dirichlet
         given = problem.in_pressure_well.sum() + problem.boundary.has_pressure.sum()
         self._may_float = problem.has_holes or not total(problem.comm, [given])[0]
         case = problem.case
@@ -44,7 +43,7 @@ class CellBalance:
         if abs(dt - self._dt) > 1e-9 * dt:
             self._l_terms = None
         self._dt, self.old = dt, old
-        self.per_time = problem.mesh.volumes / dt
+        self.per_time = problem.volumes / dt
         self.loads = loads = problem.loading.at(time)
         self.supply = loads.source + loads.injection
         pressure = np.where(problem.in_pressure_well, loads.well_pressure, guess.pressure)
@@ -58,7 +57,7 @@ class CellBalance:
     def _level_after_filling(self) -> float:
         """The uniform pressure that would store this step's inflow; b' may be 0 until then."""
         problem = self._problem
-        volumes, boundary = problem.mesh.volumes, problem.boundary
+        volumes, boundary = problem.volumes, problem.boundary
         inflow = self.supply.sum() + self.loads.boundary[~boundary.has_pressure].sum()
         amounts = [volumes @ problem.storage.capacity, volumes @ self.old.stored, inflow]
         capacity, stored, inflow = total(problem.comm, amounts)
@@ -139,16 +138,16 @@ class CellBalance:
         problem = self._problem
         size = np.abs(pressure)
         shown = pressure[problem.active] if problem.has_holes else pressure
-        unheld = self._accumulation - self.supply - defects  # what leaves the free cells
+        leaving = self._accumulation - self.supply - defects  # the free cells
         sums = [
             self._weights @ step**2,
             self._weights.sum(),
             np.abs(defects).sum(),
             defects.sum() + facet_defect,
-            np.abs(self._accumulation).sum() + np.abs(self.supply).sum() + np.abs(unheld).sum(),
+            np.abs(self._accumulation).sum() + np.abs(self.supply).sum() + np.abs(leaving).sum(),
             self.per_time @ np.abs(self._stored),
             self.stiffness @ size,
-            (self.stiffness * size) @ self._beside_held,
+            (self.stiffness * size) @ self._beside_dirichlet,
         ]
         rows = gather_rows(
             problem.comm, [shown.min(initial=np.inf), shown.max(initial=-np.inf), *sums]
@@ -164,20 +163,19 @@ class CellBalance:
         return Progress(float(np.sqrt(squares / volume) / scale), bool(balanced))
 
     def finish(
-        self, pressure: np.ndarray, traces: np.ndarray, flux: np.ndarray
-    ) -> tuple[State, Flows]:
+        self, pressure: np.ndarray, outflow: np.ndarray, leaving: np.ndarray
+    ) -> tuple[np.ndarray, Flows]:
+        """b* and the step's flows, given what leaves each cell and each boundary face."""
         problem, loads = self._problem, self.loads
         case, boundary = problem.case, problem.boundary
         # A pressure well supplies whatever its cells' own mass equations lack.
-        lacking = self.accumulation(pressure) + flux.sum(axis=1) - loads.source
+        lacking = self.accumulation(pressure) + outflow - loads.source
         in_well = problem.well >= 0
         by_well = np.where(problem.in_pressure_well, lacking, loads.injection)[in_well]
-        entering = np.where(
-            boundary.has_pressure, -flux[boundary.cell, boundary.facet], loads.boundary
-        )
+        entering = np.where(boundary.has_pressure, -leaving, loads.boundary)
         gross = sum(np.abs(part).sum() for part in (by_well, entering, loads.source))
         wells = np.bincount(problem.well[in_well], by_well, len(case.wells))
         sides = np.bincount(boundary.label, entering, len(case.boundaries))
         sums = total(problem.comm, [*wells, *sides, loads.source.sum(), gross])
         flows = Flows(sums[: len(wells)], sums[len(wells) : -2], float(sums[-2]), float(sums[-1]))
-        return State(pressure.copy(), traces, flux, self._stored), flows
+        return self._stored, flows

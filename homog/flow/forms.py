@@ -47,7 +47,7 @@ def elements(dimension: int) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Statement:
+class Forms:
     """Forms on an abstract mesh, and their coefficients by name. Each is compiled once."""
 
     forms: dict[str, Any]
@@ -55,7 +55,7 @@ class Statement:
 
 
 @cache
-def mixed_statement(dimension: int) -> Statement:
+def mixed_forms(dimension: int) -> Forms:
     domain = simplex_domain(dimension)
     spaces = {name: ufl.FunctionSpace(domain, e) for name, e in elements(dimension).items()}
     solution = ufl.Coefficient(spaces["mixed"])
@@ -80,7 +80,7 @@ def mixed_statement(dimension: int) -> Statement:
     jacobian = ufl.derivative(darcy + mass, solution) + slope * dp * q * dx
     # DOLFINx 0.9 misnumbers the coefficients of a form from which some drop out.
     jacobian = expand_derivatives(jacobian)
-    return Statement(
+    return Forms(
         {"residual": darcy + mass, "jacobian": jacobian, "exit": dot(v, normal) * ds},
         {
             "solution": solution,
@@ -95,12 +95,12 @@ def mixed_statement(dimension: int) -> Statement:
 
 
 @cache
-def broken_statement(dimension: int) -> Statement:
+def broken_forms(dimension: int) -> Forms:
     domain = simplex_domain(dimension)
     space = ufl.FunctionSpace(domain, elements(dimension)["broken"])
     inverse_permeability = ufl.Coefficient(ufl.FunctionSpace(domain, elements(dimension)["tensor"]))
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    return Statement(
+    return Forms(
         {"resistance": resistance(inverse_permeability, u, v), "outflow": outflow(v, 1)},
         {"inverse_permeability": inverse_permeability},
     )
@@ -110,7 +110,7 @@ _compiled: dict[int, Any] = {}
 
 
 def bind(form: Any, space: Any, functions: dict[Any, Any]) -> Any:
-    """A statement's form on the mesh of `space`, with functions for its coefficients."""
+    """One of these forms on the mesh of `space`, with functions for its coefficients."""
     comm: MPI.Comm = space.mesh.comm
     if not comm.allreduce(id(form) in _compiled, op=MPI.LAND):
         options = {"scalar_type": np.float64}
@@ -130,20 +130,20 @@ class BrokenFluxes:
 
     def __init__(self, mesh: MacroMesh) -> None:
         self._mesh = mesh
-        self._statement = broken_statement(mesh.dimension)
+        self._forms = broken_forms(mesh.dimension)
         self.space = dolfinx.fem.functionspace(mesh.dolfinx, elements(mesh.dimension)["broken"])
         self.dofs = np.take_along_axis(self.space.dofmap.list, mesh.order, axis=1)
-        form = bind(self._statement.forms["outflow"], self.space, {})
+        form = bind(self._forms.forms["outflow"], self.space, {})
         self.to_flux = dolfinx.fem.assemble_vector(form).array[self.dofs]
 
     def resistances(self, tensors: np.ndarray) -> np.ndarray:
         """The matrices M with M flux = cell pressure - facet pressures, without gravity."""
         mesh, size = self._mesh, self._mesh.dimension + 1
-        coefficient = self._statement.coefficients["inverse_permeability"]
+        coefficient = self._forms.coefficients["inverse_permeability"]
         space = dolfinx.fem.functionspace(mesh.dolfinx, coefficient.ufl_element())
         inverse = dolfinx.fem.Function(space)
         set_cell_values(inverse, np.linalg.inv(tensors)[mesh.leaf])
-        form = bind(self._statement.forms["resistance"], self.space, {coefficient: inverse})
+        form = bind(self._forms.forms["resistance"], self.space, {coefficient: inverse})
         rows = dolfinx.fem.assemble_matrix(form).data.reshape(-1, size)
         columns = self.dofs.argsort(axis=1).argsort(axis=1)
         matrices = rows[self.dofs[:, :, None], columns[:, None, :]]

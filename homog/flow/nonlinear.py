@@ -7,7 +7,7 @@ a Krylov solver of its own; that one takes the user's `ksp_` and `pc_` options.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from mpi4py import MPI
 
@@ -16,6 +16,7 @@ from petsc4py import PETSc
 
 from homog.case import Solver
 from homog.core.errors import HomogError
+from homog.flow.state import Flows, State
 from homog.flow.system import System
 from homog.linalg.options import configure
 from homog.linalg.solver import LinearFailure
@@ -36,13 +37,27 @@ class Iterations:
     fallbacks: int = 0
 
 
+class StepSolver(Protocol):
+    """Solves backward Euler steps of a `system`, which it owns. Every method is collective."""
+
+    @property
+    def system(self) -> System: ...
+
+    def step(
+        self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations
+    ) -> tuple[State, Flows]:
+        """The step that ends at `time`. May raise NotConverged."""
+
+    def close(self) -> None: ...
+
+
 class NonlinearSolver:
     """Every method is collective. `poll` is called at each iteration, and may raise to stop."""
 
     def __init__(
         self, comm: MPI.Comm, system: System, settings: Solver, poll: Callable[[], None]
     ) -> None:
-        self._system, self._settings, self._poll = system, settings, poll
+        self.system, self._settings, self._poll = system, settings, poll
         sizes = (system.size, comm.allreduce(system.size))
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
@@ -68,6 +83,11 @@ class NonlinearSolver:
                 del database["snes_linesearch_type"]
         snes.setConvergenceTest(self._converged)
 
+    def step(
+        self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations
+    ) -> tuple[State, Flows]:
+        return self.system.finish(self.solve(self.system.begin(old, guess(), time, dt), log))
+
     def solve(self, start: np.ndarray, log: Iterations) -> np.ndarray:
         """Iterate to the tolerance, or raise NotConverged.
 
@@ -76,11 +96,9 @@ class NonlinearSolver:
         settings = self._settings
         first = {"hybrid": settings.switch, "newton": np.inf, "l_scheme": 0.0}[settings.scheme]
         self._log = log
-        patience = self._system.patience
-        tries = list(
-            zip((first, min(first, settings.switch) * 1e-2), patience.l_scheme, strict=True)
-        )
-        for switch, self._l_limit in tries + [(0.0, 0)] * patience.l_scheme_alone:
+        limits = self.system.limits
+        tries = list(zip((first, min(first, settings.switch) * 1e-2), limits.l_scheme, strict=True))
+        for switch, self._l_limit in tries + [(0.0, 0)] * limits.l_scheme_alone:
             self._x.array[:] = start
             self._switch, self._newton = switch, switch == np.inf
             self._updates: list[float] = []
@@ -116,20 +134,20 @@ class NonlinearSolver:
     # An exception must not pass through PETSc, which would print its own stack on every rank.
 
     def _residual(self, _: Any, x: Any, f: Any) -> None:
-        f.array[:] = self._system.residual(x.array_r)
+        f.array[:] = self.system.residual(x.array_r)
 
     def _jacobian(self, _: Any, x: Any, *__: Any) -> None:
         try:
-            self._system.linearise(x.array_r, self._newton)
+            self.system.linearise(x.array_r, self._newton)
         except HomogError as error:
             self._failure = error
 
     def apply(self, _: Any, residual: Any, correction: Any) -> None:
         """The preconditioner that SNES applies: J^-1."""
-        self._correction = np.zeros(self._system.size)
+        self._correction = np.zeros(self.system.size)
         try:
             if self._failure is None:
-                self._correction = self._system.correction(residual.array_r, self._accuracy())
+                self._correction = self.system.correction(residual.array_r, self._accuracy())
         except (HomogError, LinearFailure) as error:
             self._failure = error
         correction.array[:] = self._correction
@@ -150,7 +168,7 @@ class NonlinearSolver:
             self._failure = error
         if self._failure is not None:
             return _Reason.DIVERGED_LINEAR_SOLVE
-        progress = self._system.progress(snes.getSolution().array_r, self._correction)
+        progress = self.system.progress(snes.getSolution().array_r, self._correction)
         update = progress.update
         (self._log.newton if self._newton else self._log.l_scheme).append(update)
         self._updates.append(update)
@@ -159,8 +177,8 @@ class NonlinearSolver:
         self._expected = max(update**2 if self._newton else update, 1e-300)
         if self._newton:
             least = max(min(self._updates), self._settings.switch)
-            patience = self._system.patience
-            if len(self._updates) >= patience.newton or not update <= patience.growth * least:
+            limits = self.system.limits
+            if len(self._updates) >= limits.newton or not update <= limits.growth * least:
                 return _Reason.DIVERGED_DTOL
         elif self._switch and (update < self._switch or iteration >= self._l_limit):
             self._newton, self._updates = True, []
@@ -169,3 +187,4 @@ class NonlinearSolver:
     def close(self) -> None:
         for item in (self._snes, self._shell, self._x, self._f):
             item.destroy()
+        self.system.close()

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from homog.core.parallel import total
-from homog.flow.simplex.problem import MacroProblem
+from homog.flow.problem import CellProblem
 from homog.flow.state import State
 
 
-def predicted(problem: MacroProblem, recent: list[State]) -> State:
+def predicted(problem: CellProblem, recent: list[State]) -> State:
     """Continue equally spaced states. Collective.
 
     Diffusion decays as a sum of exponentials, so each change is nearly the same combination of
@@ -19,7 +19,7 @@ def predicted(problem: MacroProblem, recent: list[State]) -> State:
     if len(recent) < 3:
         return last
     changes = np.diff([state.pressure for state in recent], axis=0)[::-1]  # the latest first
-    products = total(problem.comm, (changes * problem.mesh.volumes) @ changes.T)
+    products = total(problem.comm, (changes * problem.volumes) @ changes.T)
     if not products[1, 1]:
         return last
     weights = np.clip([products[0, 1] / products[1, 1]], 0, 1)

@@ -1,6 +1,5 @@
 """Backward Euler steps on one mesh: predicted starts, smaller retries and error control."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,12 +9,10 @@ from homog.case.fields import Formula
 from homog.case.series import Series
 from homog.core.errors import SolveError
 from homog.core.parallel import extent, total
-from homog.flow.nonlinear import Iterations, NonlinearSolver, NotConverged
+from homog.flow.nonlinear import Iterations, NotConverged, StepSolver
 from homog.flow.prediction import predicted
-from homog.flow.simplex.condensed import CondensedSystem
-from homog.flow.simplex.problem import MacroProblem
+from homog.flow.problem import CellProblem
 from homog.flow.state import Flows, State
-from homog.flow.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,26 +27,12 @@ class Advance:
     next_step: float  # what error control proposes
 
 
-def make_system(problem: MacroProblem) -> System:
-    if problem.case.storage.is_soil:
-        from homog.flow.richards.system import RichardsSystem
-        from homog.flow.simplex.soil import SimplexSoil
-
-        return RichardsSystem(SimplexSoil(problem))
-    if problem.case.solver.linear == "mixed":
-        from homog.flow.simplex.mixed import MixedSystem
-
-        return MixedSystem(problem)
-    return CondensedSystem(problem)
-
-
 class Stepper:
     """Every method is collective."""
 
-    def __init__(self, problem: MacroProblem, poll: Callable[[], None]) -> None:
+    def __init__(self, problem: CellProblem, solver: StepSolver) -> None:
         self.problem = problem
-        self.system = make_system(problem)
-        self._solver = NonlinearSolver(problem.comm, self.system, problem.case.solver, poll)
+        self.solver, self.system = solver, solver.system
         self._recent: list[State] = []  # consecutive states, `_recent_dt` apart
         self._recent_dt = 0.0
         self._guess: State | None = None
@@ -162,7 +145,7 @@ class Stepper:
         In a soil it is that of the water contents, since the head of dry soil means little.
         """
         problem, active = self.problem, self.problem.active
-        weights = problem.mesh.volumes * active
+        weights = problem.volumes * active
         if problem.case.storage.is_soil:
             sums = total(problem.comm, np.square([one.stored - other.stored, old.stored]) @ weights)
             return float(np.sqrt(sums[0] / (sums[1] or 1.0)))
@@ -174,13 +157,13 @@ class Stepper:
         continues = self._recent and self._recent[-1] is state
         recent = self._recent if continues and abs(dt - self._recent_dt) < 1e-9 * dt else [state]
         self._recent = []
-        guess, self._guess = self._guess or predicted(self.problem, recent), None
-        start = self.system.begin(state, guess, time, dt)
-        new, flows = self.system.finish(self._solver.solve(start, log))
+        known, self._guess = self._guess, None
+        new, flows = self.solver.step(
+            state, lambda: known or predicted(self.problem, recent), time, dt, log
+        )
         self._recent, self._recent_dt = [*recent[-3:], new], dt
         return new, flows
 
     def close(self) -> None:
-        self._solver.close()
-        self.system.close()
+        self.solver.close()
         self.problem.close()

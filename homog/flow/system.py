@@ -17,7 +17,7 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class Patience:
+class IterationLimits:
     """How long each scheme may try."""
 
     # Iterations after which the hybrid tries Newton anyway: at first, and when Newton has failed.
@@ -31,7 +31,7 @@ class System(Protocol):
     """The equations F(x) = 0, on this rank's `size` unknowns. Every method is collective."""
 
     size: int
-    patience: Patience
+    limits: IterationLimits
 
     @property
     def linear_method(self) -> str: ...

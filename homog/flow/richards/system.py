@@ -16,7 +16,7 @@ from homog.flow.richards.network import SoilElement
 from homog.flow.richards.update import HeadUpdate, OwnTerms
 from homog.flow.state import Flows, State
 from homog.flow.storage import local_l
-from homog.flow.system import Patience, Progress
+from homog.flow.system import IterationLimits, Progress
 from homog.linalg.nodes import Assembly
 from homog.linalg.solver import LinearSolver
 from homog.physics.head_tables import table_heads
@@ -30,7 +30,7 @@ class RichardsSystem:
     """A `System` whose unknowns are the nodes' heads."""
 
     # With kr lagged the L-scheme may never settle, and a shorter step is the cheaper cure.
-    patience = Patience(l_scheme=(3, 15), newton=60, growth=np.inf, l_scheme_alone=False)
+    limits = IterationLimits(l_scheme=(3, 15), newton=60, growth=np.inf, l_scheme_alone=False)
 
     def __init__(self, element: SoilElement) -> None:
         self._element, self._network = element, element.network

@@ -12,7 +12,7 @@ from homog.flow.balance import CellBalance
 from homog.flow.simplex.facets import apply_dirichlet
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
-from homog.flow.system import Patience, Progress
+from homog.flow.system import IterationLimits, Progress
 from homog.linalg.nodes import Assembly
 from homog.linalg.solver import LinearSolver
 
@@ -20,7 +20,7 @@ from homog.linalg.solver import LinearSolver
 class CondensedSystem:
     """A `System` whose unknowns are the facet pressures, then the cell pressures."""
 
-    patience = Patience()
+    limits = IterationLimits()
 
     def __init__(self, problem: MacroProblem) -> None:
         self._problem = problem
@@ -111,7 +111,10 @@ class CondensedSystem:
 
     def finish(self, x: np.ndarray) -> tuple[State, Flows]:
         pressure, traces = x[self._split :], self._facets.to_cells(x[: self._split])
-        return self._balance.finish(pressure, traces, self._problem.fluxes(pressure, traces))
+        flux, boundary = self._problem.fluxes(pressure, traces), self._problem.boundary
+        leaving = flux[boundary.cell, boundary.facet]
+        stored, flows = self._balance.finish(pressure, flux.sum(axis=1), leaving)
+        return State(pressure.copy(), traces, flux, stored), flows
 
     def close(self) -> None:
         for solver in self._solvers.values():

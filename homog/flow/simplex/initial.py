@@ -6,7 +6,7 @@ import numpy as np
 
 from homog.case.fields import Formula
 from homog.core.parallel import collective_errors
-from homog.flow.simplex.loads import is_uniform
+from homog.flow.loads import is_uniform
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.simplex.soil import initial_soil_state
 from homog.flow.state import State

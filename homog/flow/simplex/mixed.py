@@ -6,23 +6,23 @@ import numpy as np
 from petsc4py import PETSc
 
 from homog.flow.balance import CellBalance
-from homog.flow.forms import bind, elements, mixed_statement, set_cell_values
+from homog.flow.forms import bind, elements, mixed_forms, set_cell_values
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
-from homog.flow.system import Patience, Progress
+from homog.flow.system import IterationLimits, Progress
 from homog.linalg.solver import LinearSolver
 
 
 class MixedSystem:
     """A `System` whose unknowns are DOLFINx's degrees of freedom for RT0 x DG0."""
 
-    patience = Patience()
+    limits = IterationLimits()
 
     def __init__(self, problem: MacroProblem) -> None:
         self._problem = problem
         self._balance = CellBalance(problem)
         mesh = problem.mesh
-        statement = mixed_statement(mesh.dimension)
+        stated = mixed_forms(mesh.dimension)
         self._space = dolfinx.fem.functionspace(mesh.dolfinx, elements(mesh.dimension)["mixed"])
         self._functions = {
             name: dolfinx.fem.Function(
@@ -30,10 +30,10 @@ class MixedSystem:
                 if name == "solution"
                 else dolfinx.fem.functionspace(mesh.dolfinx, coefficient.ufl_element())
             )
-            for name, coefficient in statement.coefficients.items()
+            for name, coefficient in stated.coefficients.items()
         }
-        bound = {statement.coefficients[name]: f for name, f in self._functions.items()}
-        self._forms = {name: bind(f, self._space, bound) for name, f in statement.forms.items()}
+        bound = {stated.coefficients[name]: f for name, f in self._functions.items()}
+        self._forms = {name: bind(f, self._space, bound) for name, f in stated.forms.items()}
         self._set("inverse_permeability", np.linalg.inv(problem.solvable_tensors)[mesh.leaf])
         self._set("gravity", np.tile(problem.gravity, (len(mesh), 1)))
 
@@ -135,7 +135,9 @@ class MixedSystem:
         traces = pressure[:, None] - np.einsum("nij,nj->ni", resistances, flux)
         if problem.rise is not None:
             traces += problem.rise
-        return self._balance.finish(pressure, traces, flux)
+        leaving = flux[problem.boundary.cell, problem.boundary.facet]
+        stored, flows = self._balance.finish(pressure, flux.sum(axis=1), leaving)
+        return State(pressure, traces, flux, stored), flows
 
     def close(self) -> None:
         self._solver.close()

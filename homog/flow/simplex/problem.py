@@ -3,40 +3,35 @@
 import numpy as np
 
 from homog.case import Case
-from homog.core.errors import InputError
 from homog.core.parallel import collective_errors, total
 from homog.flow.forms import BrokenFluxes
+from homog.flow.problem import CellProblem
 from homog.flow.simplex.facets import FacetSpace
-from homog.flow.simplex.loads import BoundaryFacets, Loading
-from homog.flow.simplex.pockets import anchored_cells
-from homog.flow.storage import CellStorage
+from homog.flow.simplex.loads import BoundaryFacets, SimplexLoading
 from homog.grid.mesh import MacroMesh
+from homog.grid.network import Network
 from homog.medium.blocks import LeafProperties
 from homog.medium.leaf_soils import LeafSoils
 
 
-class MacroProblem:
-    """Building it is collective, and so is `close`.
+class MacroProblem(CellProblem):
+    """The cells are simplices.
 
     The outward fluxes of a cell are `conductance @ (pressure - traces + rise)`, where `rise`
     is the centroid's gravitational potential above each facet's.
     """
 
+    boundary: BoundaryFacets
     soils: LeafSoils  # with a soil law only
 
     def __init__(
         self, case: Case, mesh: MacroMesh, leaves: LeafProperties, soils: LeafSoils | None = None
     ) -> None:
-        self.case, self.mesh, self.leaves = case, mesh, leaves
+        super().__init__(case, mesh.comm, leaves.well[mesh.leaf], leaves.capacity[mesh.leaf])
+        self.mesh, self.leaves, self.volumes = mesh, leaves, mesh.volumes
         if soils is not None:
             self.soils = soils
-        self.comm = mesh.comm
         self.facets = FacetSpace(mesh, for_cholesky=not case.storage.is_soil)
-        self.well = leaves.well[mesh.leaf]
-        controlled = [index for index, well in enumerate(case.wells) if well.pressure is not None]
-        self.in_pressure_well = np.isin(self.well, controlled)
-        self.storage = CellStorage(case.law, leaves.capacity[mesh.leaf])
-        self.gravity = case.gravity.vector if case.gravity else np.zeros(mesh.dimension)
         self.rise = mesh.offsets @ self.gravity / mesh.dimension if case.gravity else None
 
         is_hole = leaves.open_share == 0
@@ -45,7 +40,7 @@ class MacroProblem:
             self.boundary = BoundaryFacets(case, mesh, self.active)
         self.has_holes = bool(total(self.comm, [is_hole.sum()])[0])
         self._leave_out_undetermined_pockets()
-        self.loading = Loading(case, mesh, self.boundary, self.well, leaves.open_share)
+        self.loading = SimplexLoading(case, mesh, self.boundary, self.well, leaves.open_share)
 
         self.broken = BrokenFluxes(mesh)
         self.solvable_tensors = np.where(
@@ -54,6 +49,7 @@ class MacroProblem:
         conductance = np.linalg.inv(self.broken.resistances(self.solvable_tensors))
         self.conductance = (conductance + conductance.transpose(0, 2, 1)) / 2
         self.conductance[~self.active] = 0
+        self.stiffness = self.conductance.sum(axis=(1, 2))
 
         self.dirichlet_facets = np.zeros(mesh.facets.shape, dtype=bool)
         self.dirichlet_facets[self.boundary.with_pressure] = True
@@ -61,30 +57,19 @@ class MacroProblem:
             neighbours = self.facets.sum(np.broadcast_to(self.active[:, None], mesh.facets.shape))
             self.dirichlet_facets |= self.facets.to_cells(neighbours) == 0
 
-    def _leave_out_undetermined_pockets(self) -> None:
-        """A pocket among holes with no storage and no given pressure has no pressure at all."""
-        given = self.in_pressure_well.copy()
-        given[self.boundary.with_pressure[0]] = True
-        anchors = given | (self.storage.capacity > 0)
-        if self.has_holes:
-            anchored = anchored_cells(self.mesh, self.facets, self.active, anchors)
-        else:
-            anchored = self.active & (total(self.comm, [anchors.sum()])[0] > 0)
-        if not total(self.comm, [anchored.sum()])[0]:
-            raise InputError(
-                "the problem has no unique solution: nothing is stored (storage.coefficient or "
-                "porosity is 0), and no well or boundary gives a pressure"
-            )
-        fed = (self.well >= 0) | (not self.case.source.is_zero)
-        fed[self.boundary.cell] = True
-        with collective_errors(self.comm):
-            if (stranded := np.flatnonzero(self.active & ~anchored & fed)).size:
-                point = ", ".join(f"{x:g}" for x in self.mesh.centroids[stranded[0]])
-                raise InputError(
-                    f"the problem has no unique solution: the pocket at ({point}) has an inflow, "
-                    "but holes cut it off from all storage and from every given pressure"
-                )
-        self.active = anchored
+    def centroid(self, cell: int) -> np.ndarray:
+        return self.mesh.centroids[cell]
+
+    def _parts(self) -> np.ndarray:
+        count, corners = self.mesh.facets.shape
+        nodes = count + int(self.mesh.facets.max(initial=0)) + 1
+        cells = np.repeat(np.flatnonzero(self.active), corners)
+        sides = count + self.mesh.facets[self.active].ravel()
+        return Network(nodes, cells, sides, np.ones(len(cells))).components()[:count]
+
+    def _neighbours(self, cells: np.ndarray) -> np.ndarray:
+        marks = np.broadcast_to(cells[:, None], self.mesh.facets.shape)
+        return self.facets.to_cells(self.facets.sum(marks)).any(axis=1)
 
     def fluxes(self, pressure: np.ndarray, traces: np.ndarray) -> np.ndarray:
         # Differences first: they are exact, however large the pressure level.
