@@ -49,7 +49,7 @@ class Loading(ABC):
         well: np.ndarray,
         open_volumes: np.ndarray,
     ) -> None:
-        self._case, self._comm, self._boundary = case, comm, boundary
+        self.case, self._comm, self.boundary = case, comm, boundary
         self._open_volumes = open_volumes
         self.well_cells = [np.flatnonzero(well == index) for index in range(len(case.wells))]
         sizes = total(comm, [open_volumes[cells].sum() for cells in self.well_cells])
@@ -60,28 +60,24 @@ class Loading(ABC):
         self._steady: dict[tuple, np.ndarray] = {}
 
     @abstractmethod
-    def _in_cells(
-        self, field: Field, cells: np.ndarray, time: float, pointwise: bool
-    ) -> np.ndarray:
+    def in_cells(self, field: Field, cells: np.ndarray, time: float, pointwise: bool) -> np.ndarray:
         """A field in some cells: its mean, or if `pointwise` a formula's value at the centroid."""
 
     @abstractmethod
-    def _on_faces(
-        self, field: Field, faces: np.ndarray, time: float, pointwise: bool
-    ) -> np.ndarray:
+    def on_faces(self, field: Field, faces: np.ndarray, time: float, pointwise: bool) -> np.ndarray:
         """Its mean on the boundary faces in a mask: if `pointwise`, a formula's on each alone."""
 
     def at(self, time: float) -> Loads:
         with collective_errors(self._comm):
-            source = self._remembered(("source",), self._case.source.rate, time, self._source)
+            source = self._remembered(("source",), self.case.source.rate, time, self._source)
             return Loads(source, *self._wells(time), self._boundaries(time))
 
     def _source(self, field: Field, time: float) -> np.ndarray:
         cells = np.arange(len(self._open_volumes))
-        return self._in_cells(field, cells, time, False) * self._open_volumes
+        return self.in_cells(field, cells, time, False) * self._open_volumes
 
     def _wells(self, time: float) -> tuple[np.ndarray, np.ndarray]:
-        case = self._case
+        case = self.case
         injection, pressure = np.zeros((2, len(self._open_volumes)))
         for index, (well, cells) in enumerate(zip(case.wells, self.well_cells, strict=True)):
             if well.pressure is not None:
@@ -91,21 +87,21 @@ class Loading(ABC):
                     ("well", index),
                     well.pressure,
                     time,
-                    lambda f, t, at=cells, exact=pointwise: self._in_cells(f, at, t, exact),
+                    lambda f, t, at=cells, exact=pointwise: self.in_cells(f, at, t, exact),
                 )
             elif well.rate is not None:
                 injection[cells] = self.well_shares[index] * evaluate(case, well.rate, [], time)
         return injection, pressure
 
     def _boundaries(self, time: float) -> np.ndarray:
-        values = np.zeros(len(self._boundary.cell))
-        for index, boundary in enumerate(self._case.boundaries):
-            chosen = self._boundary.label == index
+        values = np.zeros(len(self.boundary.cell))
+        for index, boundary in enumerate(self.case.boundaries):
+            chosen = self.boundary.label == index
             if boundary.pressure is not None:
                 values[chosen] = self.on_boundary(index, boundary.pressure, time, pointwise=True)
             elif boundary.flux is not None:
                 per_area = self.on_boundary(index, boundary.flux, time)
-                values[chosen] = per_area * self._boundary.area[chosen]
+                values[chosen] = per_area * self.boundary.area[chosen]
         return values
 
     def on_boundary(
@@ -116,7 +112,7 @@ class Loading(ABC):
             ("boundary", index, id(field)),
             field,
             time,
-            lambda f, t: self._on_faces(f, self._boundary.label == index, t, pointwise),
+            lambda f, t: self.on_faces(f, self.boundary.label == index, t, pointwise),
         )
 
     def _remembered(

@@ -47,14 +47,14 @@ class CellProblem(ABC):
     def centroid(self, cell: int) -> np.ndarray: ...
 
     @abstractmethod
-    def _parts(self) -> np.ndarray:
+    def parts(self) -> np.ndarray:
         """Numbers for the sets of active cells that are connected within this rank."""
 
     @abstractmethod
-    def _neighbours(self, cells: np.ndarray) -> np.ndarray:
+    def neighbours(self, cells: np.ndarray) -> np.ndarray:
         """The cells beside any rank's marked ones. Collective."""
 
-    def _leave_out_undetermined_pockets(self) -> None:
+    def leave_out_undetermined_pockets(self) -> None:
         """A pocket among holes with no storage and no given pressure has no pressure at all."""
         anchored = self._connected_to(self.beside_dirichlet | (self.storage.capacity > 0))
         if not total(self.comm, [anchored.sum()])[0]:
@@ -76,10 +76,10 @@ class CellProblem(ABC):
     def _connected_to(self, anchors: np.ndarray) -> np.ndarray:
         if not self.has_holes:
             return self.active & (total(self.comm, [anchors.sum()])[0] > 0)
-        part, reached = self._parts(), self.active & anchors
+        part, reached = self.parts(), self.active & anchors
         while True:  # each round crosses one more border between ranks
             reached = np.isin(part, part[reached])
-            new = self.active & ~reached & self._neighbours(reached)
+            new = self.active & ~reached & self.neighbours(reached)
             if not total(self.comm, [new.sum()])[0]:
                 return reached
             reached |= new

@@ -34,7 +34,7 @@ class BoundaryFacets(BoundaryFaces):
 
 
 class SimplexLoading(Loading):
-    _boundary: BoundaryFacets
+    boundary: BoundaryFacets
 
     def __init__(
         self,
@@ -47,17 +47,13 @@ class SimplexLoading(Loading):
         super().__init__(case, mesh.comm, boundary, well, mesh.volumes * open_share[mesh.leaf])
         self._mesh = mesh
 
-    def _in_cells(
-        self, field: Field, cells: np.ndarray, time: float, pointwise: bool
-    ) -> np.ndarray:
+    def in_cells(self, field: Field, cells: np.ndarray, time: float, pointwise: bool) -> np.ndarray:
         if pointwise and isinstance(field, Formula):
-            return evaluate(self._case, field, list(self._mesh.centroids[cells].T), time)
-        return leaf_means(self._case, self._mesh, field, cells, time)
+            return evaluate(self.case, field, list(self._mesh.centroids[cells].T), time)
+        return leaf_means(self.case, self._mesh, field, cells, time)
 
-    def _on_faces(
-        self, field: Field, faces: np.ndarray, time: float, pointwise: bool
-    ) -> np.ndarray:
-        case, boundary = self._case, self._boundary
+    def on_faces(self, field: Field, faces: np.ndarray, time: float, pointwise: bool) -> np.ndarray:
+        case, boundary = self.case, self.boundary
         # A block's face has several triangles, and a pressure must vary between them.
         if pointwise and self._mesh.dimension == 3 and isinstance(field, Formula):
             points = np.einsum("qi,nij->jnq", _TRIANGLE_POINTS, boundary.corners[faces])

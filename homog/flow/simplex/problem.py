@@ -39,7 +39,7 @@ class MacroProblem(CellProblem):
         with collective_errors(self.comm):
             self.boundary = BoundaryFacets(case, mesh, self.active)
         self.has_holes = bool(total(self.comm, [is_hole.sum()])[0])
-        self._leave_out_undetermined_pockets()
+        self.leave_out_undetermined_pockets()
         self.loading = SimplexLoading(case, mesh, self.boundary, self.well, leaves.open_share)
 
         self.broken = BrokenFluxes(mesh)
@@ -60,14 +60,14 @@ class MacroProblem(CellProblem):
     def centroid(self, cell: int) -> np.ndarray:
         return self.mesh.centroids[cell]
 
-    def _parts(self) -> np.ndarray:
+    def parts(self) -> np.ndarray:
         count, corners = self.mesh.facets.shape
         nodes = count + int(self.mesh.facets.max(initial=0)) + 1
         cells = np.repeat(np.flatnonzero(self.active), corners)
         sides = count + self.mesh.facets[self.active].ravel()
         return Network(nodes, cells, sides, np.ones(len(cells))).components()[:count]
 
-    def _neighbours(self, cells: np.ndarray) -> np.ndarray:
+    def neighbours(self, cells: np.ndarray) -> np.ndarray:
         marks = np.broadcast_to(cells[:, None], self.mesh.facets.shape)
         return self.facets.to_cells(self.facets.sum(marks)).any(axis=1)
 
