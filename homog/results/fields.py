@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from homog.grid.cartesian import simplex_volumes
-from homog.results.downscaled import Downscaled
 
 Probe = Callable[[int], np.ndarray]  # from a step to the values at fixed points; NaN in holes
 
@@ -34,18 +32,3 @@ class Snapshot:
     @property
     def volumes(self) -> np.ndarray:
         return simplex_volumes(self.vertices[self.cells])
-
-
-class Fields(Protocol):
-    """Steps count from 0, and points lie in the domain."""
-
-    def snapshot(self, step: int) -> Snapshot: ...
-
-    def downscale(self, step: int) -> Downscaled: ...
-
-    def cell_values(self, name: str, points: np.ndarray) -> Probe:
-        """The `pressure` or the `stored` amount in the cell around each point."""
-
-    def fine_pressure(self, points: np.ndarray) -> Probe: ...
-
-    def fine_water_content(self, points: np.ndarray) -> Probe: ...

@@ -19,7 +19,7 @@ class Reader:
     @cached_property
     def domain(self) -> Domain:
         axes = range(len(self.summary["shape"]))
-        return Domain(tuple(self.header(f"edges/{axis}") for axis in axes))
+        return Domain(tuple(self.array(HEADER, f"edges/{axis}") for axis in axes))
 
     @cached_property
     def layout(self) -> Layout:
@@ -35,23 +35,22 @@ class Reader:
             raise InputError(f"step: {step!r} is not one of this run's steps, 0 to {count - 1}")
         return int(step) % count
 
-    def header(self, name: str, where: Any = ()) -> np.ndarray:
-        with self.store.open(HEADER) as (_, arrays):
+    def array(self, record: str, name: str, where: Any = ()) -> np.ndarray:
+        with self.store.open(record) as (notes, arrays):
+            if notes.get("run", self.summary["run"]) != self.summary["run"]:
+                raise InputError(f"{self.store}: another run has replaced this one; load it anew")
             return np.array(arrays[name][where])
 
     def fine(self, name: str, where: Any = ()) -> np.ndarray:
         """The permeability, porosity, capacity or well labels on the grid, or a slice of it."""
-        return self.header(f"fine/{name}", where)
+        return self.array(HEADER, f"fine/{name}", where)
 
     def has(self, step: int, name: str) -> bool:
         with self.store.open(step_name(self.index(step))) as (_, arrays):
             return name in arrays
 
     def read(self, step: int, name: str, where: Any = ()) -> np.ndarray:
-        with self.store.open(step_name(self.index(step))) as (notes, arrays):
-            if notes["run"] != self.summary["run"]:
-                raise InputError(f"{self.store}: another run has replaced this one; load it anew")
-            return np.array(arrays[name][where])
+        return self.array(step_name(self.index(step)), name, where)
 
     def load(self, step: int, name: str, where: Any = ()) -> np.ndarray | None:
         """A source or boundary data, which only step 1 holds unless it depends on time."""
@@ -63,5 +62,4 @@ class Reader:
             return notes["mesh"]
 
     def read_mesh(self, step: int, name: str) -> np.ndarray:
-        with self.store.open(self.mesh_name(step)) as (_, arrays):
-            return np.array(arrays[name])
+        return self.array(self.mesh_name(step), name)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from homog.core.errors import InputError
 from homog.grid.cartesian import point_text
 from homog.results.downscaled import Downscaled
-from homog.results.fields import Fields, Snapshot
+from homog.results.fields import Snapshot
 from homog.results.reader import Reader
 from homog.results.simplex.fields import SimplexFields
 from homog.results.store import HEADER, FolderStore, Store, step_name
@@ -25,7 +25,7 @@ class Result:
 
     def __init__(self, store: Store, summary: dict[str, Any]) -> None:
         self.reader = Reader(store, summary)
-        self.fields: Fields = SimplexFields(self.reader)
+        self.fields = SimplexFields(self.reader)
         self.summary, self.times = summary, self.reader.times
 
     def __repr__(self) -> str:

@@ -92,9 +92,6 @@ class MemoryStore:
     def open(self, name: str) -> Iterator[tuple[dict[str, Any], Any]]:
         yield self._records[name]
 
-    def has(self, name: str) -> bool:
-        return name in self._records
-
 
 @dataclass
 class FolderStore:

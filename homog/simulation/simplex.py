@@ -12,17 +12,18 @@ from homog.adapt.choice import make_strategy
 from homog.adapt.discretisation import Discretisation, Plan
 from homog.adapt.strategy import Decision, SolvedStep
 from homog.case import Case
-from homog.core.parallel import collective_errors, total
+from homog.core.errors import InputError
+from homog.core.parallel import RowExchange, collective_errors, total
 from homog.core.stopwatch import Stopwatch
 from homog.flow.state import State
 from homog.flow.stepping import Advance
-from homog.grid.layout import Layout
+from homog.grid.layout import Layout, match
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
 from homog.medium.sampling import is_two_scale
 from homog.results.simplex.sampler import Sampler
-from homog.results.store import Piece, Store, whole
-from homog.simulation import records, simplex_records
+from homog.results.store import Piece, Store, rows, whole
+from homog.simulation import records
 from homog.upscaling import anisotropy, anisotropy_sums
 
 _DEFAULT_BLOCK = 4
@@ -57,11 +58,27 @@ class SimplexElement:
             self.mesh.stepper.check(self.state, end)
 
     def restore(self, store: Store, name: str) -> None:
-        with collective_errors(self.comm):
-            plan, following, memory = simplex_records.read_plans(store, name, self._medium.layout)
+        """Each rank reads an equal share of the rows, and passes them to the cells' new owners."""
+        comm, layout = self.comm, self._medium.layout
+        with collective_errors(comm), store.open(name) as (notes, step):
+            with store.open(notes["mesh"]) as (_, mesh):
+                plan, count = _plan(layout, mesh["plan"]), len(mesh["key"])
+                share = slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+                keys = mesh["key"][share]
+            following = _plan(layout, step["next"]) if "next" in step else plan
+            memory = {key: np.array(values) for key, values in step.get("memory", {}).items()}
         self._build(plan)
         self._decision, self._strategy.memory = Decision(np.empty(0), following), memory
-        self.state = simplex_records.read_state(store, name, self.mesh)
+        problem, self.state = self.mesh.problem, self.mesh.initial_state()  # holes keep these
+        bases = layout.lattice_centroids(keys).astype(np.int64) >> layout.depth
+        send = RowExchange(comm, self.mesh.partition.owners(bases)).send
+        row = match(send(keys), problem.mesh.keys[problem.active])
+        with collective_errors(comm), store.open(name) as (_, step):
+            if (row < 0).any():
+                raise InputError(f"{store}/{name}: its mesh does not fit this case")
+            stored = {field: step[field][share] for field in vars(self.state)}
+        for field, values in stored.items():
+            getattr(self.state, field)[problem.active] = send(values)[row]
 
     def adapt(self, number: int, attempt: int) -> None:
         if not attempt:
@@ -136,19 +153,55 @@ class SimplexElement:
         return records.medium_pieces(self.case, self.comm, self.cells, self._medium.fields)
 
     def mesh_pieces(self) -> list[Piece]:
-        return simplex_records.mesh_pieces(self.mesh)
+        """Holes are left out. Vectors and tensors have three components, as ParaView wants."""
+        problem = self.mesh.problem
+        mesh, comm, active = problem.mesh, problem.comm, problem.active
+        first_vertex = sum(comm.allgather(len(mesh.vertices))[: comm.rank])
+        leaf = mesh.leaf[active]
+        levels = self.mesh.tree.layout.blocks(mesh.leaf_keys).level
+        arrays = {
+            "vertices": _in_3d(mesh.vertices),
+            "cells": mesh.cells[active].astype(np.int64) + first_vertex,
+            "key": mesh.keys[active],
+            "leaf": mesh.leaf_keys[leaf],
+            "level": levels[leaf].astype(np.int32),
+            "well": problem.well[active],
+            "permeability": _in_3d(problem.leaves.tensors).reshape(-1, 9)[leaf],
+        }
+        return rows(comm, arrays) + whole(comm, _plan_arrays(self.mesh.plan, "plan"))
 
     def state_pieces(self, state: State) -> list[Piece]:
         problem, decision = self.mesh.problem, self._decision
-        if state is self.before:
-            return simplex_records.state_pieces(problem, state, np.zeros(len(state.pressure)))
-        arrays = {f"memory/{name}": values for name, values in self._strategy.memory.items()}
-        if decision.plan != self.mesh.plan:
-            arrays |= simplex_records.plan_arrays(decision.plan, "next")
-        return simplex_records.state_pieces(problem, state, decision.indicator) + whole(
-            self.comm, arrays
-        )
+        is_initial, replicated = state is self.before, {}
+        arrays = {
+            **vars(state),
+            "velocity": _in_3d(problem.mesh.velocities(state.flux)),
+            "indicator": np.zeros(len(state.pressure)) if is_initial else decision.indicator,
+        }
+        if problem.has_holes:
+            arrays = {name: values[problem.active] for name, values in arrays.items()}
+        if not is_initial:
+            replicated = {f"memory/{name}": kept for name, kept in self._strategy.memory.items()}
+            if decision.plan != self.mesh.plan:
+                replicated |= _plan_arrays(decision.plan, "next")
+        return rows(self.comm, arrays) + whole(self.comm, replicated)
 
     def close(self) -> None:
         if self.mesh is not None:
             self.mesh.close()
+
+
+def _plan_arrays(plan: Plan, group: str) -> dict[str, np.ndarray]:
+    split = plan.tree.layout.keys(plan.tree.split_blocks())
+    return {f"{group}/split": split, f"{group}/keys": plan.keys, f"{group}/tensors": plan.tensors}
+
+
+def _plan(layout: Layout, group: Any) -> Plan:
+    tree = BlockTree(layout).refined(layout.blocks(group["split"][()]))
+    return Plan(tree, group["keys"][()], group["tensors"][()])
+
+
+def _in_3d(values: np.ndarray) -> np.ndarray:
+    padded = np.zeros((len(values), *[3] * (values.ndim - 1)))
+    padded[tuple(slice(size) for size in values.shape)] = values
+    return padded

@@ -11,6 +11,7 @@ from homog.results.fields import Probe, Snapshot
 from homog.results.reader import Reader
 from homog.results.simplex.downscaler import Downscaler
 from homog.results.simplex.sampler import samplers
+from homog.results.store import HEADER
 
 
 class SimplexFields:
@@ -54,7 +55,7 @@ class SimplexFields:
         run, layout, at = self._run, self._run.layout, samplers(self._run, points)
         cubes = layout.lattice_cubes(np.clip(points, *run.domain.bounds))
         cells = tuple(cuts[cubes[:, axis]].astype(int) for axis, cuts in enumerate(layout.cuts))
-        number, heads, theta = run.header("soil_tables").T
+        number, heads, theta = run.array(HEADER, "soil_tables").T
         tables = {int(n): (heads[number == n], theta[number == n]) for n in np.unique(number)}
         laws = {n: SoilTable(h, values, np.ones_like(h)) for n, (h, values) in tables.items()}
         soils, porosity = SoilSet(run.fine("soil")[cells], laws), run.fine("capacity")[cells]
