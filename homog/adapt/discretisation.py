@@ -19,7 +19,6 @@ from homog.grid.partition import Partition
 from homog.grid.refinement import build_mesh
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
-from homog.medium.initial import initial_pressures
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +68,7 @@ class Discretisation:
         )
 
     def initial_state(self) -> State:
-        keys = self.problem.mesh.leaf_keys
-        return initial_state(self.problem, lambda: initial_pressures(self._medium, keys))
+        return initial_state(self.problem, self._medium)
 
     def receive(self, state: State, source: "Discretisation") -> State:
         """A state of another discretisation, moved to this one with its mass conserved."""

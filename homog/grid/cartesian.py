@@ -119,6 +119,17 @@ def outer_sum(parts: list[np.ndarray]) -> np.ndarray:
     return reduce(np.add.outer, parts)
 
 
+def cells_in_boxes(lo: np.ndarray, hi: np.ndarray, shape: tuple) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs (box, flat index of one of its cells), box by box."""
+    box, cell = np.arange(len(lo)), lo @ strides_of(shape)
+    for axis, stride in enumerate(strides_of(shape)):
+        counts = (hi - lo)[box, axis]
+        row = np.repeat(np.arange(len(box)), counts)
+        step = np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+        box, cell = box[row], cell[row] + stride * step
+    return box, cell
+
+
 def boxes_by_shape(
     values: np.ndarray, lo: np.ndarray, hi: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:

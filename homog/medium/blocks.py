@@ -1,7 +1,7 @@
 """The fine medium, of which each rank holds one window, and its upscaling on demand."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 from mpi4py import MPI
@@ -12,12 +12,12 @@ from homog.case import Case
 from homog.core.errors import InputError
 from homog.core.parallel import RowExchange, collective_errors, concatenate, total
 from homog.core.stopwatch import Stopwatch
-from homog.grid.cartesian import SIDES, Window, reduce_boxes
+from homog.grid.cartesian import Window, reduce_boxes
 from homog.grid.layout import Blocks, Layout
 from homog.grid.partition import Partition
 from homog.grid.tree import BlockTree
 from homog.medium.fields import FineFields, read_fine_fields
-from homog.medium.sampling import boundary_labels
+from homog.medium.sampling import boundary_layers
 from homog.medium.soil_blocks import SoilBlocks
 from homog.medium.tensors import BlockTensors
 from homog.medium.walls import Walls
@@ -76,12 +76,9 @@ class FineMedium:
         case, window = self.case, self.fields.window
         labels = [(window, self.fields.well)]
         fed = [index for index, item in enumerate(case.boundaries) if item.pressure is None]
-        for side, name in enumerate(SIDES):
-            used = any(name in boundary.sides for boundary in case.boundaries)
-            if used and 0 not in window.shape and (layer := case.domain.on_side(window, side)):
-                label = boundary_labels(case, layer)
-                label[np.isin(label, fed) & ~self.fields.is_open[self.fields.cut(layer)]] = -1
-                labels.append((layer, label))
+        for layer, label in boundary_layers(case, window):
+            label[np.isin(label, fed) & ~self.fields.is_open[self.fields.cut(layer)]] = -1
+            labels.append((layer, label))
         return labels
 
     def _check_zones_are_not_empty(self) -> None:
@@ -114,23 +111,14 @@ class FineMedium:
         return [exchange.reply(answer) for answer in answers]
 
     def properties(self, keys: np.ndarray) -> LeafProperties:
-        def question(blocks: Blocks) -> list[np.ndarray]:
-            answer = self._own_properties(blocks)
-            return [getattr(answer, field.name) for field in fields(answer)]
+        return LeafProperties(*self.ask(keys, self._own_properties))
 
-        return LeafProperties(*self.ask(keys, question))
-
-    def _own_properties(self, blocks: Blocks) -> LeafProperties:
+    def _own_properties(self, blocks: Blocks) -> list[np.ndarray]:
         fine, means = self.fields, self.layout.domain.box_means
         lo, hi = self.layout.cell_box(blocks)
-        return LeafProperties(
-            tensors=self.tensors.of(blocks),
-            capacity=means(fine.capacity, fine.window, lo, hi),
-            open_share=means(fine.is_open, fine.window, lo, hi)
-            if self.has_holes
-            else np.ones(len(lo)),
-            well=fine.well[tuple((lo - fine.window.lo).T)],
-        )
+        capacity = means(fine.capacity, fine.window, lo, hi)
+        share = means(fine.is_open, fine.window, lo, hi) if self.has_holes else np.ones(len(lo))
+        return [self.tensors.of(blocks), capacity, share, fine.well[tuple((lo - fine.window.lo).T)]]
 
     def resolved(self, tree: BlockTree) -> BlockTree:
         """The tree, refined until every leaf can be solved on.

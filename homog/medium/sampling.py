@@ -136,6 +136,13 @@ def boundary_labels(case: Case, window: Window) -> np.ndarray:
     return labels
 
 
+def boundary_layers(case: Case, window: Window) -> list[tuple[Window, np.ndarray]]:
+    """The window's layer on each side that is not wholly sealed, and its `boundary_labels`."""
+    used = sorted({SIDES.index(name) for boundary in case.boundaries for name in boundary.sides})
+    layers = [case.domain.on_side(window, side) for side in used if 0 not in window.shape]
+    return [(layer, boundary_labels(case, layer)) for layer in layers if layer]
+
+
 def first_point(wrong: np.ndarray, coordinates: list[np.ndarray]) -> tuple[tuple, str]:
     """The index of the first True entry, and its position as text."""
     index = np.unravel_index(np.argmax(wrong), wrong.shape)

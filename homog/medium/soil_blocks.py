@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 
 from homog.case import Case
-from homog.grid.cartesian import boxes_by_shape
+from homog.grid.cartesian import boxes_by_shape, cells_in_boxes
 from homog.grid.layout import Blocks, Layout
 from homog.medium.fields import FineFields, upscaling_settings
 from homog.medium.leaf_soils import LeafSoils
@@ -76,21 +76,15 @@ class SoilBlocks:
     def _count_parts(self, blocks: Blocks) -> list[np.ndarray]:
         """How many distinct soils each block has. Their rows and weights wait in `_parts`."""
         fields = self._fields
-        lo, hi = self._boxes(blocks)
-        sizes = hi - lo
-        counts = sizes.prod(axis=1)
-        block = np.repeat(np.arange(len(blocks)), counts)
-        rest, cell = np.arange(len(block)) - (np.cumsum(counts) - counts)[block], []
-        volume = np.ones(len(block))
-        for axis, widths in enumerate(self._layout.domain.widths(fields.window)):
-            rest, index = np.divmod(rest, sizes[block, axis])
-            cell.append(lo[block, axis] + index)
-            volume *= widths[cell[-1]]
-        weight = fields.capacity[tuple(cell)] * volume / np.bincount(block, volume)[block]
-        is_open = fields.is_open[tuple(cell)]
+        block, cell = cells_in_boxes(*self._boxes(blocks), fields.window.shape)
+        volume, is_open = (
+            self._layout.domain.volumes(fields.window).flat[cell],
+            fields.is_open.flat[cell],
+        )
+        weight = fields.capacity.flat[cell] * volume / np.bincount(block, volume)[block]
         kept = is_open | (np.bincount(block, is_open) == 0)[block]
         names, part = np.unique(
-            (block * len(self._soils) + self._soil[tuple(cell)])[kept], return_inverse=True
+            (block * len(self._soils) + self._soil.flat[cell])[kept], return_inverse=True
         )
         block, soil = np.divmod(names, max(len(self._soils), 1))
         self._parts = [self._soils.rows[soil].reshape(-1, COLUMNS), np.bincount(part, weight[kept])]

@@ -1,10 +1,10 @@
 """A macro solution reduced to one linear potential for each leaf block, and laid on the grid."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from homog.grid.cartesian import Domain, Window, strides_of
+from homog.grid.cartesian import Domain, Window, cells_in_boxes
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +16,6 @@ class LeafFlow:
     potential: np.ndarray  # (m,)
     gradient: np.ndarray  # (m, d) of the potential
     divergence: np.ndarray  # (m,) of the flux
-
-    def arrays(self) -> list[np.ndarray]:
-        return [getattr(self, field.name) for field in fields(self)]
 
 
 class LeafMeans:
@@ -57,12 +54,6 @@ class LeafMeans:
         )
 
 
-def ranges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs (row, i) for every i below the row's count."""
-    row = np.repeat(np.arange(len(counts)), counts)
-    return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
-
-
 class Cover:
     """Where leaves and a window's grid cells overlap. A leaf may have just a share of a cell."""
 
@@ -70,11 +61,7 @@ class Cover:
         self, domain: Domain, window: Window, lo: np.ndarray, hi: np.ndarray, volume: np.ndarray
     ) -> None:
         self.shape, self._leaves = window.shape, len(lo)
-        strides = strides_of(window.shape)
-        self._leaf, self._cell = np.arange(len(lo)), (lo - window.lo) @ strides
-        for axis, stride in enumerate(strides):
-            row, step = ranges((hi - lo)[self._leaf, axis])
-            self._leaf, self._cell = self._leaf[row], self._cell[row] + stride * step
+        self._leaf, self._cell = cells_in_boxes(lo - window.lo, hi - window.lo, window.shape)
         self.volumes = domain.volumes(window)
         whole = self.volumes.ravel()[self._cell]
         self._in_leaf = whole / np.bincount(self._leaf, whole)[self._leaf]

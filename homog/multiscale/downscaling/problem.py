@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from homog.case import Case
-from homog.grid.cartesian import SIDES, Domain, Window
-from homog.medium.sampling import boundary_labels, sample
+from homog.grid.cartesian import Domain, Window
+from homog.medium.sampling import boundary_layers, sample
 from homog.multiscale.downscaling.leaves import Cover, LeafFlow
 
 # No leaf counts as nearer than this share of the range to the least or greatest potential.
@@ -25,17 +25,14 @@ class Side:
 def side_conditions(case: Case, window: Window, time: float) -> dict[int, Side]:
     """For each side that the window touches and that is not wholly sealed."""
     sides = {}
-    for side, name in enumerate(SIDES):
-        used = any(name in boundary.sides for boundary in case.boundaries)
-        if used and 0 not in window.shape and (layer := case.domain.on_side(window, side)):
-            labels = boundary_labels(case, layer)
-            dirichlet, value = np.zeros(layer.shape, dtype=bool), np.zeros(layer.shape)
-            for index, boundary in enumerate(case.boundaries):
-                given = boundary.flux if boundary.pressure is None else boundary.pressure
-                if given is not None and (chosen := labels == index).any():
-                    dirichlet[chosen] = boundary.pressure is not None
-                    value[chosen] = sample(case, given, layer, time)[chosen]
-            sides[side] = Side(labels, dirichlet, value)
+    for layer, labels in boundary_layers(case, window):
+        dirichlet, value = np.zeros(layer.shape, dtype=bool), np.zeros(layer.shape)
+        for index, boundary in enumerate(case.boundaries):
+            given = boundary.flux if boundary.pressure is None else boundary.pressure
+            if given is not None and (chosen := labels == index).any():
+                dirichlet[chosen] = boundary.pressure is not None
+                value[chosen] = sample(case, given, layer, time)[chosen]
+        sides[layer.side or 0] = Side(labels, dirichlet, value)
     return sides
 
 

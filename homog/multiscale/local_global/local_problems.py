@@ -48,7 +48,7 @@ class LocalProblems:
         leaves = tree.leaves(bases)
         exchange = RowExchange(medium.comm, partition.owners(leaves.ancestors(0).index))
         rows = np.searchsorted(problem.mesh.leaf_keys, exchange.send(layout.keys(leaves)))
-        flow = LeafFlow(*(exchange.reply(values[rows]) for values in flow.arrays()))
+        flow = LeafFlow(*(exchange.reply(values[rows]) for values in vars(flow).values()))
 
         dirichlet = np.isin(
             fine.well, [i for i, w in enumerate(case.wells) if w.pressure is not None]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from homog.grid.cartesian import outer_sum, strides_of
+from homog.grid.cartesian import boxes_by_shape
 from homog.grid.layout import Blocks, match
 from homog.medium.blocks import FineMedium
 from homog.medium.fields import FineFields
@@ -53,7 +53,7 @@ class LocalGlobalUpscaling:
         self._rise = solution.rise.reshape(-1, count)
         self._outflow = solution.outflow.reshape(-1, count)
         self._dissipation = -np.einsum("sn,sn->n", self._rise, self._outflow)
-        self._dirichlet = dirichlet[cut].ravel()
+        self._dirichlet = dirichlet[cut]
         self._permeability = fine.permeability[cut].reshape(count, -1)
         self._hydrostatic = domain.hydrostatic(window, gravity) if gravity.any() else None
 
@@ -73,10 +73,8 @@ class LocalGlobalUpscaling:
         blocks = blocks[rows]
         lo, hi = layout.cell_box(blocks)
         widths = layout.domain.box_widths(lo, hi)
-        first = (lo - medium.cells.lo) @ strides_of(medium.cells.shape)
-        sides, found.potential[rows], dissipation, variations, varies = self._sums(
-            first, hi - lo, widths
-        )
+        lo, hi = lo - medium.cells.lo, hi - medium.cells.lo
+        sides, found.potential[rows], dissipation, variations, varies = self._sums(lo, hi, widths)
 
         prior = medium.tensors.of(blocks)
         singular = is_singular(prior) if medium.has_holes else np.zeros(len(prior), dtype=bool)
@@ -90,7 +88,7 @@ class LocalGlobalUpscaling:
         gap = (sides.gap(tensors) + hidden) * ~singular
 
         # In a pressure well only the outer cells resist, however large the block.
-        dirichlet = self._dirichlet[first]
+        dirichlet = self._dirichlet[tuple(lo.T)]
         floor = self._faint**2 * sides.volumes * np.einsum("naa->n", prior)
         scale = (sides.dissipation(prior) / WELL_FACTOR + floor) / (dissipation + floor)
         tensors[dirichlet], gap[dirichlet] = (
@@ -115,21 +113,17 @@ class LocalGlobalUpscaling:
         return found
 
     def _sums(
-        self, first: np.ndarray, sizes: np.ndarray, widths: np.ndarray
+        self, lo: np.ndarray, hi: np.ndarray, widths: np.ndarray
     ) -> tuple[Sides, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        count, d = sizes.shape
+        count, d = lo.shape
         outflow, potential = np.empty((2, count, 2 * d))
         scatter = np.empty((2, count, 2 * d))
         levels, dissipation, variations = np.empty(count), np.empty(count), np.empty((2, count))
         varies = np.empty(count, dtype=bool)
-        strides = strides_of(self._medium.cells.shape)
-        kinds = sizes @ strides_of(sizes.max(axis=0) + 1)
-        for kind in np.unique(kinds):
-            rows = np.flatnonzero(kinds == kind)
-            box = outer_sum(
-                [np.arange(n) * s for n, s in zip(sizes[rows[0]], strides, strict=True)]
-            )
-            cells = box.reshape(-1, 1) + first[rows]
+        numbers = np.arange(len(self._volumes)).reshape(self._medium.cells.shape)
+        for rows, boxes in boxes_by_shape(numbers, lo, hi):
+            boxes = np.ascontiguousarray(np.moveaxis(boxes, 0, -1))
+            cells = boxes.reshape(-1, len(rows))
             volumes, values = self._volumes[cells], self._potential[cells]
             levels[rows] = level = _mean(values, volumes)
             values -= level
@@ -140,7 +134,7 @@ class LocalGlobalUpscaling:
             dissipation[rows] = self._dissipation[cells].sum(axis=0)
             varies[rows] = (self._permeability[cells] != self._permeability[cells[0]]).any((0, 2))
             for side in range(2 * d):
-                layer = box.take(-(side % 2), axis=side // 2).reshape(-1, 1) + first[rows]
+                layer = boxes.take(-(side % 2), axis=side // 2).reshape(-1, len(rows))
                 through, weights = self._outflow[side][layer], self._volumes[layer]
                 outflow[rows, side] = through.sum(axis=0)
                 even = weights * outflow[rows, side] / np.maximum(weights.sum(axis=0), _TINY)

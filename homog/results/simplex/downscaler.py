@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from homog.grid.cartesian import Window, simplex_volumes
-from homog.multiscale.downscaling.balance import balanced_flows, face_fluxes
+from homog.multiscale.downscaling.balance import balanced_flows
 from homog.multiscale.downscaling.leaves import Cover, LeafFlow, LeafMeans
 from homog.multiscale.downscaling.problem import FineData, LocalProblem, Side, local_problem
 from homog.multiscale.downscaling.solver import LocalSolver
@@ -79,7 +79,7 @@ class Downscaler:
         entry = run.summary["steps"][step - 1]
         flows = balanced_flows(
             problem,
-            face_fluxes(problem, outflow),
+            outflow,
             self._tiling.tile,
             wells=(run.fine("well"), list(entry["well_rates"].values())),
             boundary_rates=entry["boundary_rates"],
@@ -107,7 +107,7 @@ class Downscaler:
         self._prepare(step, region)
         state = {name: run.read(step, name) for name in ("pressure", "traces", "flux", "stored")}
         flow = self._means.flow(state["pressure"], state["traces"], state["flux"])
-        flow = LeafFlow(*(values[self._inside] for values in flow.arrays()))
+        flow = LeafFlow(*(values[self._inside] for values in vars(flow).values()))
         source = run.load(step, "source", region.slices)
         sides = {
             side: stored_side(run, step, side, region.slices)
