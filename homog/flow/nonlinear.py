@@ -187,4 +187,5 @@ class NonlinearSolver:
     def close(self) -> None:
         for item in (self._snes, self._shell, self._x, self._f):
             item.destroy()
-        self.system.close()
+        for solver in self.system.solvers:
+            solver.close()

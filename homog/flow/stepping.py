@@ -55,14 +55,16 @@ class Stepper:
 
     def advance(self, state: State, start: float, end: float, step: float) -> Advance:
         """Go from `start` to `end`, or only as far as error control allows. `step` is its state."""
-        log, before = Iterations(), self.system.linear_iterations
+        log, solvers = Iterations(), self.system.solvers
+        before = sum(solver.iterations for solver in solvers)
         if self.problem.case.time.tolerance is None:
             state, parts = self._cross(state, start, end, log)
         else:
             state, parts, end, step = self._controlled(state, start, end, step, log)
             step = min(step, self._longest_step())
-        self.method = self.system.linear_method
-        return Advance(state, end, parts, log, self.system.linear_iterations - before, step)
+        self.method = next((solver.method for solver in solvers), "none")
+        linear = sum(solver.iterations for solver in solvers) - before
+        return Advance(state, end, parts, log, linear, step)
 
     def _longest_step(self) -> float:
         """Error control cannot see a pulse in a formula that falls wholly inside one step."""

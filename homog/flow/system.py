@@ -1,7 +1,8 @@
 """What SNES needs from a discretisation of one time step."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -34,10 +35,8 @@ class System(Protocol):
     limits: IterationLimits
 
     @property
-    def linear_method(self) -> str: ...
-
-    @property
-    def linear_iterations(self) -> int: ...
+    def solvers(self) -> Collection[Any]:
+        """Its linear solvers, each with a `method`, a count of `iterations`, and `close`."""
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         """Set up the step from `old` that ends at `time`, and return the first iterate."""
@@ -54,5 +53,3 @@ class System(Protocol):
         """Judge the new iterate x, whose residual was the last one evaluated."""
 
     def finish(self, x: np.ndarray) -> tuple[State, Flows]: ...
-
-    def close(self) -> None: ...

@@ -45,14 +45,7 @@ class RichardsSystem:
         self._assembly = Assembly(nodes, *places)
         dimension = problem.case.domain.dimension
         self._solver = LinearSolver(self._assembly.matrix, dimension, "changing")
-
-    @property
-    def linear_method(self) -> str:
-        return self._solver.method
-
-    @property
-    def linear_iterations(self) -> int:
-        return self._solver.iterations
+        self.solvers = [self._solver]
 
     def _stored(self, by_point: np.ndarray | float) -> np.ndarray:
         points = self._network.points
@@ -181,6 +174,3 @@ class RichardsSystem:
         return self._element.finish(*solution), conditions.flows(
             self._lacking * self._fixed, drained
         )
-
-    def close(self) -> None:
-        self._solver.close()

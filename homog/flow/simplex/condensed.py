@@ -35,14 +35,7 @@ class CondensedSystem:
         self._assemblies: dict[bool, Assembly] = {}
         self._terms_in: dict[bool, np.ndarray] = {}
         self._newton = False
-
-    @property
-    def linear_method(self) -> str:
-        return next((solver.method for solver in self._solvers.values()), "none")
-
-    @property
-    def linear_iterations(self) -> int:
-        return sum(solver.iterations for solver in self._solvers.values())
+        self.solvers = self._solvers.values()
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         problem, boundary = self._problem, self._problem.boundary
@@ -115,7 +108,3 @@ class CondensedSystem:
         leaving = flux[boundary.cell, boundary.facet]
         stored, flows = self._balance.finish(pressure, flux.sum(axis=1), leaving)
         return State(pressure.copy(), traces, flux, stored), flows
-
-    def close(self) -> None:
-        for solver in self._solvers.values():
-            solver.close()

@@ -54,14 +54,7 @@ class MixedSystem:
         matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         self._solver = LinearSolver(matrix, mesh.dimension, "saddle")
         self._terms: np.ndarray | None = None
-
-    @property
-    def linear_method(self) -> str:
-        return self._solver.method
-
-    @property
-    def linear_iterations(self) -> int:
-        return self._solver.iterations
+        self.solvers = [self._solver]
 
     def _set(self, name: str, values: np.ndarray) -> None:
         set_cell_values(self._functions[name], values)
@@ -138,6 +131,3 @@ class MixedSystem:
         leaving = flux[problem.boundary.cell, problem.boundary.facet]
         stored, flows = self._balance.finish(pressure, flux.sum(axis=1), leaving)
         return State(pressure, traces, flux, stored), flows
-
-    def close(self) -> None:
-        self._solver.close()
