@@ -4,8 +4,6 @@ The parser is our own: `opm` and `resdata` are GPL libraries, the first wants a 
 the second applies no INCLUDE, COPY or BOX. The tests compare it with OPM.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from homog.formats.eclipse import keywords as kw
@@ -22,20 +20,19 @@ from homog.formats.variables import choose, listing, stack
 def read_eclipse(request: Request) -> Source:
     scanner = Scanner(request)
     keywords = list(scanner.scan(request.path))
-    given = {keyword.name: keyword for keyword in keywords}
     shape = _shape(request, keywords)
-    deck = Deck((*shape, 1)[:3])
+    deck = Deck((*shape, 1)[:3], keywords)
     for keyword in keywords:
         deck.apply(keyword)
     ignored = [name.upper() for name in request.options.ignore or ()]
     for name in ignored:
         deck.last.pop(name, None)  # EQUALS and its kin may have written to it
-    widths, length_unit = cell_widths(deck, given), _length_unit(keywords)
-    active = active_cells(deck, given, widths, length_unit == "ft")
+    widths, length_unit = cell_widths(deck), _length_unit(keywords)
+    active = active_cells(deck, widths, length_unit == "ft")
     names = _chosen(request, deck, len(shape))
     flows = any(name in kw.PERMEABILITY for name in names)
     if flows:
-        check_connections(deck, given, active)
+        check_connections(deck, active)
     parts = [effective(deck, name, active) for name in names]
     notes = [f"values from {', '.join(names)}"]
     if names == ["PERMX"] and not request.options.variable:
@@ -49,7 +46,7 @@ def read_eclipse(request: Request) -> Source:
         widths=widths and widths[: len(shape)],
         unit="mD" if flows else None,
         length_unit=length_unit if widths else None,
-        notes=notes + _remarks(deck, given, active, ignored),
+        notes=notes + _remarks(deck, active, ignored),
         variables=tuple(deck.last),
         includes=tuple(scanner.files),
         z_is_depth=True,
@@ -103,23 +100,20 @@ def _length_unit(keywords: list[Keyword]) -> str | None:
                 raise keyword.error(f"{word} is not one of {', '.join(kw.LENGTH_UNITS)}")
         else:
             word = keyword.name
-        if word in kw.LENGTH_UNITS:
-            kind = "grid" if keyword.name == "GRIDUNIT" else "system"
-            if stated.setdefault(kind, kw.LENGTH_UNITS[word]) != kw.LENGTH_UNITS[word]:
-                raise keyword.error(f"{word} contradicts the units given above")
+        kind, unit = "grid" if keyword.name == "GRIDUNIT" else "system", kw.LENGTH_UNITS.get(word)
+        if unit and stated.setdefault(kind, unit) != unit:
+            raise keyword.error(f"{word} contradicts the units given above")
     is_deck = any(keyword.name == "RUNSPEC" for keyword in keywords)
     return stated.get("grid") or stated.get("system") or ("m" if is_deck else None)
 
 
-def _remarks(
-    deck: Deck, given: Mapping[str, Keyword], active: np.ndarray, ignored: list[str]
-) -> list[str]:
+def _remarks(deck: Deck, active: np.ndarray, ignored: list[str]) -> list[str]:
     applied = [n for n in ("NTG", "MULTPV") if n in deck]
-    applied += [n for n in given if n in kw.OPERATIONS or n in ("BOX", "MINPV", "MINPORV")]
+    applied += [n for n in deck.given if n in kw.OPERATIONS or n in ("BOX", "MINPV", "MINPORV")]
     remarks = {
         f"{active.size - active.sum():,} inactive cells are 0": not active.all(),
         f"applied {listing(applied)}": applied,
         f"ignored {listing(ignored)}, as asked": ignored,
-        "fluids, wells and the schedule are not read": "PROPS" in given,
+        "fluids, wells and the schedule are not read": "PROPS" in deck.given,
     }
     return [remark for remark, holds in remarks.items() if holds]

@@ -49,8 +49,8 @@ def whole_numbers(record: Record, items: list[str | None]) -> list[int]:
 class Deck:
     """Cells with no value yet are NaN. `last` is the keyword that last wrote each array."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape = shape
+    def __init__(self, shape: tuple[int, ...], keywords: list[Keyword]) -> None:
+        self.shape, self.given = shape, {keyword.name: keyword for keyword in keywords}
         self.last: dict[str, Keyword] = {}
         self._arrays: dict[str, np.ndarray] = {}
         self._unreadable: dict[str, InputError] = {}
@@ -72,6 +72,9 @@ class Deck:
             cause = f"{name} has no value in {gaps.sum():,} cells, the first being ({cell})"
             raise self.last[name].error(cause)
         return values
+
+    def left_out(self, name: str, effect: str) -> InputError:
+        return self.last[name].error(f"{name} {effect}; to do without, set `ignore` to {name}")
 
     def apply(self, keyword: Keyword) -> None:
         name = keyword.name
@@ -103,9 +106,7 @@ class Deck:
         name, size = keyword.name, [cut.stop - cut.start for cut in self._box]
         layers = [prod(size[:2])] * (name in kw.TOP_LAYER)
         of = f"{'a grid' if self._box == self._whole else 'the BOX'} of {spell(size)}"
-        if name not in kw.KNOWN and (
-            keyword.name.startswith(("MULT", "TRAN")) and name != "MULTNUM"
-        ):
+        if name not in kw.KNOWN and name.startswith(("MULT", "TRAN")) and name != "MULTNUM":
             raise keyword.refusal("is an unknown keyword")
         try:
             values = numbers(keyword, prod(size), *layers, of=of)

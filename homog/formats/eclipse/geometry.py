@@ -1,10 +1,9 @@
 """Cell widths from DX, DY and DZ or from corner points, if the grid is Cartesian."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from homog.core.errors import InputError
+from homog.formats.eclipse import keywords as kw
 from homog.formats.eclipse.deck import Deck, numbers
 from homog.formats.eclipse.records import Keyword
 from homog.formats.limits import spell
@@ -13,21 +12,22 @@ _SLACK = 1e-3  # how far a corner may be off, as a share of the thinnest cell
 _SINGLE_PRECISION = 1.2e-7  # most exporters store coordinates no better
 
 
-def cell_widths(deck: Deck, given: Mapping[str, Keyword]) -> tuple[np.ndarray, ...] | None:
-    if "COORD" in given or "ZCORN" in given:
-        for name, other in (("COORD", "ZCORN"), ("ZCORN", "COORD")):
-            if other not in given:
-                raise given[name].error(f"{name} comes without {other}")
-        return (*_pillar_widths(deck, given["COORD"]), _layer_widths(deck, given["ZCORN"]))
-    widths = [_block_widths(deck, given, axis) for axis in range(3)]
+def cell_widths(deck: Deck) -> tuple[np.ndarray, ...] | None:
+    for name, other in (("COORD", "ZCORN"), ("ZCORN", "COORD")):
+        if name in deck.given and other not in deck.given:
+            raise deck.given[name].error(f"{name} comes without {other}")
+    if "COORD" in deck.given:
+        return (
+            *_pillar_widths(deck, deck.given["COORD"]),
+            _layer_widths(deck, deck.given["ZCORN"]),
+        )
+    widths = [_block_widths(deck, axis) for axis in range(3)]
     found = [width for width in widths if width is not None]
     if found and len(found) < 3:
         absent = next(f"D{a}" for a, width in zip("XYZ", widths, strict=True) if width is None)
-        present = next(
-            k for name, k in {**given, **deck.last}.items() if name[:2] in ("DX", "DY", "DZ")
-        )
+        present = next(k for n, k in (deck.given | deck.last).items() if n[:2] in kw.TOP_LAYER)
         raise present.error(f"the grid has cell sizes, but no {absent}")
-    _check_flat(deck, given, found[2] if found else None)
+    _check_flat(deck, found[2] if found else None)
     return tuple(found) or None
 
 
@@ -42,7 +42,7 @@ def _values(deck: Deck, keyword: Keyword, count: int) -> np.ndarray:
     return values
 
 
-def _block_widths(deck: Deck, given: Mapping[str, Keyword], axis: int) -> np.ndarray | None:
+def _block_widths(deck: Deck, axis: int) -> np.ndarray | None:
     name = f"D{'XYZ'[axis]}"
     if name in deck:
         keyword, sizes = deck.last[name], deck.array(name)
@@ -52,8 +52,8 @@ def _block_widths(deck: Deck, given: Mapping[str, Keyword], axis: int) -> np.nda
         widths = rows[0, 0]
         if not np.allclose(rows, widths, rtol=1e-6, atol=0):
             raise _not_cartesian(keyword, f"{name} varies with more than {'IJK'[axis]}")
-    elif f"{name}V" in given:
-        keyword = given[f"{name}V"]
+    elif f"{name}V" in deck.given:
+        keyword = deck.given[f"{name}V"]
         widths = _values(deck, keyword, deck.shape[axis])
     else:
         return None
@@ -62,23 +62,21 @@ def _block_widths(deck: Deck, given: Mapping[str, Keyword], axis: int) -> np.nda
     return widths.copy()
 
 
-def _check_flat(deck: Deck, given: Mapping[str, Keyword], heights: np.ndarray | None) -> None:
+def _check_flat(deck: Deck, heights: np.ndarray | None) -> None:
     slack = _SLACK * (1.0 if heights is None else heights.min())
-    if "DEPTHZ" in given:
-        depths = _values(deck, given["DEPTHZ"], (deck.shape[0] + 1) * (deck.shape[1] + 1))
+    if "DEPTHZ" in deck.given:
+        depths = _values(deck, deck.given["DEPTHZ"], (deck.shape[0] + 1) * (deck.shape[1] + 1))
         if np.ptp(depths) > slack:
-            raise _not_cartesian(given["DEPTHZ"], "DEPTHZ gives a top that is not level")
+            raise _not_cartesian(deck.given["DEPTHZ"], "DEPTHZ gives a top that is not level")
     if "DEPTH" in deck:
-        raise deck.last["DEPTH"].error("DEPTH moves cells; to do without, set `ignore` to DEPTH")
+        raise deck.left_out("DEPTH", "moves cells")
     if "TOPS" in deck:
         tops = deck.array("TOPS")
         tops = tops[..., :1] if heights is None else tops - (np.cumsum(heights) - heights)
         known = tops[np.isfinite(tops)]
         if known.size and np.ptp(known) > slack + _SINGLE_PRECISION * np.abs(known).max():
-            cause = f"TOPS puts layers up to {np.ptp(known):g} off level, or apart"
-            raise deck.last["TOPS"].error(
-                f"the grid is not Cartesian: {cause}; to flatten it, set `ignore` to TOPS"
-            )
+            effect = f"puts layers up to {np.ptp(known):g} off level, or apart"
+            raise deck.left_out("TOPS", f"{effect}, so the grid is not Cartesian")
 
 
 def _tolerances(coordinates: np.ndarray, widths: np.ndarray) -> tuple[float, float]:
@@ -129,15 +127,10 @@ def _widths(keyword: Keyword, planes: np.ndarray, rounding: float, index: str) -
     planes = (planes - planes[0]) * np.sign(planes[-1] - planes[0])
     widths, length = np.diff(planes), planes[-1]
     if widths.min() <= 0:
-        reason = (
-            f"the cells at {index} = {widths.argmin() + 1} have no thickness, or are inside out"
-        )
-        raise _not_cartesian(keyword, reason)
+        cells = f"the cells at {index} = {widths.argmin() + 1}"
+        raise _not_cartesian(keyword, f"{cells} have no thickness, or are inside out")
     if np.abs(planes - np.linspace(0, length, len(planes))).max() > rounding + 1e-6 * length:
         return widths
     rounded = float(f"{length:.6g}")
-    return np.full(
-        len(widths),
-        (rounded if abs(rounded - length) <= min(rounding, 1e-6 * length) else length)
-        / len(widths),
-    )
+    length = rounded if abs(rounded - length) <= min(rounding, 1e-6 * length) else length
+    return np.full(len(widths), length / len(widths))

@@ -1,6 +1,5 @@
 """From a deck's arrays to the field that a simulator would use."""
 
-from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
@@ -25,12 +24,10 @@ def _factor(deck: Deck, name: str, active: np.ndarray) -> np.ndarray | float:
     return deck.complete(name, active) if name in deck else 1.0
 
 
-def active_cells(
-    deck: Deck, given: Mapping[str, Keyword], widths: tuple[np.ndarray, ...] | None, feet: bool
-) -> np.ndarray:
+def active_cells(deck: Deck, widths: tuple[np.ndarray, ...] | None, feet: bool) -> np.ndarray:
     """The cells that ACTNUM and the least pore volume leave."""
     active = deck.complete("ACTNUM") != 0 if "ACTNUM" in deck else np.ones(deck.shape, dtype=bool)
-    least = deck.last.get("MINPVV") or given.get("MINPV") or given.get("MINPORV")
+    least = deck.last.get("MINPVV") or deck.given.get("MINPV") or deck.given.get("MINPORV")
     removed = np.zeros(deck.shape, dtype=bool)
     if least:
         if widths is None or "PORO" not in deck or "PORV" in deck:
@@ -40,22 +37,21 @@ def active_cells(
         limit = deck.array("MINPVV") if "MINPVV" in deck else _setting(least, 1e-6)
         removed = active & (pores < limit * (_CUBIC_FEET_A_BARREL if feet else 1))
         active &= ~removed
-    if pinch := given.get("PINCH"):
+    if pinch := deck.given.get("PINCH"):
         thin = widths is not None and ~active & (widths[2] <= _setting(pinch, 1e-3))
         if (removed | thin)[..., 1:-1].any():
             raise pinch.refusal("connects layers across inactive cells")
     return active
 
 
-def check_connections(deck: Deck, given: Mapping[str, Keyword], active: np.ndarray) -> None:
+def check_connections(deck: Deck, active: np.ndarray) -> None:
     """Refuse what changes the flow between cells in a way that no permeability can."""
     for name, effect in kw.CONNECTIONS.items():
-        if name in given:
-            raise given[name].refusal(effect)
+        if name in deck.given:
+            raise deck.given[name].refusal(effect)
     for name in sorted(kw.MULTIPLIERS | kw.TRANSMISSIBILITY):
         if name in deck and (name in kw.TRANSMISSIBILITY or (deck.array(name)[active] != 1).any()):
-            cause = f"{name} changes the flow across faces, which a permeability cannot express"
-            raise deck.last[name].error(f"{cause}; to do without, set `ignore` to {name}")
+            raise deck.left_out(name, "changes the flow across faces, as no permeability can")
 
 
 def effective(deck: Deck, name: str, active: np.ndarray) -> np.ndarray:
@@ -65,8 +61,6 @@ def effective(deck: Deck, name: str, active: np.ndarray) -> np.ndarray:
         values = values * _factor(deck, "NTG", active)
     if name == "PORO":
         if "PORV" in deck:
-            raise deck.last["PORV"].error(
-                "PORV overrides PORO; to do without, set `ignore` to PORV"
-            )
+            raise deck.left_out("PORV", "overrides PORO")
         values = values * _factor(deck, "MULTPV", active)
     return values if active.all() else np.where(active, values, 0.0)
