@@ -1,6 +1,8 @@
 """PNG pictures and TIFF stacks. The top row is the highest y, and each page is a layer."""
 
 import logging
+import sys
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -35,21 +37,11 @@ def read_png(request: Request) -> Source:
     return _as_field(request, pixels.reshape(1, *pixels.shape[:2], -1), "PNG")
 
 
-class _LoggedErrors(logging.Handler):
-    """tifffile logs a broken chain of pages and goes on, which would lose layers unseen."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage())
-
-
 def read_tiff(request: Request) -> Source:
     import tifffile
 
-    logged, logger = _LoggedErrors(), logging.getLogger("tifffile")
+    # tifffile logs a broken chain of pages and goes on, which would lose layers unseen.
+    logged, logger = BufferingHandler(sys.maxsize), logging.getLogger("tifffile")
     logger.addHandler(logged)
     try:
         with tifffile.TiffFile(unpacked(request.path)) as tiff:
@@ -57,8 +49,8 @@ def read_tiff(request: Request) -> Source:
             tags = {code: tiff.pages.first.tags.valueof(code) for code in (33550, 42113)}
     finally:
         logger.removeHandler(logged)
-    if logged.messages:
-        raise request.error(f"the TIFF file is damaged or cut short ({logged.messages[0]})")
+    if errors := [r.getMessage() for r in logged.buffer if r.levelno >= logging.ERROR]:
+        raise request.error(f"the TIFF file is damaged or cut short ({errors[0]})")
     source = _as_field(request, pixels, "TIFF")
     if tags[42113]:  # GDAL's no-data value
         source.nodata = (float(tags[42113]),)

@@ -36,13 +36,11 @@ def is_word(entry: str) -> bool:
     return not (failed or is_missing(entry) or looks_numeric(entry))
 
 
-def _grouped(mark: str) -> re.Pattern[str]:
-    """A number with its thousands set off, and `mark` before its decimals."""
-    other = "," if mark == "." else "."
-    return re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d*)?")
-
-
-_GROUPED = {mark: _grouped(mark) for mark in ".,"}
+_THOUSANDS = {".": ",", ",": "."}  # the mark that goes with each decimal mark
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, other in _THOUSANDS.items()
+}
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ class Dialect:
     def number(self, entry: str) -> float | None:
         if not entry.isascii():
             entry = entry.translate(_FULL_WIDTH)
-        other = "," if self.decimal == "." else "."
+        other = _THOUSANDS[self.decimal]
         if other in entry or " " in entry or "'" in entry:
             if not _GROUPED[self.decimal].fullmatch(entry):
                 return None

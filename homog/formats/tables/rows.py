@@ -8,7 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from homog.core.errors import InputError
-from homog.formats.numbers import quoted, to_float
+from homog.formats.numbers import quoted
 from homog.formats.source import Request
 from homog.formats.tables.dialect import (
     Dialect,
@@ -70,7 +70,7 @@ def read_rows(request: Request, text: str | None = None, columns: int = 1) -> Ta
     above = [comment_text(line) or line for line in islice(all_lines(text), start)]
     titles = [dialect.split(line) for line in above if not is_blank(line)]
     table = Table(request, np.empty(0), dialect, start, titles)
-    if not _fill_quickly(table, text):
+    if not _fill_quickly(table, text, dialect):
         _fill_by_entry(table, text)
     return table
 
@@ -99,37 +99,24 @@ def _marked(text: str, start: int, separator: str | None) -> Iterator[tuple[int,
     return content_lines(text if "," in text or (separator == ";" and "." in text) else "", start)
 
 
-def _fill_quickly(table: Table, text: str) -> bool:
-    dialect = table.dialect
+def _fill_quickly(table: Table, text: str, dialect: Dialect) -> bool:
     lines: Iterator[str] = islice(all_lines(text), table.start, None)
     if dialect.decimal == ",":
         if dialect.separator == ",":
             return False
         lines = (line.replace(".", "?").replace(",", ".") for line in lines)
-    separator = dialect.separator
     try:
-        values = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
+        table.values = np.loadtxt(lines, delimiter=dialect.separator, comments=None, ndmin=2)
     except ValueError:
-        if separator != "\t":
-            return False
-        return _fill_tabbed(table, text)
-    table.values = values
-    return bool(np.isfinite(values).all())
+        # Tabs as padding, as in SPE10's files: right if no row has an empty entry inside it.
+        padded = dialect == Dialect("\t") and not _has_gaps(text[: 2**16])
+        return padded and _fill_quickly(table, text, Dialect(None))
+    return bool(np.isfinite(table.values).all())
 
 
 def _has_gaps(head: str) -> bool:
     """Whether white space alone cannot tell the entries of a tabbed table apart."""
     return "\t" in head and bool(re.search(r"\d \d|\t *\t *\S|(^|\n) *\t *\S", head))
-
-
-def _fill_tabbed(table: Table, text: str) -> bool:
-    """Tabs as padding, as in SPE10's files: right if no row has an empty entry inside it."""
-    if table.dialect.decimal == "," or _has_gaps(text[: 2**16]):
-        return False
-    spaced = Table(table.request, table.values, Dialect(None), table.start)
-    filled = _fill_quickly(spaced, text)
-    table.values = spaced.values
-    return filled
 
 
 def _fill_by_entry(table: Table, text: str) -> None:
@@ -143,14 +130,10 @@ def _fill_by_entry(table: Table, text: str) -> None:
         written.append(len(entries))
         while entries and not entries[-1]:
             entries.pop()
-        row = [
-            dialect.number(entry) if dialect.decimal == "," else to_float(entry)
-            for entry in entries
-        ]
-        for column in [column for column, value in enumerate(row) if value is None]:
-            row[column] = dialect.number(entries[column])
-            if row[column] is None and not (gaps_allowed and is_missing(entries[column])):
-                table.flaws.setdefault(column, (number, _flaw(entries[column], column)))
+        row = [dialect.number(entry) for entry in entries]
+        for column, (entry, value) in enumerate(zip(entries, row, strict=True)):
+            if value is None and not (gaps_allowed and is_missing(entry)):
+                table.flaws.setdefault(column, (number, _flaw(entry, column)))
         rows.append(np.array(row, dtype=float))
         numbers.append(number)
         spans.append(len(row))
@@ -173,11 +156,8 @@ def _padding(table: Table, text: str) -> set[int]:
     dialect = table.dialect
     rows = (dialect.split(line) for _, line in content_lines(text, table.start))
     first = next(rows)
-    empty = {
-        c
-        for c, e in enumerate(first)
-        if not (e if dialect.separator == "\t" else any(first[: c + 1]))
-    }
+    tabbed = dialect.separator == "\t"
+    empty = {c for c, entry in enumerate(first) if not (entry if tabbed else any(first[: c + 1]))}
     for row in chain(table.titles[-1:], rows):
         if not (empty := {column for column in empty if not any(row[column : column + 1])}):
             break
