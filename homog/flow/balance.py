@@ -160,7 +160,8 @@ class CellBalance:
         scale = max(hi - lo, 1e-3 * max(abs(lo), abs(hi))) or 1.0
         allowed = problem.case.solver.tolerance * turnover + _ROUND_OFF * (stored + outer)
         balanced = abs(net) <= allowed and local <= 1e3 * allowed + _ROUND_OFF * inner
-        return Progress(float(np.sqrt(squares / volume) / scale), bool(balanced))
+        exact = balanced and local <= _ROUND_OFF * (stored + inner)
+        return Progress(float(np.sqrt(squares / volume) / scale), bool(balanced), bool(exact))
 
     def finish(
         self, pressure: np.ndarray, outflow: np.ndarray, leaving: np.ndarray

@@ -178,7 +178,11 @@ class NonlinearSolver:
         if self._newton:
             least = max(min(self._updates), self._settings.switch)
             limits = self.system.limits
-            if len(self._updates) >= limits.newton or not update <= limits.growth * least:
+            spent = len(self._updates) >= limits.newton
+            # Where an island stores and passes almost nothing, round-off alone moves its pressure.
+            if spent and progress.exact and update**2 <= self._settings.tolerance:
+                return _Reason.CONVERGED_SNORM_RELATIVE
+            if spent or not update <= limits.growth * least:
                 return _Reason.DIVERGED_DTOL
         elif self._switch and (update < self._switch or iteration >= self._l_limit):
             self._newton, self._updates = True, []

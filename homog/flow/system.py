@@ -15,6 +15,7 @@ class Progress:
 
     update: float  # L2 norm of the last pressure update, relative to the range of pressures
     balanced: bool  # whether the mass equations hold to the tolerance
+    exact: bool = False  # whether they hold to round-off
 
 
 @dataclass(frozen=True)
