@@ -67,22 +67,18 @@ __all__ = [
 # Loaded on first use, so that reading files and results needs no DOLFINx.
 # Names that are not listed here live in `case`.
 _HOMES = {
-    "read_field": "formats",
-    "Result": "results",
-    "compare": "results",
-    "load_result": "results",
-    "run": "simulation",
-    "upscale": "upscaling",
-    "upscale_bounds": "upscaling",
-    "upscale_two_scale": "upscaling",
-    "correctors": "upscaling",
+    "formats": ("read_field",),
+    "results": ("Result", "compare", "load_result"),
+    "simulation": ("run",),
+    "upscaling": ("correctors", "upscale", "upscale_bounds", "upscale_two_scale"),
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'homog' has no attribute {name!r}")
-    return getattr(import_module(f"homog.{_HOMES.get(name, 'case')}"), name)
+    home = next((home for home, names in _HOMES.items() if name in names), "case")
+    return getattr(import_module(f"homog.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -55,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
+        if launcher_rank() and arguments.command not in ("run", "upscale", "doctor"):
+            return 0  # the other commands are the work of one rank
         return arguments.execute(arguments) or 0
     except HomogError as error:
         mpi = sys.modules.get("mpi4py.MPI")

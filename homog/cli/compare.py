@@ -4,8 +4,6 @@ import argparse
 import json
 from pathlib import Path
 
-from homog.core.parallel import launcher_rank
-
 _LABELS = {
     "E_T": "Pressure error E_T",
     "E_T_downscaled": "  after downscaling",
@@ -26,8 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from homog.results import compare
 
-    if launcher_rank() > 0:
-        return
     errors = compare(arguments.run, arguments.reference)
     if arguments.json:
         print(json.dumps(errors, indent=1))

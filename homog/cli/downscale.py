@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from homog.core.files import check_destination
-from homog.core.parallel import launcher_rank
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,8 +19,6 @@ def execute(arguments: argparse.Namespace) -> None:
     from homog.results import load_result
     from homog.results.downscaled import WRITERS
 
-    if launcher_rank() > 0:
-        return
     check_destination(arguments.output, WRITERS, arguments.overwrite)
     fields = load_result(arguments.run).downscale(arguments.step)
     fields.save(arguments.output, arguments.overwrite)

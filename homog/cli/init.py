@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from homog.core.errors import InputError
-from homog.core.parallel import launcher_rank
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 SPE10_FILES = ("spe_perm.dat", "spe_phi.dat")
@@ -25,8 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    if launcher_rank() != 0:
-        return
     examples = {
         path.stem: tomllib.loads(path.read_text(encoding="utf-8"))
         for path in sorted(EXAMPLES.glob("*.toml"))

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, get_args
 
 from homog.core.errors import InputError
-from homog.core.parallel import launcher_rank
 from homog.formats import ReadOptions, open_field
 from homog.formats.limits import spell
 from homog.formats.options import Format
@@ -63,8 +62,6 @@ def execute(arguments: argparse.Namespace) -> None:
     from homog.formats.statistics import field_statistics
 
     options = read_options(arguments)
-    if launcher_rank():
-        return
     if arguments.picture and arguments.picture.exists() and not arguments.overwrite:
         raise InputError(f"{arguments.picture} exists; add --overwrite to replace it")
     field = open_field(arguments.file, options, quantity="any")

@@ -3,8 +3,6 @@
 import argparse
 from pathlib import Path
 
-from homog.core.parallel import launcher_rank
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
@@ -14,6 +12,5 @@ def execute(arguments: argparse.Namespace) -> None:
     from homog.report import write_report
     from homog.results import load_result
 
-    if launcher_rank() == 0:
-        page = write_report(load_result(arguments.folder), arguments.folder)
-        print(f"Wrote {page} and {page.with_name('overview.png')}")
+    page = write_report(load_result(arguments.folder), arguments.folder)
+    print(f"Wrote {page} and {page.with_name('overview.png')}")

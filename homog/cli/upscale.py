@@ -3,7 +3,6 @@
 import argparse
 import sys
 import time
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +16,8 @@ from homog.core.parallel import collective_errors
 from homog.formats import ReadOptions, StoredField, open_field, upscaled
 from homog.formats.limits import spell
 from homog.formats.variables import is_porosity
-from homog.upscaling import Settings, anisotropy, anisotropy_sums, checks
+from homog.linalg.tensors import anisotropy, anisotropy_sums
+from homog.upscaling import Settings, checks
 from homog.upscaling.settings import ELEMENTS, ENGINES, MEANS, METHODS
 from homog.upscaling.sharing import ranks
 from homog.upscaling.tiling import Tiling, check_has_correctors
@@ -50,14 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     comm = ranks(None)
     speaks = comm is None or comm.rank == 0
-
-    def on_all_ranks() -> AbstractContextManager[None]:
-        return nullcontext() if comm is None else collective_errors(comm)
-
-    with on_all_ranks():
+    with collective_errors(comm):
         settings = _settings(arguments)
-        for path in arguments.output:
-            check_destination(path, upscaled.WRITERS, arguments.overwrite, [arguments.file])
         options = read_options(arguments)
         block, sizes = (
             v[0] if v and len(v) == 1 else v for v in (arguments.block, arguments.cell_size)
@@ -83,7 +77,7 @@ def execute(arguments: argparse.Namespace) -> None:
     start = time.perf_counter()
     arrays = _solve(arguments, tiling, settings, speaks)
     seconds = time.perf_counter() - start
-    with on_all_ranks():
+    with collective_errors(comm):
         if speaks:
             if porosity is not None:
                 arrays["porosity"] = tiling.average(porosity)

@@ -5,16 +5,18 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from homog.cli.progress import is_terminal
 from homog.formats.limits import spell
 from homog.formats.upscaled import Upscaled
-from homog.upscaling import is_singular
+from homog.linalg.tensors import is_singular
 from homog.upscaling.problem import Progress, silent
 
 _LISTED_BLOCKS = 24
+_STATISTICS: dict[str, Any] = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max}
 _SECONDS_BETWEEN_LINES = 10
 
 
@@ -58,23 +60,15 @@ def table(model: Upscaled) -> str:
         del shown[""]
     rows = [[facts["unit"] or "", *(f"k{'xyz'[a]}{'xyz'[b]}" for a, b in entries)]]
     if count <= _LISTED_BLOCKS:
-        picks = {
-            f"block {' '.join(str(i + 1) for i in index)}": lambda values, index=index: values[
-                index
-            ]
-            for index in np.ndindex(*blocks)
-        }
+        labels = [f"block {' '.join(str(i + 1) for i in index)}" for index in np.ndindex(*blocks)]
+        shown = {name: values.reshape(-1, d, d) for name, values in shown.items()}
     else:
-        picks = {
-            name: lambda values, reduce=reduce: reduce(values, axis=tuple(range(d)))
-            for name, reduce in zip(
-                ("min", "median", "mean", "max"), (np.min, np.median, np.mean, np.max), strict=True
-            )
-        }
-    for label, pick in picks.items():
+        labels = list(_STATISTICS)
         for name, values in shown.items():
-            tensor = pick(values)
-            rows.append([f"{label} {name}".strip(), *(f"{tensor[at]:.6g}" for at in entries)])
+            shown[name] = np.array([f(values.reshape(-1, d, d), 0) for f in _STATISTICS.values()])
+    for row, label in enumerate(labels):
+        for name, values in shown.items():
+            rows.append([f"{label} {name}".strip(), *(f"{values[row][at]:.6g}" for at in entries)])
     width = max(len(row[0]) for row in rows)
     lines += [row[0].ljust(width) + "".join(word.rjust(13) for word in row[1:]) for row in rows]
     lines += [

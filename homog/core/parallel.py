@@ -61,11 +61,14 @@ def launcher_rank() -> int:
 
 
 @contextmanager
-def collective_errors(comm: "Comm") -> Iterator[None]:
+def collective_errors(comm: "Comm | None") -> Iterator[None]:
     """Raise on every rank the HomogError that any rank meets. Collective.
 
     The body must not communicate, since a rank that fails leaves it early.
     """
+    if comm is None:
+        yield
+        return
     failure = None
     try:
         yield

@@ -1,12 +1,11 @@
 """Many small band systems at once: one for each window of a grid."""
 
-import ctypes
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from homog.linalg.native import library
+from homog.linalg.native import call
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +58,7 @@ def solve_windows(
     integers = (starts, nodes, (row + 1) * band + column, np.concatenate(sources))
     arrays: list[np.ndarray] = [np.ascontiguousarray(array, dtype=np.int64) for array in integers]
     arrays += [values, np.ascontiguousarray(load, dtype=float), out]
-    if library(Path(__file__).with_name("bands.c")).solve_windows(
-        *map(ctypes.c_int64, (len(starts), len(nodes), band, len(row))),
-        *(ctypes.c_void_p(array.ctypes.data) for array in arrays),
-    ):
+    source = Path(__file__).with_name("bands.c")
+    if call(source, "solve_windows", len(starts), len(nodes), band, len(row), *arrays):
         raise MemoryError("no room for the band matrix of a local problem")
     return out

@@ -8,11 +8,19 @@ import zlib
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from homog.core.errors import InputError, SolveError
 from homog.core.files import atomic_write
 
 # Without fused multiply-adds, all processors give the same bits.
 _FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=off", "-fPIC", "-shared"]
+
+
+def call(source: Path, function: str, *arguments: np.ndarray | int | None) -> int:
+    """Call a C function, whose arguments are int64_t or 64-bit pointers."""
+    plain = [a.ctypes.data if isinstance(a, np.ndarray) else a or 0 for a in arguments]
+    return int(getattr(library(source), function)(*map(ctypes.c_int64, plain)))
 
 
 @cache

@@ -16,12 +16,12 @@ from homog.grid.cartesian import Window, reduce_boxes
 from homog.grid.layout import Blocks, Layout
 from homog.grid.partition import Partition
 from homog.grid.tree import BlockTree
+from homog.linalg.tensors import is_singular
 from homog.medium.fields import FineFields, read_fine_fields
 from homog.medium.sampling import boundary_layers
 from homog.medium.soil_blocks import SoilBlocks
 from homog.medium.tensors import BlockTensors
 from homog.medium.walls import Walls
-from homog.upscaling import is_singular
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,12 +19,12 @@ from homog.flow.state import State
 from homog.flow.stepping import Advance
 from homog.grid.layout import Layout, match
 from homog.grid.tree import BlockTree
+from homog.linalg.tensors import anisotropy, anisotropy_sums
 from homog.medium.blocks import FineMedium
 from homog.medium.sampling import is_two_scale
 from homog.results.simplex.sampler import Sampler
 from homog.results.store import Piece, Store, rows, whole
 from homog.simulation import records
-from homog.upscaling import anisotropy, anisotropy_sums
 
 _DEFAULT_BLOCK = 4
 

@@ -4,7 +4,6 @@
 solves them as they stand. `batched` and `multigrid` solve their `condensed` form, much faster.
 """
 
-from homog.linalg.tensors import anisotropy, anisotropy_sums, is_singular
 from homog.upscaling.api import correctors, upscale, upscale_bounds
 from homog.upscaling.boxes import box_tensors, stack_tensors
 from homog.upscaling.settings import Settings
@@ -12,11 +11,8 @@ from homog.upscaling.two_scale import upscale_two_scale
 
 __all__ = [
     "Settings",
-    "anisotropy",
-    "anisotropy_sums",
     "box_tensors",
     "correctors",
-    "is_singular",
     "stack_tensors",
     "upscale",
     "upscale_bounds",

@@ -89,8 +89,6 @@ def _tiling(
     k: ArrayLike, block: Counts | None, cell_size: CellSize | None, comm: "Comm | None"
 ) -> Tiling:
     comm = ranks(comm)
-    if comm is None:
-        return Tiling.of(k, block, cell_size, None)
     with collective_errors(comm):
         tiling = Tiling.of(k, block, cell_size, comm)
     check_same(comm, tiling.k, *tiling.widths, *tiling.edges)

@@ -1,6 +1,5 @@
 """The engine for many small blocks: one symbolic set-up per shape, then sparse elimination."""
 
-import ctypes
 from functools import lru_cache
 from math import prod
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from homog.core.errors import SolveError
-from homog.linalg.native import library
+from homog.linalg.native import call
 from homog.linalg.ordering import halving_addresses, nested_dissection
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.condensed import axis_pairs, cell_details, coefficients, number_nodes
@@ -23,7 +22,7 @@ def solve(blocks: Blocks, problem: Problem, detail: Detail | None) -> Solution:
     count, loads = len(blocks), len(problem.loads)
     energy = np.empty((count, loads, loads))
     w = np.empty((count, plan.size, loads)) if detail else None
-    if _call("solve", plan.header, count, len(terms), terms, energy, w):
+    if call(_KERNEL, "solve", plan.header, count, len(terms), terms, energy, w):
         raise SolveError(_too_large(blocks.shape))
     if w is None or detail is None:
         return Solution(energy)
@@ -47,12 +46,12 @@ class _Plan:
         by_row = np.argsort(high)
         graph = (size, len(ends), high[by_row], low[by_row], *np.empty((2, size), dtype=np.int32))
         counts = np.zeros(size, dtype=np.int64)
-        _call("trace_fill", *graph, counts, None)
+        call(_KERNEL, "trace_fill", *graph, counts, None)
         start = np.concatenate([[0], counts.cumsum()])
         if start[-1] >= 2**28:
             raise SolveError(_too_large(shape))
         rows = np.empty(start[-1], dtype=np.int32)
-        _call("trace_fill", *graph, start.copy(), rows)
+        call(_KERNEL, "trace_fill", *graph, start.copy(), rows)
 
         entries = np.repeat(np.arange(size, dtype=np.int64) * size, counts) + rows
         slots = np.searchsorted(entries, low.astype(np.int64) * size + high).astype(np.int32)
@@ -72,16 +71,6 @@ def _dissect(labels: np.ndarray, ground: int, shape: tuple[int, ...], periodic: 
     addresses[labels.ravel() == ground] = 2 * addresses.max() + 1
     numbers = nested_dissection(addresses, nodes, len(used))
     return numbers.astype(np.int32)[nodes].reshape(labels.shape)
-
-
-def _call(name: str, *arguments: np.ndarray | int | None) -> int:
-    converted = [
-        ctypes.c_int64(a)
-        if isinstance(a, int)
-        else ctypes.c_void_p(a if a is None else a.ctypes.data)
-        for a in arguments
-    ]
-    return int(getattr(library(_KERNEL), name)(*converted))
 
 
 def _too_large(shape: tuple[int, ...]) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from homog.core.errors import InputError
-from homog.physics.permeability import first_fault
 
 Counts = int | Sequence[int]
 CellSize = float | Sequence[ArrayLike]
@@ -76,9 +75,3 @@ def cell_widths(cell_size: CellSize | None, shape: tuple[int, ...]) -> tuple[np.
             raise InputError(f"cell_size: the widths along {axis} must be positive and finite")
         widths.append(np.broadcast_to(given, count))
     return tuple(widths)
-
-
-def check_permeability(k: np.ndarray, d: int) -> None:
-    if fault := first_fault(k, d, closed_axes=True):
-        cell, cause = fault
-        raise InputError(f"permeability at index {list(cell)}: {k[cell].tolist()} {cause}")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from homog.core.errors import InputError
+from homog.physics.permeability import first_fault
 from homog.upscaling import checks
 from homog.upscaling.boxes import engines_used, regions, solve_boxes
 from homog.upscaling.corrector_fields import box_correctors
@@ -41,7 +42,9 @@ class Tiling:
         shape = k.shape[:d]
         sizes = shape if block is None else checks.counts("block", block, d)
         widths = checks.cell_widths(cell_size, shape)
-        checks.check_permeability(k, d)
+        if fault := first_fault(k, d, closed_axes=True):
+            cell, cause = fault
+            raise InputError(f"permeability at index {list(cell)}: {k[cell].tolist()} {cause}")
         edges = tuple(np.append(np.arange(0, n, m), n) for n, m in zip(shape, sizes, strict=True))
         return cls(k, widths, edges, comm)
 
@@ -91,11 +94,8 @@ class Tiling:
 
     def _boxes(self) -> tuple[np.ndarray, np.ndarray]:
         index = np.indices(self.shape).reshape(len(self.shape), -1)
-        lo, hi = (
-            np.stack([e[i + side] for e, i in zip(self.edges, index, strict=True)], axis=1)
-            for side in (0, 1)
-        )
-        return lo, hi
+        bounds = np.array([(e[i], e[i + 1]) for e, i in zip(self.edges, index, strict=True)])
+        return bounds[:, 0].T, bounds[:, 1].T
 
     def _tensors(self, solver: Solver) -> np.ndarray:
         lo, hi = self._boxes()

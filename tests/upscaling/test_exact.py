@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from upscaling.media import assert_ordered, assert_tensors, random_medium
 
-from homog.upscaling import correctors, is_singular, upscale, upscale_bounds, upscale_two_scale
+from homog.linalg.tensors import is_singular
+from homog.upscaling import correctors, upscale, upscale_bounds, upscale_two_scale
 
 elements = pytest.mark.parametrize("element", ["simplex", "box"])
 engines = pytest.mark.parametrize("engine", ["batched", "multigrid", "ufl"])

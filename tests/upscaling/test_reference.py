@@ -7,7 +7,8 @@ import pytest
 from upscaling.media import assert_tensors
 
 from homog import read_field
-from homog.upscaling import anisotropy, anisotropy_sums, upscale, upscale_bounds
+from homog.linalg.tensors import anisotropy, anisotropy_sums
+from homog.upscaling import upscale, upscale_bounds
 
 ENGINES = ["auto", "multigrid", "ufl", pytest.param("mpc", marks=pytest.mark.reference_stack)]
 

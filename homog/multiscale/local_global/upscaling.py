@@ -6,11 +6,11 @@ import numpy as np
 
 from homog.grid.cartesian import boxes_by_shape
 from homog.grid.layout import Blocks, match
+from homog.linalg.tensors import is_singular
 from homog.medium.blocks import FineMedium
 from homog.medium.fields import FineFields
 from homog.multiscale.downscaling.solver import WELL_FACTOR, FineFlow
 from homog.multiscale.local_global.fitting import Sides
-from homog.upscaling import is_singular
 
 _HIDDEN = 0.1  # weight of a side's unevenness, which matters only where a neighbour is finer
 _TINY = np.finfo(float).tiny
