@@ -1,5 +1,6 @@
 """The frozen, validated description of a problem."""
 
+# ruff: noqa: F401 - the public names are listed once, in homog/__init__.py
 from homog.case.case import Case
 from homog.case.load import load_case
 from homog.case.numerics import Adaptivity, Grid, Solver, Time, Upscaling
@@ -14,23 +15,3 @@ from homog.case.physics import (
     Well,
 )
 from homog.case.storage import RegionStorage, Storage
-
-__all__ = [
-    "Adaptivity",
-    "Boundary",
-    "Case",
-    "Gravity",
-    "Grid",
-    "Initial",
-    "Medium",
-    "Observation",
-    "Region",
-    "RegionStorage",
-    "Solver",
-    "Source",
-    "Storage",
-    "Time",
-    "Upscaling",
-    "Well",
-    "load_case",
-]

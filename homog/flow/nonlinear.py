@@ -18,7 +18,7 @@ from homog.case import Solver
 from homog.core.errors import HomogError
 from homog.flow.state import Flows, State
 from homog.flow.system import System
-from homog.linalg.options import configure
+from homog.linalg.options import default_options
 from homog.linalg.solver import LinearFailure
 
 _Reason = PETSc.SNES.ConvergedReason
@@ -72,15 +72,8 @@ class NonlinearSolver:
         snes.ksp.pc.setPythonContext(self)
         snes.setTolerances(max_it=settings.max_iterations)
         snes.setMaxFunctionEvaluations(2**30)
-        database = PETSc.Options()
-        full_steps = "snes_linesearch_type" not in database
-        if full_steps:
-            database["snes_linesearch_type"] = "basic"
-        try:
-            configure(snes)
-        finally:
-            if full_steps:
-                del database["snes_linesearch_type"]
+        with default_options({"snes_linesearch_type": "basic"}):
+            snes.setFromOptions()
         snes.setConvergenceTest(self._converged)
 
     def step(

@@ -11,7 +11,7 @@ import mpi4py.MPI  # noqa: F401
 import numpy as np
 from petsc4py import PETSc
 
-from homog.linalg.options import configure, default_options
+from homog.linalg.options import default_options
 
 # Multigrid needs about 100 iterations on flat, anisotropic cells such as SPE10's, so a kept
 # factorisation wins for as long as it fits in memory.
@@ -104,7 +104,7 @@ class LinearSolver:
         self._defaults = defaults | _NO_ABSOLUTE_PIVOT_LIMIT
         ksp.setTolerances(max_it=_MAX_ITERATIONS, atol=0.0)
         with default_options(self._defaults):
-            configure(ksp)
+            ksp.setFromOptions()
         self._max_iterations = ksp.max_it
 
     @property
