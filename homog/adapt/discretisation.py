@@ -91,7 +91,7 @@ def _system(problem: MacroProblem) -> System:
 
         return RichardsSystem(SimplexSoil(problem))
     if problem.case.solver.linear == "mixed":
-        from homog.flow.simplex.mixed import MixedSystem
+        from homog.flow.simplex.mixed import SimplexMixedSystem
 
-        return MixedSystem(problem)
+        return SimplexMixedSystem(problem)
     return CondensedSystem(problem)

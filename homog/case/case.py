@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field as Constraint
 from pydantic import model_validator
 
+from homog.case.elements import check_element
 from homog.case.expression import CONSTANTS, suggestion
-from homog.case.fields import FAST, VARIABLES, Array, Components, Field, File
+from homog.case.fields import FAST, VARIABLES, Array, Components, Constant, Field, File, Written
 from homog.case.numerics import Adaptivity, Grid, Solver, Time, Upscaling
 from homog.case.physics import (
     Boundary,
@@ -81,6 +82,19 @@ class Case(Section):
         return self.storage.shape(self.parameters)
 
     @property
+    def element(self) -> str:
+        return self.grid.element or "simplex"
+
+    @cached_property
+    def initial_pressure(self) -> Field:
+        pressure, datum = self.initial.pressure, self.initial.datum
+        if datum is None or self.gravity is None or not isinstance(pressure, Constant):
+            return pressure
+        slopes = self.gravity.vector.tolist()
+        terms = [f"{g!r} * {x}" for g, x in zip(slopes, AXES, strict=False) if g]
+        return Written(" + ".join([repr(pressure.value - self.gravity.weight * datum), *terms]))
+
+    @property
     def well_names(self) -> list[str]:
         return [well.name or f"well {number}" for number, well in enumerate(self.wells, 1)]
 
@@ -123,6 +137,10 @@ class Case(Section):
                 _check_length(place, value, dimension)
             elif key == "box":
                 self._check_box(place, value)
+            elif key == "cells":
+                self._check_cells(place, value)
+            elif key == "datum" and self.gravity is None:
+                raise ValueError(f"{place}: is a depth, and so needs [gravity]")
             elif key == "sides" and (beyond := set(value) - set(SIDES[: 2 * dimension])):
                 raise ValueError(f"{place}: a 2D grid has no side {min(beyond)}")
         lo, hi = self.domain.bounds
@@ -139,6 +157,7 @@ class Case(Section):
         check_soil_boundaries(self.boundaries, self.storage, self.gravity)
         if self.storage.is_soil and self.solver.linear == "mixed":
             raise ValueError('solver.linear: a soil law needs "condensed"')
+        check_element(self)
         _check_distinct("wells", self.well_names)
         _check_distinct("observations", [observation.name for observation in self.observations])
         return self
@@ -157,12 +176,22 @@ class Case(Section):
         elif section == "source":
             variables = (*space, *fast, "t")
         else:
-            variables = ("t",) if key == "rate" else (*space, "t")
+            bores = [f"wells[{i}].pressure" for i, well in enumerate(self.wells) if well.has_bore]
+            variables = ("t",) if key in ("rate", "shut") or place in bores else (*space, "t")
         allowed = [*variables, *self.parameters, *CONSTANTS]
         for name in sorted(field.names - set(allowed)):
             if name in VARIABLES:
                 raise ValueError(f"{place}: may depend on {', '.join(variables)}, not on {name}")
             raise ValueError(f"{place}: unknown name '{name}'; {suggestion(name, allowed)}")
+
+    def _check_cells(self, place: str, cells: tuple) -> None:
+        for cell in cells:
+            _check_length(place, cell, self.domain.dimension)
+            if np.greater(cell, self.domain.shape).any():
+                raise ValueError(
+                    f"{place}: {list(cell)} is outside the grid, whose cells count from 1 "
+                    f"to {list(self.domain.shape)}"
+                )
 
     def _check_box(self, place: str, box: tuple) -> None:
         for corner in box:

@@ -44,6 +44,7 @@ class Grid(Section):
     size: Annotated[tuple[PositiveFloat, ...], Constraint(min_length=2, max_length=3)] | None = None
     cell_size: Annotated[tuple, PlainValidator(_as_widths)] | None = None
     origin: Point | None = None
+    element: Literal["simplex", "two_point"] | None = None
 
     @model_validator(mode="after")
     def _one_extent(self) -> Self:

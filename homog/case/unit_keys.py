@@ -37,8 +37,14 @@ _KEYS: dict[str, Any] = {
     "medium": {**_MEDIUM, "regions": {**_ZONE, **_MEDIUM, "storage": _STORAGE}},
     "storage": _STORAGE,
     "source": {"rate": Kind(time=-1)},
-    "initial": {"pressure": PRESSURE},
-    "wells": {**_ZONE, "pressure": PRESSURE, "rate": Kind(3, -1)},  # Kind(2, -1) in 2D
+    "initial": {"pressure": PRESSURE, "datum": LENGTH},
+    "wells": {
+        **_ZONE,
+        **dict.fromkeys(["diameter", "datum"], LENGTH),
+        "pressure": PRESSURE,
+        "rate": Kind(3, -1),  # Kind(2, -1) in 2D
+        "shut": PLAIN,
+    },
     "boundaries": {
         "where": PLAIN,
         **dict.fromkeys(["pressure", "ponding"], PRESSURE),

@@ -127,7 +127,7 @@ class _Converter:
                 slot.kind = Kind(self._grid_dimension(slot), -1)
 
     def _grid_dimension(self, rate: Slot) -> int:
-        grid, box = self._section("grid"), rate.holder.get("box")
+        grid, box = self._section("grid"), rate.holder.get("box", rate.holder.get("cells"))
         lists = [grid.get(key) for key in ("shape", "size", "cell_size", "origin")]
         lists += [self._section("upscaling").get("block"), isinstance(box, list) and box and box[0]]
         for per_axis in lists:

@@ -9,10 +9,11 @@ import dolfinx
 import numpy as np
 import ufl
 
+CELLS = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}  # with dimensions
 
-def simplex_domain(dimension: int) -> Any:
-    cell = "triangle" if dimension == 2 else "tetrahedron"
-    return ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
+
+def abstract_mesh(cell: str) -> Any:
+    return ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(CELLS[cell],)))
 
 
 def cell_vertices(mesh: Any) -> np.ndarray:
@@ -22,16 +23,17 @@ def cell_vertices(mesh: Any) -> np.ndarray:
 
 
 def create_mesh_in_place(comm: MPI.Comm, cells: np.ndarray, vertices: np.ndarray) -> Any:
-    """A simplex mesh in which each rank keeps the cells that it passes. Collective."""
+    """A mesh of simplices or boxes in which each rank keeps the cells it passes. Collective."""
 
     def stay(*_: Any) -> Any:
         ranks = dolfinx.graph.adjacencylist(np.full((len(cells), 1), comm.rank, dtype=np.int32))
         return getattr(ranks, "_cpp_object", ranks)
 
+    simplex, box = (cell for cell in CELLS if CELLS[cell] == vertices.shape[1])
     return dolfinx.mesh.create_mesh(
         comm,
         cells,
         x=vertices,
-        e=simplex_domain(vertices.shape[1]),
+        e=abstract_mesh(simplex if cells.shape[1] == vertices.shape[1] + 1 else box),
         partitioner=stay if comm.size > 1 else None,
     )

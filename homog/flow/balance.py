@@ -13,8 +13,14 @@ from homog.flow.problem import CellProblem
 from homog.flow.state import Flows, State
 from homog.flow.storage import local_l, middle_slope
 from homog.flow.system import Progress
+from homog.physics.storage import PowerLaw
 
-_ROUND_OFF = 16 * np.finfo(float).eps
+ROUND_OFF = 16 * np.finfo(float).eps
+
+
+def pressure_scale(lo: float, hi: float) -> float:
+    """What updates are relative to. Differences under 1e-13 of the level are round-off."""
+    return max(hi - lo, 1e-3 * max(abs(lo), abs(hi))) or 1.0
 
 
 class CellBalance:
@@ -32,16 +38,19 @@ class CellBalance:
         rates = [well.rate for well in case.wells] + [side.flux for side in case.boundaries]
         # Without given rates, pressures stay near the range that the step starts with.
         self._is_fed = any(rates) or not case.source.is_zero
+        self._in_wells = np.flatnonzero(problem.well >= 0)
+        self.is_linear = case.law == PowerLaw(1.0)
         self._l_range = (np.inf, -np.inf)
         self._l_slope = 0.0
         self._dt = 0.0
         self._l_terms: np.ndarray | None = None
+        self._linear_terms: np.ndarray | None = None
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         """Set up a step, and return the first iterate's cell pressures."""
         problem = self._problem
         if abs(dt - self._dt) > 1e-9 * dt:
-            self._l_terms = None
+            self._l_terms = self._linear_terms = None
         self._dt, self.old = dt, old
         self.per_time = problem.volumes / dt
         self.loads = loads = problem.loading.at(time)
@@ -51,7 +60,8 @@ class CellBalance:
         given = loads.boundary[problem.boundary.has_pressure]
         self._range = extent(problem.comm, np.concatenate([known, given]))
         level = self._level_after_filling() if self._is_fed else self._range[0]
-        self._fit_l(min(level, self._range[0]), max(level, self._range[1]))
+        self.expected_range = (min(level, self._range[0]), max(level, self._range[1]))
+        self._fit_l(*self.expected_range)
         return pressure
 
     def _level_after_filling(self) -> float:
@@ -94,6 +104,10 @@ class CellBalance:
     def storage_terms(self, pressure: np.ndarray, newton: bool) -> np.ndarray:
         """volume b'(p) / dt, or volume L / dt: the very same array for as long as L and dt last."""
         storage = self._problem.storage
+        if self.is_linear and (newton or self._problem.case.solver.L is None):
+            if self._linear_terms is None:
+                self._linear_terms = self._bounded(self.per_time * storage.capacity)
+            return self._linear_terms
         if newton:
             return self._bounded(self.per_time * storage.slope(pressure))
         if self._problem.case.solver.L == "local":
@@ -115,10 +129,12 @@ class CellBalance:
 
     def safeguarded(self, pressure: np.ndarray, terms: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Newton's pressure step, redone with the true b in cells where its tangent is poor."""
+        if self.is_linear:
+            return step
         storage, stored = self._problem.storage, self._stored
         driving = (self.stiffness + terms) * step
         error = self.per_time * (storage.stored(pressure + step) - stored) - terms * step
-        noise = _ROUND_OFF * (self.per_time * np.abs(stored) + terms * np.abs(pressure))
+        noise = ROUND_OFF * (self.per_time * np.abs(stored) + terms * np.abs(pressure))
         excess = np.abs(error) - noise
         bent = np.flatnonzero(excess > 0.1 * terms * np.abs(step))
         if not bent.size:
@@ -131,21 +147,35 @@ class CellBalance:
         step[bent] = storage.stopped_where_steep(pressure[bent], end[bent], bent) - pressure[bent]
         return step
 
+    def amounts(self) -> tuple[float, float]:
+        """What is stored and supplied per time, and what round-off in that is relative to."""
+        turnover = np.abs(self._accumulation).sum() + np.abs(self.supply).sum()
+        return float(turnover), float(self.per_time @ np.abs(self._stored))
+
     def progress(
-        self, pressure: np.ndarray, step: np.ndarray, defects: np.ndarray, facet_defect: float
+        self,
+        pressure: np.ndarray,
+        step: np.ndarray,
+        defects: np.ndarray,
+        facet_defect: float = 0.0,
+        exchange: float = 0.0,
     ) -> Progress:
-        """A small update alone proves nothing where L or b' is huge, so check the mass too."""
+        """A small update alone proves nothing where L or b' is huge, so check the mass too.
+
+        `exchange` is the flow through given pressures, where the defects do not show it.
+        """
         problem = self._problem
         size = np.abs(pressure)
         shown = pressure[problem.active] if problem.has_holes else pressure
         leaving = self._accumulation - self.supply - defects  # the free cells
+        turnover, stored = self.amounts()
         sums = [
             self._weights @ step**2,
             self._weights.sum(),
             np.abs(defects).sum(),
             defects.sum() + facet_defect,
-            np.abs(self._accumulation).sum() + np.abs(self.supply).sum() + np.abs(leaving).sum(),
-            self.per_time @ np.abs(self._stored),
+            turnover + np.abs(leaving).sum() + exchange,
+            stored,
             self.stiffness @ size,
             (self.stiffness * size) @ self._beside_dirichlet,
         ]
@@ -156,27 +186,28 @@ class CellBalance:
         if self._is_fed:
             self._follow_with_l(lo, hi)
         squares, volume, local, net, turnover, stored, inner, outer = rows[:, 2:].sum(axis=0)
-        # Differences under 1e-13 of the pressure level are round-off.
-        scale = max(hi - lo, 1e-3 * max(abs(lo), abs(hi))) or 1.0
-        allowed = problem.case.solver.tolerance * turnover + _ROUND_OFF * (stored + outer)
-        balanced = abs(net) <= allowed and local <= 1e3 * allowed + _ROUND_OFF * inner
-        exact = balanced and local <= _ROUND_OFF * (stored + inner)
-        return Progress(float(np.sqrt(squares / volume) / scale), bool(balanced), bool(exact))
+        allowed = problem.case.solver.tolerance * turnover + ROUND_OFF * (stored + outer)
+        balanced = abs(net) <= allowed and local <= 1e3 * allowed + ROUND_OFF * inner
+        exact = balanced and local <= ROUND_OFF * (stored + inner)
+        update = np.sqrt(squares / volume) / pressure_scale(lo, hi)
+        return Progress(float(update), bool(balanced), bool(exact))
 
     def finish(
         self, pressure: np.ndarray, outflow: np.ndarray, leaving: np.ndarray
     ) -> tuple[np.ndarray, Flows]:
-        """b* and the step's flows, given what leaves each cell and each boundary face."""
+        """At the latest iterate: b* and the flows, given what leaves cells and boundary faces."""
         problem, loads = self._problem, self.loads
         case, boundary = problem.case, problem.boundary
         # A pressure well supplies whatever its cells' own mass equations lack.
-        lacking = self.accumulation(pressure) + outflow - loads.source
-        in_well = problem.well >= 0
-        by_well = np.where(problem.in_pressure_well, lacking, loads.injection)[in_well]
+        cells = self._in_wells
+        lacking = self._accumulation[cells] + outflow[cells] - loads.source[cells]
+        by_well = np.where(problem.in_pressure_well[cells], lacking, loads.injection[cells])
         entering = np.where(boundary.has_pressure, -leaving, loads.boundary)
-        gross = sum(np.abs(part).sum() for part in (by_well, entering, loads.source))
-        wells = np.bincount(problem.well[in_well], by_well, len(case.wells))
+        source = loads.source[: 0 if case.source.is_zero else None]
+        gross = sum(np.abs(part).sum() for part in (by_well, entering, source))
+        wells = np.bincount(problem.well[cells], by_well, len(case.wells))
         sides = np.bincount(boundary.label, entering, len(case.boundaries))
-        sums = total(problem.comm, [*wells, *sides, loads.source.sum(), gross])
-        flows = Flows(sums[: len(wells)], sums[len(wells) : -2], float(sums[-2]), float(sums[-1]))
-        return self._stored, flows
+        means = problem.loading.well_means(pressure)
+        sums = total(problem.comm, [*wells, *means, *sides, source.sum(), gross])
+        wells, means, sides = np.split(sums[:-2], [len(wells), 2 * len(wells)])
+        return self._stored, Flows(wells, sides, *sums[-2:].tolist(), well_pressures=means)

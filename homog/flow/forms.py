@@ -3,8 +3,12 @@
     (K*^-1 u, v) - (p, div v) + <p_D, v.n>  =  (g, v)
     ((b*(p) - b*_old) / dt + div u, q)      =  (f*, q)
 
-The mixed solver assembles these as they stand. The condensed one takes its element matrices
-from the same `resistance` and `outflow`, on RT0 without continuity between cells.
+Both elements are these forms, and `flow/mixed.py` assembles them as they stand.
+
+- On simplices, the condensed solver takes its element matrices from the same `resistance` and
+  `outflow`, on RT0 without continuity between cells.
+- On the grid's own boxes, `resistance` is integrated at the corners. With a diagonal K that lumps
+  its matrix, and eliminating u leaves the two-point fluxes of `flow/two_point/system.py`.
 """
 
 from dataclasses import dataclass
@@ -17,15 +21,17 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from ufl import FacetNormal, div, dot, ds, dx, inner
+from ufl import FacetNormal, div, dot, ds, dx, inner, max_value
 from ufl.algorithms import expand_derivatives
 
-from homog.core.compat import simplex_domain
+from homog.core.compat import CELLS, abstract_mesh
 from homog.grid.mesh import MacroMesh
 
+AT_CORNERS = dx(metadata={"quadrature_rule": "GLL", "quadrature_degree": 1})
 
-def resistance(inverse_permeability: Any, u: Any, v: Any) -> Any:
-    return inner(inverse_permeability * u, v) * dx
+
+def resistance(inverse_permeability: Any, u: Any, v: Any, measure: Any = dx) -> Any:
+    return inner(inverse_permeability * u, v) * measure
 
 
 def outflow(v: Any, q: Any) -> Any:
@@ -33,13 +39,13 @@ def outflow(v: Any, q: Any) -> Any:
 
 
 @cache
-def elements(dimension: int) -> dict[str, Any]:
-    cell = "triangle" if dimension == 2 else "tetrahedron"
+def elements(cell: str) -> dict[str, Any]:
+    dimension = CELLS[cell]
     flux, scalar = basix.ufl.element("RT", cell, 1), basix.ufl.element("DG", cell, 0)
     return {
         "mixed": basix.ufl.mixed_element([flux, scalar]),
         "broken": basix.ufl.element("RT", cell, 1, discontinuous=True),
-        "facet": basix.ufl.element("CR", cell, 1),
+        "sides": basix.ufl.element("DG", cell, 0, shape=(2 * dimension,)),
         "scalar": scalar,
         "vector": basix.ufl.element("DG", cell, 0, shape=(dimension,)),
         "tensor": basix.ufl.element("DG", cell, 0, shape=(dimension, dimension)),
@@ -55,24 +61,27 @@ class Forms:
 
 
 @cache
-def mixed_forms(dimension: int) -> Forms:
-    domain = simplex_domain(dimension)
-    spaces = {name: ufl.FunctionSpace(domain, e) for name, e in elements(dimension).items()}
+def mixed_forms(cell: str) -> Forms:
+    domain = abstract_mesh(cell)
+    spaces = {name: ufl.FunctionSpace(domain, e) for name, e in elements(cell).items()}
     solution = ufl.Coefficient(spaces["mixed"])
     inverse_permeability = ufl.Coefficient(spaces["tensor"])
     gravity = ufl.Coefficient(spaces["vector"])
-    boundary_pressure = ufl.Coefficient(spaces["facet"])
+    boundary_pressure = ufl.Coefficient(spaces["sides"])  # from x_min to z_max
     # Laws are tables or Python functions, so b* enters as values: (b*(p) - b*_old) / dt.
     accumulation, source, slope = (ufl.Coefficient(spaces["scalar"]) for _ in range(3))
     u, p = ufl.split(solution)
     v, q = ufl.TestFunctions(spaces["mixed"])
     _, dp = ufl.TrialFunctions(spaces["mixed"])
-    normal = FacetNormal(domain)
+    normal, dimension = FacetNormal(domain), CELLS[cell]
+    facing = [max_value(way * normal[axis], 0) for axis in range(dimension) for way in (-1, 1)]
+    outside = dot(boundary_pressure, ufl.as_vector(facing))
+    is_lumped = cell in ("quadrilateral", "hexahedron")
 
     darcy = (
-        resistance(inverse_permeability, u, v)
+        resistance(inverse_permeability, u, v, AT_CORNERS if is_lumped else dx)
         - outflow(v, p)
-        + boundary_pressure * dot(v, normal) * ds
+        + outside * dot(v, normal) * ds
         - inner(gravity, v) * dx
     )
     mass = accumulation * q * dx + outflow(u, q) - source * q * dx
@@ -95,10 +104,10 @@ def mixed_forms(dimension: int) -> Forms:
 
 
 @cache
-def broken_forms(dimension: int) -> Forms:
-    domain = simplex_domain(dimension)
-    space = ufl.FunctionSpace(domain, elements(dimension)["broken"])
-    inverse_permeability = ufl.Coefficient(ufl.FunctionSpace(domain, elements(dimension)["tensor"]))
+def broken_forms(cell: str) -> Forms:
+    domain = abstract_mesh(cell)
+    space = ufl.FunctionSpace(domain, elements(cell)["broken"])
+    inverse_permeability = ufl.Coefficient(ufl.FunctionSpace(domain, elements(cell)["tensor"]))
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     return Forms(
         {"resistance": resistance(inverse_permeability, u, v), "outflow": outflow(v, 1)},
@@ -130,8 +139,8 @@ class BrokenFluxes:
 
     def __init__(self, mesh: MacroMesh) -> None:
         self._mesh = mesh
-        self._forms = broken_forms(mesh.dimension)
-        self.space = dolfinx.fem.functionspace(mesh.dolfinx, elements(mesh.dimension)["broken"])
+        self._forms = broken_forms(cell := mesh.dolfinx.topology.cell_name())
+        self.space = dolfinx.fem.functionspace(mesh.dolfinx, elements(cell)["broken"])
         self.dofs = np.take_along_axis(self.space.dofmap.list, mesh.order, axis=1)
         form = bind(self._forms.forms["outflow"], self.space, {})
         self.to_flux = dolfinx.fem.assemble_vector(form).array[self.dofs]

@@ -57,6 +57,7 @@ class Loading(ABC):
             open_volumes[cells] / size if size else np.ones(len(cells))
             for cells, size in zip(self.well_cells, sizes, strict=True)
         ]
+        self.off_rate: set[int] = set()  # wells that are shut, or at their pressure limit
         self._steady: dict[tuple, np.ndarray] = {}
 
     @abstractmethod
@@ -71,6 +72,11 @@ class Loading(ABC):
         with collective_errors(self._comm):
             source = self._remembered(("source",), self.case.source.rate, time, self._source)
             return Loads(source, *self._wells(time), self._boundaries(time))
+
+    def well_means(self, values: np.ndarray) -> np.ndarray:
+        """This rank's part of each well's volume mean. Not collective."""
+        pairs = zip(self.well_cells, self.well_shares, strict=True)
+        return np.array([values[cells] @ shares for cells, shares in pairs])
 
     def _source(self, field: Field, time: float) -> np.ndarray:
         cells = np.arange(len(self._open_volumes))
@@ -89,7 +95,7 @@ class Loading(ABC):
                     time,
                     lambda f, t, at=cells, exact=pointwise: self.in_cells(f, at, t, exact),
                 )
-            elif well.rate is not None:
+            if well.rate is not None and index not in self.off_rate:
                 injection[cells] = self.well_shares[index] * evaluate(case, well.rate, [], time)
         return injection, pressure
 

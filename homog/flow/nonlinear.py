@@ -81,14 +81,18 @@ class NonlinearSolver:
     ) -> tuple[State, Flows]:
         return self.system.finish(self.solve(self.system.begin(old, guess(), time, dt), log))
 
-    def solve(self, start: np.ndarray, log: Iterations) -> np.ndarray:
-        """Iterate to the tolerance, or raise NotConverged.
+    def solve(
+        self, start: np.ndarray, log: Iterations, rough: float = 0.0, near: bool = False
+    ) -> np.ndarray:
+        """Iterate to the tolerance, or only to an update below `rough`; or raise NotConverged.
 
         When Newton fails, the L-scheme starts again and hands over later; then it goes alone.
+        From a start that is known to be `near` the solution, the hybrid tries Newton at once.
         """
         settings = self._settings
         first = {"hybrid": settings.switch, "newton": np.inf, "l_scheme": 0.0}[settings.scheme]
-        self._log = log
+        first = np.inf if near and first else first
+        self._log, self._rough = log, rough
         limits = self.system.limits
         tries = list(zip((first, min(first, settings.switch) * 1e-2), limits.l_scheme, strict=True))
         for switch, self._l_limit in tries + [(0.0, 0)] * limits.l_scheme_alone:
@@ -147,6 +151,8 @@ class NonlinearSolver:
 
     def _accuracy(self) -> float:
         """Solve as exactly as quadratic convergence needs, and no more than the tolerance does."""
+        if self._rough:
+            return 0.1
         if not self._newton:
             return 1e-3
         enough = 1e-2 * self._settings.tolerance / self._expected
@@ -166,6 +172,8 @@ class NonlinearSolver:
         (self._log.newton if self._newton else self._log.l_scheme).append(update)
         self._updates.append(update)
         if update <= self._settings.tolerance and progress.balanced:
+            return _Reason.CONVERGED_SNORM_RELATIVE
+        if update < self._rough and (self._newton or not self._switch):
             return _Reason.CONVERGED_SNORM_RELATIVE
         self._expected = max(update**2 if self._newton else update, 1e-300)
         if self._newton:

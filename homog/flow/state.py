@@ -1,6 +1,6 @@
 """The solution on one mesh, and what a time step adds to the mass balance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Flows:
     gross: float  # all that enters plus all that leaves
     rain: float = 0.0  # that falls on a soil
     runoff: float = 0.0  # the part of it that does not stay; `boundaries` has the rest
+    well_pressures: np.ndarray = field(default_factory=lambda: np.empty(0))  # regions' means
 
     @property
     def net(self) -> float:

@@ -65,6 +65,18 @@ def local_l(slope: np.ndarray, old_slope: np.ndarray) -> np.ndarray:
     return np.maximum(slope + margin, 2 * margin)
 
 
+def steepness(law: Law, lo: float, hi: float) -> float:
+    """The largest g' over a range of pressures, as a multiple of its mean there."""
+    pressures = np.linspace(lo, hi, _SAMPLES)
+    values = law.value(pressures)
+    if not np.isfinite(law.slope(pressures)).all():
+        return np.inf
+    rise = values[-1] - values[0]
+    if not rise > 1e-9 * np.abs(values).max():
+        return 1.0
+    return float(np.diff(values).max() * (_SAMPLES - 1) / rise)
+
+
 def middle_slope(law: Law, lo: float, hi: float) -> float:
     """Halfway between the least and the largest g' over a range of pressures.
 

@@ -26,6 +26,19 @@ class Network:
         ends = (self.first[chosen], self.second[chosen])
         return Network(self.size, *ends, self.transmissibility[chosen])
 
+    def joined(self, other: "Network") -> "Network":
+        """With another's connections too."""
+        names = ("first", "second", "transmissibility")
+        arrays = (np.append(getattr(self, name), getattr(other, name)) for name in names)
+        return Network(max(self.size, other.size), *arrays)
+
+    def degrees(self) -> np.ndarray:
+        """The sum of each cell's transmissibilities."""
+        ends = (self.first, self.second)
+        return np.add(
+            *(np.bincount(end, self.transmissibility, self.size) for end in ends), dtype=float
+        )
+
     def fluxes(self, potential: np.ndarray) -> np.ndarray:
         return self.transmissibility * (potential[self.first] - potential[self.second])
 

@@ -7,6 +7,8 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from homog.core.parallel import RowExchange
+
 _HAS_COO = hasattr(PETSc.Mat, "setPreallocationCOO")  # not in petsc4py 3.22
 
 
@@ -35,6 +37,12 @@ class Nodes:
         self._ghosted.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
         return self._values.copy()
 
+    def ghost_rows(self, owned: np.ndarray) -> np.ndarray:
+        """The ghosts' rows of an array of any type."""
+        ends, ghosts = np.cumsum(self.comm.allgather(self.size)), self.numbers[self.size :]
+        exchange = RowExchange(self.comm, np.searchsorted(ends, ghosts, side="right"))
+        return exchange.reply(owned[exchange.send(ghosts) - (ends[self.comm.rank] - self.size)])
+
     def summed(self, local: np.ndarray, mode: int = PETSc.InsertMode.ADD) -> np.ndarray:
         """The owned values, with what the other ranks have for them."""
         if self._ghosted is None:
@@ -53,6 +61,20 @@ class Nodes:
         local = np.zeros(len(self.numbers))
         np.maximum.at(local, nodes, values)
         return self.summed(local, PETSc.InsertMode.MAX)
+
+    def symmetric_matrix(
+        self, first: np.ndarray, second: np.ndarray, values: np.ndarray, diagonal: np.ndarray
+    ) -> Any:
+        """From entries between local nodes, each given on the ranks of both. Repeats add up."""
+        from scipy.sparse import coo_array
+
+        own = np.arange(self.size, dtype=first.dtype)
+        rows, columns = np.concatenate([first, second, own]), np.concatenate([second, first, own])
+        entries = (np.concatenate([values, values, diagonal]), (rows, self.numbers.take(columns)))
+        local = coo_array(entries, (len(self.numbers), self.global_size)).tocsr()
+        starts = local.indptr[: self.size + 1].astype(PETSc.IntType)
+        csr = (starts, local.indices[: starts[-1]].astype(PETSc.IntType), local.data[: starts[-1]])
+        return PETSc.Mat().createAIJ(((self.size, self.global_size),) * 2, csr=csr, comm=self.comm)
 
     def close(self) -> None:
         if self._ghosted is not None:

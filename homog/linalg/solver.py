@@ -15,8 +15,14 @@ from homog.linalg.options import default_options
 
 # Multigrid needs about 100 iterations on flat, anisotropic cells such as SPE10's, so a kept
 # factorisation wins for as long as it fits in memory.
-_DIRECT_UP_TO = {2: 4_000_000, 3: 1_500_000}  # unknowns
-_NATIVE_UP_TO = {2: 200_000, 3: 3_000}  # below this, PETSc's own factorisation beats MUMPS
+_DIRECT_UP_TO = {1: np.inf, 2: 4_000_000, 3: 1_500_000}  # unknowns
+_NATIVE_UP_TO = {
+    1: np.inf,
+    2: 200_000,
+    3: 3_000,
+}  # below this, PETSc's own factorisation beats MUMPS
+_NATIVE_COARSE = 300
+_MULTIGRID_FROM = {1: np.inf, 2: 100_000, 3: 4_000}  # two-point matrices, which suit multigrid
 _PARALLEL_ANALYSIS_FROM = 100_000  # on one rank, ordering takes longer than factorising
 _SETUP_COST = 15  # of a new preconditioner, in Krylov iterations
 _MAX_ITERATIONS = 1000
@@ -50,6 +56,11 @@ def _mumps_orders_in_parallel(comm: Any) -> bool:
     return works
 
 
+def prefers_multigrid(unknowns: int, dimension: int) -> bool:
+    """For a two-point matrix."""
+    return unknowns >= _MULTIGRID_FROM[dimension]
+
+
 class LinearFailure(Exception):
     """A linear solve that did not converge. The non-linear solver decides what follows."""
 
@@ -59,24 +70,35 @@ class LinearSolver:
 
     `kind` is "spd", "general", "saddle" (always factorised, with pivoting) or "changing": general,
     and changed too much by each solve for a factor to be kept. Unless the user chose a method,
-    that first tries BiCGStab with ILU, which is enough where storage dominates. A `dissected`
-    matrix is in a good order for factorising already.
+    that first tries BiCGStab with ILU, which is enough where storage dominates. "multigrid" is
+    for a two-point matrix that only `set_storage` changes, and "coarse" for an SPD one of
+    dense blocks. A `dissected` matrix is in a good order
+    for factorising already.
     """
 
     def __init__(self, matrix: Any, dimension: int, kind: str, dissected: bool = False) -> None:
+        self._native_up_to = _NATIVE_COARSE if kind == "coarse" else _NATIVE_UP_TO[dimension]
+        kind = "spd" if kind == "coarse" else kind
         self._ordering = "natural" if dissected else "nd"
         self.matrix = matrix
         self.iterations = self._last_iterations = 0
         self._solution, self._load = matrix.createVecs()
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOperators(matrix)
-        if kind == "spd":
+        if kind in ("spd", "multigrid"):
             matrix.setOption(PETSc.Mat.Option.SPD, True)
             matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._choose_method(dimension, kind)
-        self._keeps_preconditioner = self._ksp.getType() != "preonly"
+        self._diagonal, self._multigrid = None, None
+        if kind == "multigrid" and self._ksp.getPC().getType() == "python":
+            from homog.linalg.multigrid import Multigrid
+
+            self._multigrid = Multigrid(matrix)
+            self._ksp.getPC().setPythonContext(self._multigrid)
+        self._keeps_preconditioner = self._ksp.getType() != "preonly" and not self._multigrid
         self._users_tolerance = PETSc.Options().hasName("ksp_rtol")
         watched = any(key.startswith("ksp_") for key in PETSc.Options().getAll())
+        self._is_watched = watched
         self._is_direct = self._ksp.getPC().getType() in ("cholesky", "lu") and not watched
         self._fresh_rate: float | None = None  # iterations a digit, with a new preconditioner
         self._wasted = 0.0
@@ -87,12 +109,14 @@ class LinearSolver:
 
     def _choose_method(self, dimension: int, kind: str) -> None:
         ksp, size = self._ksp, self.matrix.getSize()[0]
-        ksp.setType({"spd": "cg", "saddle": "preonly"}.get(kind, "gmres"))
+        ksp.setType({"spd": "cg", "multigrid": "cg", "saddle": "preonly"}.get(kind, "gmres"))
         pc = ksp.getPC()
-        if kind == "saddle" or size <= _DIRECT_UP_TO[dimension]:
+        if kind == "multigrid":
+            defaults: dict[str, Any] = {"pc_type": "python"}
+        elif kind == "saddle" or size <= _DIRECT_UP_TO[dimension]:
             pc.setType("cholesky" if kind == "spd" else "lu")
             native = kind != "saddle" and self.matrix.comm.size == 1
-            if native and size <= _NATIVE_UP_TO[dimension]:
+            if native and size <= self._native_up_to:
                 defaults = {"pc_factor_mat_ordering_type": self._ordering}
             else:
                 pc.setFactorSolverType("mumps")
@@ -109,20 +133,32 @@ class LinearSolver:
 
     @property
     def method(self) -> str:
-        return f"{self._last_used.getType()} + {self._last_used.getPC().getType()}"
+        preconditioner = "classical AMG" if self._multigrid else self._last_used.getPC().getType()
+        return f"{self._last_used.getType()} + {preconditioner}"
 
     def matrix_changed(self) -> None:
         self._changed = True
 
-    def solve(self, load: np.ndarray, accuracy: float) -> np.ndarray:
-        """Solve to a relative `accuracy`, or raise LinearFailure."""
+    def set_storage(self, terms: np.ndarray) -> None:
+        """Make this the diagonal that is added to the matrix as it was first given."""
+        self._changed = True
+        if self._multigrid:
+            self._multigrid.set_storage(terms)
+            return
+        if self._diagonal is None:
+            self._diagonal = self.matrix.getDiagonal(self._load).array.copy()
+        self._load.array[:] = self._diagonal + terms
+        self.matrix.setDiagonal(self._load)
+
+    def solve(self, load: np.ndarray, accuracy: float, floor: float = 0.0) -> np.ndarray:
+        """To a relative `accuracy`, or to an error of norm `floor`. May raise LinearFailure."""
         self._load.array[:] = load
         if self._try_ilu(accuracy):
             return self._solution.array.copy()
         self._last_used = self._ksp
         self._changed |= self._always_changed
         if not self._users_tolerance:
-            self._ksp.setTolerances(rtol=accuracy)
+            self._ksp.setTolerances(rtol=accuracy, atol=floor if self._multigrid else None)
         digits = max(1.0, -np.log10(accuracy))
         rate = self._fresh_rate
         if rate is not None and self._keeps_preconditioner and self._wasted < _SETUP_COST:
@@ -146,6 +182,10 @@ class LinearSolver:
                 f"the linear solver ({self.method}) stopped with {reasons[self._ksp.reason]}"
             )
         self._fresh_rate = (self._last_iterations - 1) / digits
+        if self._multigrid and not self._is_watched:
+            # CG measures its last residual by one more cycle, which is a correction for free.
+            self.iterations += 1
+            return self._solution.array_r + self._multigrid.last
         return self._solution.array.copy()
 
     def _try_ilu(self, accuracy: float) -> bool:
@@ -171,6 +211,8 @@ class LinearSolver:
         return self._ksp.reason > 0
 
     def close(self) -> None:
+        if self._multigrid:
+            self._multigrid.close()
         for item in (self._ilu, self._ksp, self._solution, self._load, self.matrix):
             if item is not None:
                 item.destroy()

@@ -9,7 +9,6 @@ from mpi4py import MPI
 import numpy as np
 
 from homog.case import Case
-from homog.core.errors import InputError
 from homog.core.parallel import RowExchange, collective_errors, concatenate, total
 from homog.core.stopwatch import Stopwatch
 from homog.grid.cartesian import Window, reduce_boxes
@@ -17,7 +16,7 @@ from homog.grid.layout import Blocks, Layout
 from homog.grid.partition import Partition
 from homog.grid.tree import BlockTree
 from homog.linalg.tensors import is_singular
-from homog.medium.fields import FineFields, read_fine_fields
+from homog.medium.fields import FineFields, check_zones_are_not_empty, read_fine_fields
 from homog.medium.sampling import boundary_layers
 from homog.medium.soil_blocks import SoilBlocks
 from homog.medium.tensors import BlockTensors
@@ -56,7 +55,8 @@ class FineMedium:
         self.soils = (
             SoilBlocks(case, layout, self.fields, self.ask) if case.storage.is_soil else None
         )
-        self._check_zones_are_not_empty()
+        sides = np.concatenate([[-1], *(label.ravel() for _, label in self._labels[1:])])
+        check_zones_are_not_empty(case, comm, self.fields, self.fields.well, sides)
         self.has_holes = bool(total(comm, [(~self.fields.is_open).sum()])[0])
 
     @cached_property
@@ -80,24 +80,6 @@ class FineMedium:
             label[np.isin(label, fed) & ~self.fields.is_open[self.fields.cut(layer)]] = -1
             labels.append((layer, label))
         return labels
-
-    def _check_zones_are_not_empty(self) -> None:
-        case = self.case
-        wells = np.isin(np.arange(len(case.wells)), self.fields.well)
-        boundaries = np.zeros(len(case.boundaries))
-        for _, label in self._labels[1:]:
-            boundaries += np.isin(np.arange(len(case.boundaries)), label)
-        if not total(self.comm, [self.fields.is_open.sum()])[0]:
-            raise InputError("medium.permeability: is 0 everywhere")
-        for place, found, lack in (
-            ("wells", wells, "the centre of no grid cell with a permeability above 0"),
-            ("boundaries", boundaries, "the centre of no open face on its sides"),
-            ("medium.regions", self.fields.region_sizes, "the centre of no grid cell"),
-        ):
-            if (empty := np.flatnonzero(total(self.comm, found) == 0)).size:
-                raise InputError(
-                    f"{place}[{empty[0]}]: contains {lack}; the domain is {case.domain}"
-                )
 
     def ask(
         self, keys: np.ndarray, question: Callable[[Blocks], list[np.ndarray]]

@@ -1,12 +1,14 @@
 """The medium on a window of the grid, with regions applied and every value checked."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from homog.case import Case
 from homog.case.fields import Field
 from homog.core.errors import InputError
+from homog.core.parallel import total
 from homog.grid.cartesian import Window, point_text
 from homog.medium.sampling import (
     first_point,
@@ -21,6 +23,9 @@ from homog.medium.soil_fields import sample_soils
 from homog.physics.permeability import first_fault
 from homog.physics.soil_set import SoilSet
 from homog.upscaling import Settings, stack_tensors
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +95,28 @@ def read_fine_fields(case: Case, window: Window) -> FineFields:
     return FineFields(window, permeability, is_open, porosity, capacity, wells, sizes, soils)
 
 
+def check_zones_are_not_empty(
+    case: Case, comm: "Comm", fields: FineFields, wells: np.ndarray, boundaries: np.ndarray
+) -> None:
+    """Given the labels of this rank's cells and boundary faces. Collective."""
+    if not total(comm, [fields.is_open.sum()])[0]:
+        raise InputError("medium.permeability: is 0 everywhere")
+    wells = np.isin(np.arange(len(case.wells)), wells[wells >= 0])
+    boundaries = np.isin(np.arange(len(case.boundaries)), boundaries)
+    for place, found, lack in (
+        ("wells", wells, "the centre of no grid cell with a permeability above 0"),
+        ("boundaries", boundaries, "the centre of no open face on its sides"),
+        ("medium.regions", fields.region_sizes, "the centre of no grid cell"),
+    ):
+        if (empty := np.flatnonzero(total(comm, found) == 0)).size:
+            raise InputError(f"{place}[{empty[0]}]: contains {lack}; the domain is {case.domain}")
+
+
 def _wells(case: Case, window: Window, is_open: np.ndarray) -> np.ndarray:
     labels = np.full(window.shape, -1, dtype=np.int32)
     for index, well in enumerate(case.wells):
+        if well.has_bore:
+            continue
         cells = inside(case, well, window) & is_open
         if (taken := labels[cells & (labels >= 0)]).size:
             raise InputError(f"wells[{index}]: overlaps wells[{taken[0]}]")
@@ -122,7 +146,7 @@ def _permeability(case: Case, field: Field, window: Window, used: np.ndarray) ->
             f"{place_of(case, field)}: has shape {values.shape[dimension:]} in each cell; expected "
             f"one number, {dimension} (the diagonal), or {dimension} x {dimension}"
         )
-    if fault := first_fault(values, dimension, closed_axes=False, used=used):
+    if fault := first_fault(values, dimension, closed_axes=case.element == "two_point", used=used):
         index, cause = fault
         centres = zip(case.domain.centres(window), index, strict=True)
         centre = [along.ravel()[i] for along, i in centres]

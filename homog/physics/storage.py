@@ -22,6 +22,8 @@ class PowerLaw:
     exponent: float
 
     def value(self, p: np.ndarray) -> np.ndarray:
+        if self.exponent == 1:
+            return p
         if self.exponent < 1:
             return np.sign(p) * np.abs(p) ** self.exponent
         return p * np.abs(p) ** (self.exponent - 1)

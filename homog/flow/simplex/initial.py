@@ -20,7 +20,7 @@ def initial_state(problem: MacroProblem, medium: FineMedium) -> State:
     case, mesh = problem.case, problem.mesh
     if case.storage.is_soil:
         return initial_soil_state(problem)
-    field = case.initial.pressure
+    field = case.initial_pressure
     if is_uniform(field) or (case.gravity and isinstance(field, Formula)):
         # Only values at the centroids keep a hydrostatic pressure exactly at rest.
         with collective_errors(problem.comm):
@@ -45,7 +45,7 @@ def _leaf_pressures(medium: FineMedium, keys: np.ndarray) -> np.ndarray:
         def mean(values: np.ndarray) -> np.ndarray:
             return case.domain.box_means(values, window, lo, hi)
 
-        fine = sample(case, case.initial.pressure, window)
+        fine = sample(case, case.initial_pressure, window)
         least, most = (
             reduce_boxes(operation, fine, lo - window.lo, hi - window.lo)
             for operation in (np.minimum, np.maximum)

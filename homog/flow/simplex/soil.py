@@ -73,7 +73,7 @@ def soil_state(
 def initial_soil_state(problem: MacroProblem) -> SoilState:
     """Collective."""
     case, mesh, facets = problem.case, problem.mesh, problem.facets
-    field = case.initial.pressure
+    field = case.initial_pressure
     with collective_errors(problem.comm):
         if isinstance(field, Formula):
             heads = evaluate(case, field, list(np.moveaxis(facet_centres(mesh.corners), 2, 0)))

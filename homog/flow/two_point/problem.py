@@ -1,0 +1,189 @@
+"""A case on the grid's own cells: their network, wells and conditions, shared among the ranks."""
+
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+
+from homog.case import Case
+from homog.core.errors import InputError
+from homog.core.parallel import collective_errors, concatenate, extent
+from homog.core.stopwatch import Stopwatch
+from homog.flow.problem import CellProblem
+from homog.flow.state import State
+from homog.flow.two_point.loads import GridFaces, GridLoading
+from homog.flow.two_point.numbering import distributed
+from homog.grid.cartesian import Window
+from homog.grid.network import Network
+from homog.grid.partition import Partition
+from homog.linalg.native import call
+from homog.medium.completions import Completions, completions
+from homog.medium.connections import cell_numbers, connections
+from homog.medium.fields import check_zones_are_not_empty, read_fine_fields
+from homog.medium.sampling import sample
+
+_KERNEL = Path(__file__).with_name("outflow.c")
+
+
+class TwoPointProblem(CellProblem):
+    """Each rank has a `window` of the grid. Its *nodes* are the open cells in it, then some bores.
+
+    A bore is a node with no volume, joined to its cells by their well indices. Its pressure is
+    the bottom-hole pressure, at the datum. `network` has every connection of this rank's nodes,
+    between local numbers, and carries the potential: the pressure less `hydrostatic`.
+    """
+
+    boundary: GridFaces
+
+    def __init__(self, case: Case, comm: MPI.Comm, watch: Stopwatch) -> None:
+        domain = case.domain
+        self.partition = Partition.balancing(np.broadcast_to(np.int64(1), domain.shape), comm.size)
+        self.window = window = self.partition.windows[comm.rank]
+        with collective_errors(comm), watch.phase("input"):
+            self.fields = fields = read_fine_fields(case, _with_margin(window, domain.shape))
+            network = connections(case, fields, window)
+            completed = completions(case, fields, window)
+        self.place = np.flatnonzero(fields.is_open[fields.cut(window)])  # of each cell's node
+        cells = cell_numbers(domain.shape, window).take(self.place)
+        self.completions = Completions(*(concatenate(comm, values) for values in completed))
+        self.bores, heads = self._join(case, comm, cells, network)
+        self.size = self.nodes.size
+
+        well, capacity = (
+            self.from_window(v[fields.cut(window)]) for v in (fields.well, fields.capacity)
+        )
+        well[len(cells) :] = self.bores
+        super().__init__(case, comm, well, capacity)
+        self.volumes = self.from_window(domain.volumes(window))
+        self.hydrostatic = self.from_window(domain.hydrostatic(window, self.gravity))
+        self.hydrostatic[len(cells) :] = heads
+        with collective_errors(comm):
+            self.boundary = GridFaces(case, fields, window, cells, self.gravity)
+        check_zones_are_not_empty(case, comm, fields, well, self.boundary.label)
+
+        given = self.boundary.has_pressure
+        self.grounding = np.zeros(self.size)  # to the faces with a given pressure
+        np.add.at(self.grounding, self.boundary.cell[given], self.boundary.transmissibility[given])
+        self.stiffness = self._stiffness()
+        self.active = np.ones(self.size, dtype=bool)
+        # A closed face can cut off a pocket as a hole can.
+        open_faces = len(network.first) >= _faces(window, fields.window)
+        self.has_holes = bool(comm.allreduce(len(cells) < np.prod(window.shape) or not open_faces))
+        self.leave_out_undetermined_pockets()
+        volumes = self.volumes * self.active
+        self.loading = GridLoading(case, comm, self.boundary, well, volumes, window, self.place)
+
+    def _join(
+        self, case: Case, comm: MPI.Comm, cells: np.ndarray, network: Network
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Make `nodes` and `network`, and return this rank's bores with their hydrostatic parts.
+
+        A bore's label follows the grid's cells. It is on the rank of its first completion.
+        """
+        shape, count, done = case.domain.shape, network.size, self.completions
+        bored = np.flatnonzero([well.has_bore for well in case.wells])
+        if (closed := np.setdiff1d(bored, done.well)).size:
+            cell = case.wells[closed[0]].bore_cells()[0][0] + 1
+            raise InputError(
+                f"wells[{closed[0]}]: none of its cells, from {cell.tolist()} on, is active and "
+                "permeable across the bore"
+            )
+        order = np.lexsort((done.order, done.well))
+        first = order[np.searchsorted(done.well[order], bored)]
+
+        def owners(labels: np.ndarray) -> np.ndarray:
+            labels, is_bore = labels.copy(), labels >= count
+            labels[is_bore] = done.cell[first[np.searchsorted(bored, labels[is_bore] - count)]]
+            return self.partition.owners(np.column_stack(np.unravel_index(labels, shape)))
+
+        mine = owners(count + bored) == comm.rank
+        if len(bored):
+            kept = (owners(done.cell) == comm.rank) | np.isin(done.well, bored[mine])
+            network = network.joined(Network(0, done.cell, count + done.well, done.index)[kept])
+        own = np.append(cells, count + bored[mine])
+        self.nodes, self.network = distributed(comm, own, network, owners)
+        heads = done.hydrostatic[first]
+        for row, well in enumerate(case.wells[index] for index in bored):
+            if well.datum is not None and case.gravity:
+                heads[row] = case.gravity.weight * well.datum
+        return bored[mine], heads[mine]
+
+    def _stiffness(self) -> np.ndarray:
+        """A cell with no connection gets a small one, to which its storage can be compared."""
+        stiffness = self.network.degrees()[: self.size] + self.grounding
+        return np.where(stiffness > 0, stiffness, 1e-6 * extent(self.comm, stiffness)[1] or 1.0)
+
+    def from_window(self, values: np.ndarray) -> np.ndarray:
+        """The nodes' values from those on the window; 0 at bores."""
+        return np.append(values.take(self.place), np.zeros(len(self.bores), values.dtype))
+
+    def on_window(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        """The nodes' values on the window, with `fill` in holes. It may share their memory."""
+        count = len(self.place)
+        if not self.has_holes:
+            return values[:count].reshape(self.window.shape)
+        spread = np.full(self.window.shape, fill, dtype=values.dtype)
+        spread.put(self.place, np.where(self.active[:count], values[:count], fill))
+        return spread
+
+    def state(self, pressure: np.ndarray, stored: np.ndarray | None = None) -> State:
+        """The fluxes follow from the pressures, so a state has no values on faces."""
+        none = np.empty((self.size, 0))
+        return State(
+            pressure, none, none, self.storage.stored(pressure) if stored is None else stored
+        )
+
+    def initial_state(self) -> State:
+        """Collective."""
+        with collective_errors(self.comm):
+            given = sample(self.case, self.case.initial_pressure, self.window)
+        return self.state_from(given)
+
+    def state_from(self, on_window: np.ndarray) -> State:
+        """From the cells' pressures. Each bore's is that at which nothing flows. Collective."""
+        pressure = np.nan_to_num(self.from_window(np.asarray(on_window, dtype=float)))
+        bores = slice(len(self.place), None)
+        pressure[bores] -= (self.outflow(pressure - self.hydrostatic) / self.stiffness)[bores]
+        return self.state(pressure)
+
+    def outflow(self, potential: np.ndarray) -> np.ndarray:
+        """What leaves each node through its connections. Collective."""
+        network, outflow = self.network, np.zeros(self.network.size)
+        ends = (network.first, network.second, network.transmissibility)
+        local = np.ascontiguousarray(self.nodes.with_ghosts(potential))
+        call(_KERNEL, "add_outflow", len(network.first), *ends, local, outflow)
+        return outflow[: self.size]
+
+    def centroid(self, cell: int) -> np.ndarray:
+        at = np.unravel_index(self.place[cell], self.window.shape)
+        centres = np.broadcast_arrays(*self.case.domain.centres(self.window))
+        return np.array([axis[at] for axis in centres])
+
+    def parts(self) -> np.ndarray:
+        return self.network.components()[: self.size]
+
+    def neighbours(self, cells: np.ndarray) -> np.ndarray:
+        marked, network = self.nodes.with_ghosts(cells) > 0, self.network
+        beside = np.zeros(network.size, dtype=bool)
+        beside[network.first[marked[network.second]]] = True
+        beside[network.second[marked[network.first]]] = True
+        return beside[: self.size]
+
+    def close(self) -> None:
+        self.nodes.close()
+
+
+def _faces(window: Window, around: Window) -> int:
+    """How many inner faces of the grid touch a window."""
+    cells = int(np.prod(window.shape))
+    return sum(
+        cells // max(n, 1) * (m - 1) for n, m in zip(window.shape, around.shape, strict=True)
+    )
+
+
+def _with_margin(window: Window, shape: tuple[int, ...]) -> Window:
+    if 0 in window.shape:
+        return window
+    lo, hi = np.maximum(np.subtract(window.lo, 1), 0), np.minimum(np.add(window.hi, 1), shape)
+    return Window(tuple(lo.tolist()), tuple(hi.tolist()))

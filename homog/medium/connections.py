@@ -1,0 +1,40 @@
+"""A case's cell-face network, as far as one window of the grid needs it."""
+
+import numpy as np
+
+from homog.case import Case
+from homog.case.elements import SIMPLEX
+from homog.core.errors import InputError
+from homog.grid.cartesian import Window, outer_sum, strides_of
+from homog.grid.network import Network, cartesian_network
+from homog.medium.fields import FineFields
+
+
+def cell_numbers(shape: tuple[int, ...], window: Window) -> np.ndarray:
+    """The flat index in the grid of each of a window's cells."""
+    spans = zip(window.lo, window.hi, strides_of(shape), strict=True)
+    return outer_sum([np.arange(lo, hi) * stride for lo, hi, stride in spans])
+
+
+def connections(case: Case, fields: FineFields, window: Window) -> Network:
+    """Those with an end in the window, between flat indices. `fields` has a margin around it."""
+    domain, k = case.domain, fields.permeability
+    if k.ndim == domain.dimension + 2:
+        _check_diagonal(k, fields.window)
+    around = cartesian_network(domain.widths(fields.window), k)
+    if window != fields.window:
+        inside = np.zeros(fields.window.shape, dtype=bool)
+        inside[fields.cut(window)] = True
+        around = around[inside.take(around.first) | inside.take(around.second)]
+    numbers = cell_numbers(domain.shape, fields.window)
+    ends = numbers.take(around.first), numbers.take(around.second)
+    return Network(int(np.prod(domain.shape)), *ends, around.transmissibility)
+
+
+def _check_diagonal(k: np.ndarray, window: Window) -> None:
+    if (oblique := (k * (1 - np.eye(k.shape[-1]))).any(axis=(-2, -1))).any():
+        index = np.unravel_index(oblique.argmax(), oblique.shape)
+        raise InputError(
+            f"medium.permeability: cell {np.add(index, window.lo).tolist()} has a full tensor, "
+            f"{k[index].tolist()}, which two-point fluxes cannot represent; use {SIMPLEX}"
+        )

@@ -1,0 +1,138 @@
+"""The coarse problem: the two-point equations F, tested with the basis.
+
+    P^T F(offset + P y) = 0
+
+Each block's constant is a test function, so each block conserves mass.
+"""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from scipy.sparse import coo_array
+
+from homog.core.parallel import total
+from homog.flow.balance import ROUND_OFF, pressure_scale
+from homog.flow.state import Flows, State
+from homog.flow.system import IterationLimits, Progress
+from homog.flow.two_point.system import TwoPointSystem
+from homog.linalg.solver import LinearSolver
+from homog.multiscale.basis import Basis
+
+_BALANCE = 1e-12  # of all that flows, for the sum of the blocks' defects
+_SETTLED = 1e-3  # an update after which Newton's matrix is not worth forming again
+
+
+class BlockNetwork:
+    """The connections, sorted into those inside a block and those between two."""
+
+    def __init__(self, fine: TwoPointSystem, basis: Basis) -> None:
+        network, size, block = fine.problem.network, fine.size, basis.block
+        crosses = block.take(network.first) != block.take(network.second)
+        self.inner, across = network[~crosses], network[crosses]
+        self.border = across.degrees()[:size] + fine.problem.grounding
+        ends = np.append(across.first, across.second), np.append(across.second, across.first)
+        own = ends[0] < size
+        self.first, self.second = (end[own] for end in ends)
+        self.transmissibility = np.tile(across.transmissibility, 2)[own]
+        count = len(basis.counts)
+        names = block[self.first].astype(np.int64) * count + block[self.second]
+        names, pair = np.unique(names, return_inverse=True)
+        self.pair = pair.astype(np.int32)
+        self.rows, self.columns = (
+            np.append(np.arange(basis.size), b) for b in np.divmod(names, count)
+        )
+
+
+class GalerkinSystem:
+    """A `System` for one state of the basis. `pressure` is that of the latest residual."""
+
+    limits = IterationLimits(l_scheme=(5, 10), newton=15, l_scheme_alone=False)
+
+    def __init__(self, fine: TwoPointSystem, basis: Basis, network: BlockNetwork) -> None:
+        self._fine, self._basis, self._comm = fine, basis, fine.problem.comm
+        self._used = basis.used[: basis.size]
+        self.size, self._border = int(self._used.sum()), network.border
+        inner = network.inner
+        own = basis.squares(inner.transmissibility, inner.first, inner.second)
+        between = (network.transmissibility, network.first, network.second, network.pair)
+        self._parts = np.concatenate(
+            [own + basis.squares(network.border), basis.couplings(*between)]
+        )
+        self._stiffness = self._parts[: basis.size].copy()
+
+        counts = basis.counts[: basis.size]
+        sizes = self._comm.allgather(self.size)
+        starts = np.cumsum(counts) - counts
+        numbers = starts + sum(sizes[: self._comm.rank])
+        numbers = np.append(numbers, basis.of_ghost_blocks(numbers))
+        filled = basis.used[network.rows, :, None] & basis.used[network.columns, None]
+        part, row, column = np.nonzero(filled)
+        places = (starts[network.rows[part]] + row, numbers[network.columns[part]] + column)
+        pattern = coo_array((np.flatnonzero(filled), places), (self.size, sum(sizes))).tocsr()
+        self._entries = pattern.data
+        self._pattern = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)
+        self._shape = ((self.size, sum(sizes)),) * 2
+        self.solvers: list[LinearSolver] = []
+        self._terms: np.ndarray | None = None
+
+    def start_at(self, offset: np.ndarray) -> np.ndarray:
+        """The first iterate, in a step that the fine system has begun."""
+        self._offset, self._update = offset, np.inf
+        return np.zeros(self.size)
+
+    def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
+        return self.start_at(self._fine.begin(old, guess, time, dt))
+
+    def coefficients(self, x: np.ndarray) -> np.ndarray:
+        padded = np.zeros(self._used.shape)
+        padded[self._used] = x
+        return padded
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        self.pressure = self._offset
+        if x.any():
+            self.pressure = self._basis.prolong(self.coefficients(x), self._offset)
+        tested = self._basis.restrict(self._fine.residual(self.pressure))
+        self._defects = tested[:, 0]
+        return tested[self._used]
+
+    def linearise(self, x: np.ndarray, newton: bool) -> None:
+        if newton and self._update < _SETTLED:
+            return
+        self._newton = newton
+        if (terms := self._fine.balance.storage_terms(self.pressure, newton)) is self._terms:
+            return
+        self._terms = terms
+        self._parts[: self._basis.size] = self._stiffness + self._basis.squares(terms)
+        csr = (*self._pattern, self._parts.take(self._entries))
+        if not self.solvers:
+            matrix: Any = PETSc.Mat().createAIJ(self._shape, csr=csr, comm=self._comm)
+            self.solvers = [LinearSolver(matrix, 3, "coarse")]
+            return
+        self.solvers[0].matrix.setValuesCSR(*csr)
+        self.solvers[0].matrix.assemble()
+        self.solvers[0].matrix_changed()
+
+    def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
+        return self.solvers[0].solve(residual, 1e-14 if self._fine.balance.is_linear else 1e-5)
+
+    def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
+        """The fine residual judges the pressure, so the iteration ends once the blocks balance."""
+        balance = self._fine.balance
+        turnover, stored = balance.amounts()
+        size = np.abs(self.pressure)
+        fixed = self._fine.problem.stiffness[self._fine.fixed] @ size[self._fine.fixed]
+        sums = [self._defects.sum(), np.abs(self._defects).sum(), turnover + self._fine.exchange]
+        sums += [stored + fixed + self._fine.problem.grounding @ size, self._border @ size]
+        net, local, turnover, outer, inner = total(self._comm, sums)
+        allowed = _BALANCE * turnover + ROUND_OFF * outer
+        if abs(net) <= allowed and local <= allowed + ROUND_OFF * inner:
+            return Progress(0.0, True)
+        update = self._basis.norm(self.coefficients(correction))
+        update /= pressure_scale(*balance.expected_range)
+        self._update = update if self._newton else np.inf
+        return Progress(update, False)
+
+    def finish(self, x: np.ndarray) -> tuple[State, Flows]:
+        return self._fine.finish(self.pressure)
