@@ -1,16 +1,28 @@
 """A whole case, with the checks that span its sections."""
 
+from datetime import datetime
 from functools import cached_property
 from math import prod
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field as Constraint
-from pydantic import model_validator
+from pydantic import ValidationError, model_validator
 
+from homog.case.calendar import Calendar, with_plain_times
 from homog.case.elements import check_element
 from homog.case.expression import CONSTANTS, suggestion
-from homog.case.fields import FAST, VARIABLES, Array, Components, Constant, Field, File, Written
+from homog.case.fields import (
+    FAST,
+    VARIABLES,
+    Array,
+    Components,
+    Constant,
+    Field,
+    File,
+    Supplied,
+    Written,
+)
 from homog.case.numerics import Adaptivity, Grid, Solver, Time, Upscaling
 from homog.case.physics import (
     Boundary,
@@ -24,6 +36,8 @@ from homog.case.physics import (
 from homog.case.section import Section
 from homog.case.soil_checks import check_soil_boundaries, soil_sections, users_law
 from homog.case.storage import Storage
+from homog.case.textures import with_textures
+from homog.case.unit_system import Units
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES, SIDES, Domain, point_text
 from homog.physics.storage import Law
@@ -41,7 +55,8 @@ class Case(Section):
     title: str = ""
     parameters: dict[str, float] = Constraint(default_factory=dict)
     grid: Grid = Constraint(default_factory=Grid)
-    medium: Medium
+    units: Units | None = None
+    medium: Medium = Constraint(default_factory=Medium)
     storage: Storage = Constraint(default_factory=Storage)
     source: Source = Constraint(default_factory=Source)
     initial: Initial = Constraint(default_factory=Initial)
@@ -80,6 +95,11 @@ class Case(Section):
     @cached_property
     def law(self) -> Law:
         return self.storage.shape(self.parameters)
+
+    @cached_property
+    def start(self) -> datetime | None:
+        """The date of time 0: `time.start`, or else where the dated series begin."""
+        return Calendar(self.entries(), self.time, self.units).start
 
     @property
     def element(self) -> str:
@@ -124,8 +144,29 @@ class Case(Section):
             raise ValueError(f"medium.permeability: shape {shape} is not that of a 2D or 3D grid")
         return shape, widths
 
+    @model_validator(mode="before")
+    @classmethod
+    def _dates_become_times(cls, keys: Any) -> Any:
+        if not (isinstance(keys, dict) and isinstance(keys.get("time"), dict)):
+            return keys
+        try:
+            units = None if keys.get("units") is None else Units.model_validate(keys["units"])
+        except ValidationError:
+            return keys  # to be reported with its place
+        return {**keys, "time": with_plain_times(keys["time"], units)}
+
+    def _complete(self) -> None:
+        """Fill in what a section cannot know by itself: it depends on the units, or on time 0."""
+        medium, storage = with_textures(self.medium, self.storage, self.units, self.gravity)
+        if isinstance(medium.permeability, Supplied) and storage.texture is None:
+            raise ValueError("medium.permeability: this is required")
+        calendar = Calendar(self.entries(), self.time, self.units)
+        vars(self).update(medium=medium, storage=storage)
+        vars(self).update(self.changes(calendar.timed))
+
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
+        self._complete()
         dimension = self.domain.dimension
         if taken := set(self.parameters) & {*VARIABLES, "pi"}:
             raise ValueError(f"parameters.{min(taken)}: this name has a meaning of its own")

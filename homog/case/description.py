@@ -16,6 +16,8 @@ def describe(case: Case) -> dict[str, Any]:
     """Each key that differs from its default, by place. Data files appear as checksums."""
     description = {}
     for place, value in case.entries(defaults=False):
+        if place.startswith("units."):  # they only name what the other keys' numbers mean
+            continue
         if isinstance(value, dict):
             description.update({f"{place}.{key}": item for key, item in value.items()})
         elif isinstance(value, Field):

@@ -51,6 +51,10 @@ class Constant(Formula):
         return self.value
 
 
+class Supplied(Constant):
+    """A value that the case leaves to a soil's texture."""
+
+
 class Written(Formula):
     def __init__(self, text: str) -> None:
         self._expression = Expression(text)

@@ -1,6 +1,7 @@
 """The sections of a case that choose the grid and the numerical methods."""
 
 from collections.abc import Callable
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -53,9 +54,22 @@ class Grid(Section):
         return self
 
 
-class Time(Section):
-    """Steps of `step` up to `end`. With a `tolerance`, `step` is only the first one tried."""
+def as_date(given: Any) -> datetime:
+    try:
+        return datetime.fromisoformat(str(given).strip() if isinstance(given, str | date) else "")
+    except ValueError:
+        raise ValueError(
+            f"{given!r} is not a date such as 2020-01-31 or 2020-01-31 06:00"
+        ) from None
 
+
+class Time(Section):
+    """Steps of `step` up to `end`. With a `tolerance`, `step` is only the first one tried.
+
+    `start` is the date of time 0.
+    """
+
+    start: Annotated[datetime, PlainValidator(as_date)] | None = None
     end: PositiveFloat
     step: PositiveFloat
     tolerance: Fraction | None = None

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field as Constraint
 from pydantic import PlainValidator, PositiveFloat, PositiveInt, model_validator
 
-from homog.case.fields import Constant, Field, Formula
+from homog.case.fields import Constant, Field, Formula, Supplied
 from homog.case.section import Computed, Scalar, Section, Tensor
 from homog.case.series import as_rain
 from homog.case.storage import RegionStorage
@@ -36,7 +36,7 @@ class Region(Zone):
 
 
 class Medium(Section):
-    permeability: Tensor
+    permeability: Tensor = Supplied(0.0)  # a case requires it, unless the soil has a texture
     porosity: Scalar = Constant(1.0)
     regions: tuple[Region, ...] = ()
 

@@ -1,6 +1,7 @@
 """The base of a case's sections: frozen, with no unknown keys, and with plain messages."""
 
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
@@ -38,6 +39,25 @@ class Section(BaseModel, metaclass=_PlainErrors):
         """A checked copy with some keys changed; pydantic's own would keep stale derived values."""
         given = {key: getattr(self, key) for key in self.model_fields_set}
         return type(self)(**given | dict(update or {}))
+
+    def replaced(self, **values: Any) -> Self:
+        """An unchecked copy, for a case that completes its own sections."""
+        return BaseModel.model_copy(self, update=values)
+
+    def changes(self, change: Callable[[str, Any], Any], prefix: str = "") -> dict[str, Any]:
+        """The keys that differ once every entry has passed through `change`, with its place."""
+
+        def changed(value: Any, place: str) -> Any:
+            if isinstance(value, Section):
+                keys = value.changes(change, f"{place}.")
+                return value.replaced(**keys) if keys else value
+            if isinstance(value, tuple) and all(isinstance(item, Section) for item in value):
+                items = tuple(changed(item, f"{place}[{i}]") for i, item in enumerate(value))
+                return value if all(map(operator.is_, items, value)) else items
+            return change(place, value)
+
+        new = {key: changed(getattr(self, key), prefix + key) for key in type(self).model_fields}
+        return {key: value for key, value in new.items() if value is not getattr(self, key)}
 
     def entries(self, prefix: str = "", defaults: bool = True) -> Iterator[tuple[str, Any]]:
         """Every value with its place, such as `wells[0].rate`; those at their defaults if asked."""

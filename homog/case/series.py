@@ -3,33 +3,44 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from typing import Any
+from datetime import date
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import PositiveFloat, ValidationError
 
 from homog.case.expression import suggestion
 from homog.case.fields import Field, Formula, as_field
-from homog.formats import read_series
+from homog.formats.series import Record, RecordOptions, read_series
+from homog.formats.series.dates import to_seconds
 
-_KEYS = ["series", "scale", "time_scale", "decimal"]
+
+class SeriesOptions(RecordOptions):
+    scale: PositiveFloat = 1.0
+    time_scale: PositiveFloat | None = None
+    totals: bool = False
+    stamps: Literal["start", "end"] | None = None
+    gaps: Literal["zero", "hold", "interpolate"] | None = None
+    after: Literal["zero", "hold", "repeat"] | None = None
 
 
 class Series(Formula):
-    """Each value holds from its time until the next one's, and the last from then on."""
+    """Each value holds from its time until the next one's, and the last from then on.
+
+    A case puts the `record` on its own clock, which gives the `times` and `values`.
+    """
 
     names = frozenset("t")
 
-    def __init__(self, times: np.ndarray, values: np.ndarray) -> None:
-        if not (np.isfinite(times).all() and np.isfinite(values).all()):
-            raise ValueError("the series has an entry that is not a finite number")
-        if (np.diff(times) <= 0).any():
-            raise ValueError("the series' times must increase")
-        if times[0] > 0:
-            raise ValueError(
-                f"the series starts at t = {times[0]:g}, after the run; "
-                "each value holds from its own time until the next"
-            )
-        self.times, self.values = times, values
+    def __init__(
+        self, record: Record, options: SeriesOptions, steps: tuple[np.ndarray, np.ndarray] | None
+    ) -> None:
+        self.record, self.options = record, options
+        self.times, self.values = steps or self._as_listed()
+
+    def _as_listed(self) -> tuple[np.ndarray, np.ndarray]:
+        record, options = self.record, self.options
+        return record.times * (options.time_scale or 1.0), record.values * options.scale
 
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
         """The value just before t, which is the one that a step ending at t has had."""
@@ -44,41 +55,56 @@ class Series(Formula):
         return float(np.diff(cuts) @ self.values[first - 1 : last] / (end - start))
 
     def describe(self) -> str:
-        digest = hashlib.sha256(np.stack([self.times, self.values]).data).hexdigest()
-        return f"series of {len(self.times)} values, sha256 {digest[:16]}"
+        """The same for any `time.end`, so that a run can be lengthened."""
+        digest = hashlib.sha256(np.stack(self._as_listed()).data).hexdigest()
+        keys = {"totals", "stamps", "gaps", "after"}
+        rules = self.options.model_dump(include=keys, exclude_defaults=True)
+        text = f"series of {len(self.record.times)} values, sha256 {digest[:16]}"
+        return text + "".join(f", {key} = {value}" for key, value in rules.items())
 
 
 def as_rain(given: Any) -> Field:
-    rain = as_field(with_series(given))
-    if isinstance(rain, Series) and (rain.values < 0).any():
-        time = rain.times[rain.values.argmin()]
-        raise ValueError(f"is negative at t = {time:g}; give an outflow as a flux")
     if isinstance(given, int | float) and given < 0:
         raise ValueError("is negative; give an outflow as a flux")
-    return rain
+    return as_field(with_series(given))
 
 
 def with_series(given: Any) -> Any:
-    """A Series for { series = ... }, with a CSV file's name or [time, value] pairs."""
+    """A Series for { series = ... }, with a file's name or [time, value] pairs."""
     if not (isinstance(given, Mapping) and "series" in given):
         return given
-    if unknown := sorted(set(given) - set(_KEYS)):
-        raise ValueError(f"unknown key '{unknown[0]}'; {suggestion(unknown[0], _KEYS)}")
-    factors = [given.get(key, 1.0) for key in ("time_scale", "scale")]
-    if not all(isinstance(factor, int | float) and factor > 0 for factor in factors):
-        raise ValueError("scale and time_scale must be positive numbers")
-    if not isinstance(given["series"], str | os.PathLike):
-        times, values = _pairs(given["series"]).T
-    else:
-        times, values = read_series(given["series"], given.get("decimal"))
-    return Series(times * factors[0], values * factors[1])
+    options = _options({key: value for key, value in given.items() if key != "series"})
+    reading = options.model_dump(include=set(RecordOptions.model_fields), exclude_defaults=True)
+    if isinstance(given["series"], str | os.PathLike):
+        return Series(read_series(given["series"], **reading), options, None)
+    if reading:
+        raise ValueError(f"`{min(reading)}` is for a series in a file")
+    return Series(_pairs(given["series"]), options, None)
 
 
-def _pairs(given: Any) -> np.ndarray:
+def _options(keys: dict[str, Any]) -> SeriesOptions:
+    known = list(SeriesOptions.model_fields)
+    if unknown := sorted(set(keys) - set(known)):
+        raise ValueError(f"unknown key '{unknown[0]}'; {suggestion(unknown[0], known)}")
     try:
-        pairs = np.array(given, dtype=float)
-    except (TypeError, ValueError):
+        return SeriesOptions(**keys)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].replace("Input should", "should")
+        raise ValueError(f"`{first['loc'][0]}` {cause}, not {first['input']!r:.60}") from None
+
+
+def _pairs(given: Any) -> Record:
+    try:
+        dated = all(isinstance(pair[0], date) for pair in given)
+        rows = [(to_seconds(t), value) for t, value in given] if dated else given
+        pairs = np.array(rows, dtype=float)
+    except (TypeError, ValueError, LookupError):
         pairs = np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise ValueError("series: expected a file's name, or a list of [time, value] pairs")
-    return pairs
+    if not np.isfinite(pairs).all():
+        raise ValueError("the series has an entry that is not a finite number")
+    if (np.diff(pairs[:, 0]) <= 0).any():
+        raise ValueError("the series' times must increase")
+    return Record(None, pairs[:, 0], pairs[:, 1], np.arange(1, len(pairs) + 1), dated=dated)

@@ -1,14 +1,17 @@
 """The [storage] section: the law for b, or a soil law for both theta and kr."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, PositiveFloat, model_validator
 
+from homog.case.expression import suggestion
 from homog.case.fields import Constant, Formula, as_formula
 from homog.case.section import Computed, Scalar, Section
 from homog.physics.storage import FunctionLaw, Law, PowerLaw, TableLaw
+from homog.physics.textures import TEXTURES
 
 LawName = Literal[
     "linear", "power", "table", "function", "van_genuchten", "brooks_corey", "gardner"
@@ -36,10 +39,18 @@ def _as_kr(given: Any) -> tuple[float, ...] | Formula:
         raise ValueError("expected a list of numbers") from None
 
 
+def _as_texture(given: Any) -> str:
+    name = " ".join(re.findall(r"[^\W_]+", str(given).lower())).replace("silty loam", "silt loam")
+    if name not in TEXTURES:
+        raise ValueError(f"{given!r} is no texture class; {suggestion(name, list(TEXTURES))}")
+    return name
+
+
 class RegionStorage(Section):
     """A region's soil. What its law needs and it does not give comes from [storage]."""
 
     law: LawName | None = None
+    texture: Annotated[str, PlainValidator(_as_texture)] | None = None
     pressure: tuple[float, ...] | None = None
     stored: tuple[float, ...] | None = None
     function: Computed | None = None
@@ -52,6 +63,15 @@ class RegionStorage(Section):
     theta_r: Scalar | None = None
     theta_s: Scalar | None = None
     specific_storage: Scalar | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _texture_has_a_law(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or keys.get("texture") is None:
+            return keys
+        if keys.get("law") not in (None, "van_genuchten"):
+            raise ValueError(f"a texture gives the van_genuchten law, not {keys['law']}")
+        return {**keys, "law": "van_genuchten"}
 
     def completed(self, default: "Storage") -> "Storage":
         required, optional = _LAW_KEYS[self.law or default.law]
@@ -76,8 +96,8 @@ class Storage(RegionStorage):
     @model_validator(mode="after")
     def _keys_fit_the_law(self) -> Self:
         required, optional = _LAW_KEYS[self.law]
-        given = {key for key, _ in self.entries()} - {"law", "coefficient"}
-        if missing := set(required) - given:
+        given = {key for key, _ in self.entries()} - {"law", "coefficient", "texture"}
+        if (missing := set(required) - given) and not self.texture:
             raise ValueError(f"the {self.law} law needs {' and '.join(sorted(missing))}")
         if unused := given - {*required, *optional}:
             raise ValueError(f"the {self.law} law does not use {' or '.join(sorted(unused))}")
@@ -100,7 +120,7 @@ class Storage(RegionStorage):
 
     @property
     def is_soil(self) -> bool:
-        return self.theta_s is not None or self.kr is not None
+        return any(key is not None for key in (self.theta_s, self.kr, self.texture))
 
     def shape(self, parameters: Mapping[str, float]) -> Law:
         """The law's g, unless it is a soil law."""

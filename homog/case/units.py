@@ -5,17 +5,19 @@ has a soil law or gives only heads, and else in pascals; density times g convert
 """
 
 import logging
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
 
+from homog.case.calendar import is_date
 from homog.case.dimensions import Measured, as_number, find_quantities, parse_expression
 from homog.case.expression import CONSTANTS, Expression, suggestion
 from homog.case.fluid import Fluid
 from homog.case.storage import LawName
-from homog.case.unit_keys import MOBILITY, PLAIN, PRESSURE, Kind, Slot, slots
+from homog.case.unit_keys import MOBILITY, PLAIN, PRESSURE, TIME, Kind, Slot, slots
 from homog.core.errors import InputError
 from homog.core.parallel import launcher_rank
 from homog.formats.quantities import (
@@ -32,6 +34,13 @@ _VARIABLES = {
     **dict.fromkeys("xyz", LENGTH),
     **dict.fromkeys(["y1", "y2", "y3", "p", *CONSTANTS], NUMBER),
     "t": SECOND,
+}
+_SHOWN = {
+    **dict.fromkeys(["grid.size", "grid.cell_size"], "length"),
+    **dict.fromkeys(["initial.pressure", "wells.pressure", "boundaries.pressure"], "pressure"),
+    "medium.permeability": "permeability",
+    "wells.rate": "rate",
+    "time.end": "time",
 }
 _STORAGE_LAWS = ("linear", "power", "table", "function")
 
@@ -52,11 +61,15 @@ class _Converter:
     def __init__(self, case: dict[str, Any]) -> None:
         self._case = case
         self._parameters, self._storage = self._section("parameters"), self._section("storage")
+        self._law = self._storage.get(
+            "law", "van_genuchten" if "texture" in self._storage else "linear"
+        )
         self._known: dict[str, Dimension] = {
             **_VARIABLES,
             **dict.fromkeys(self._parameters, NUMBER),
         }
-        self._slots = list(slots(case))
+        self._slots = [s for s in slots(case) if not (s.kind == TIME and is_date(s.value))]
+        self._written: dict[str, tuple[str, float]] = {}
         self._not_in_si: dict[int, str] = {}  # for each power in a Kind, a key that is not in SI
 
     def _section(self, name: str) -> dict[str, Any]:
@@ -75,6 +88,8 @@ class _Converter:
         )
 
     def convert(self) -> dict[str, Any]:
+        if "units" in self._case:
+            raise InputError("units: this is for plain numbers, but the case writes out its units")
         self._fluid = Fluid(self._case.pop("fluid", {}))
         for name, value in self._parameters.items():
             if (measured := self._measured(value)).quantities:
@@ -88,7 +103,7 @@ class _Converter:
         gravity = self._section("gravity")
         if gravity and "weight" not in gravity and self._pressure == PASCAL:
             gravity["weight"] = self._fluid.weight("gravity")
-        return self._case
+        return self._case | {"units": {"length": "m", "time": "s", "written": self._written}}
 
     def _given(self, slot: Slot) -> Dimension | None:
         """The dimension that a value has by its units; None if it has none."""
@@ -104,7 +119,7 @@ class _Converter:
         return None
 
     def _pressure_dimension(self) -> Dimension:
-        law = self._storage.get("law", "linear")
+        law = self._law
         if law not in (laws := list(get_args(LawName))):
             raise InputError(f"storage.law: {law!r} is no law; {suggestion(str(law), laws)}")
         if law not in _STORAGE_LAWS or "kr" in self._storage:
@@ -115,7 +130,7 @@ class _Converter:
 
     def _settle_kinds(self) -> None:
         """Two dimensions depend on the case: the storage coefficient's, and a well rate's."""
-        law, exponent = self._storage.get("law", "linear"), self._storage.get("exponent")
+        law, exponent = self._law, self._storage.get("exponent")
         if "coefficient" not in self._storage and law in ("linear", "power"):
             raise InputError(
                 'storage.coefficient: a case with units must give it, as in "1e-5 /bar"'
@@ -142,6 +157,11 @@ class _Converter:
             if isinstance(value, dict) and slot.kind != PLAIN:
                 raise InputError(f"{slot.place}: in a case with units, give the file's `unit`")
             return False
+        amounts = isinstance(value, dict) and "series" in value and slot.kind.time == -1
+        if amounts and given[1:] == (0, 0) and value.setdefault("totals", True):
+            given = (given[0], 0, -1)  # each row has what fell or flowed in its interval
+        elif amounts and value.get("totals"):
+            raise InputError(f'{slot.place}: with `totals`, the unit is that of an amount, as "mm"')
         factor = self._fluid.factor(given, slot.kind, self._pressure, slot.place)
         if isinstance(value, dict):
             units = [str(value["unit"])]
@@ -150,11 +170,19 @@ class _Converter:
             measured = self._measured(value)
             units, text = [unit for _, unit in measured.quantities], measured.in_si(slot.place)
             slot.value = as_number(text if factor == 1 else f"({text}) * {factor!r}", slot.place)
+        if len(units) == 1:
+            self._note_unit(slot, units[0], given, factor)
         in_si = units and all(parse_unit(unit, slot.place).factor == 1 for unit in units)
         if not in_si and not (slot.kind == MOBILITY and given == AREA):
             for power in np.flatnonzero(slot.kind if slot.kind != PLAIN else [given != NUMBER]):
                 self._not_in_si.setdefault(int(power), slot.place)
         return True
+
+    def _note_unit(self, slot: Slot, name: str, given: Dimension, factor: float) -> None:
+        """Results are shown in the first unit that the case gives for each quantity."""
+        quantity = _SHOWN.get(re.sub(r"\[\d+\]", "", slot.place))
+        if quantity and (unit := parse_unit(name, slot.place)).dimension == given:
+            self._written.setdefault(quantity, (name, unit.factor * factor))
 
     def _accept_as_si(self, plain: list[Slot]) -> None:
         """A value without a unit is in SI, unless another key suggests a different reading."""
@@ -194,10 +222,12 @@ def _scale_file(table: dict[str, Any], factor: float, place: str) -> None:
     """A field's reader converts its own `unit`. A series is given factors."""
     if "series" in table:
         factor *= parse_unit(str(table.pop("unit")), place).factor
-        time = parse_unit(str(table.pop("time_unit", "1")), f"{place}.time_unit")
-        if time.dimension != SECOND:
-            raise InputError(f'{place}: give the series a `time_unit`, as in "day"')
-        table["time_scale"] = time.factor
+        table.pop("time_scale", None)
+        if "time_unit" in table:  # dates need none
+            time = parse_unit(str(table.pop("time_unit")), f"{place}.time_unit")
+            if time.dimension != SECOND:
+                raise InputError(f'{place}: `time_unit` must be a unit of time, such as "day"')
+            table["time_scale"] = time.factor
     scale = table.get("scale", 1.0)
     if factor != 1 and isinstance(scale, int | float):
         table["scale"] = scale * factor

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from homog import InputError, read_field
+from homog.case import Case
 from homog.case.units import to_si
-from homog.formats import read_series
 
 seeded = settings(
     max_examples=40,
@@ -87,13 +87,20 @@ def series(draw):
     return table, delimited(draw, [["time", "rain"], *map(words, table.T)])
 
 
+def read_well_rates(path):
+    well = {"box": [[0, 0], [1, 1]], "rate": {"series": path}}
+    grid, time = {"shape": (1, 1), "size": (1, 1)}, {"end": 1e9, "step": 1e9}
+    rate = Case(grid=grid, medium={"permeability": 1}, wells=[well], time=time).wells[0].rate
+    return np.array([rate.times, rate.values])
+
+
 PARSERS = {
     matrix: read_field,
     cells: read_field,
     gslib: read_field,
     esri: read_field,
     eclipse: lambda path: read_field(path, variable="PERMX"),
-    series: lambda path: np.array(read_series(path)),
+    series: read_well_rates,
 }
 each_parser = pytest.mark.parametrize("files", PARSERS, ids=lambda files: files.__name__)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from homog import InputError, read_field
-from homog.formats import ReadOptions, open_field, read_series
+from homog.formats import ReadOptions, open_field
 
 MATRIX = [[1.5, 4.0], [2.25, 0.005], [3.0, 1234.5]]
 CLEAN = "1.5 2.25 3\n4 5e-3 1234.5\n"
@@ -166,32 +166,6 @@ def test_generated_spe10_files(write):
     assert field.window((59, 219, 83), (60, 220, 85)).tolist() == [[[0.84, 0.85]]]
     with pytest.raises(InputError, match="ends after 510 values, but SPE10's has 3,366,000"):
         read_field(write("".join(layers), "spe_perm.dat"))
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "0,1\n10,2\n",
-        "Rain gauge 7\n\nTime;Rain\nd;mm\n0;1,0\n10;2,0\n",
-        "rain,time,remark\n1,0,dry\n2,10,wet\n",
-        "t\tq\r\n0\t1\r\n10\t2\r\n".encode("utf-16"),
-    ],
-)
-def test_series(write, content):
-    assert [column.tolist() for column in read_series(write(content))] == [[0, 10], [1, 2]]
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("t,q\n0,1\n\n0,2\n", "line 4: times must increase"),
-        ("0,1,2\n1,2,3\n", "line 1: a series has two columns"),
-        ("0,1\n1,\n", "line 2: column 2 is empty$"),
-    ],
-)
-def test_bad_series(write, content, message):
-    with pytest.raises(InputError, match=message):
-        read_series(write(content))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,205 @@
+"""A series' table as rows of entries, below its titles."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from homog.core.errors import InputError
+from homog.formats.numbers import quoted
+from homog.formats.options import ReadOptions
+from homog.formats.series.dates import STAMP, is_clock, split_stamp
+from homog.formats.series.record import RecordOptions
+from homog.formats.source import Request
+from homog.formats.tables.dialect import (
+    Dialect,
+    comment_text,
+    find_decimal,
+    find_separator,
+    is_blank,
+    is_missing,
+    is_word,
+    looks_numeric,
+)
+from homog.formats.tables.lines import all_lines, content_lines, first_row, opening_lines
+from homog.formats.text import read_text
+
+_SUMMARY = re.compile(
+    r"(\w+ )?((sub)?totals?|totaal|totale|sum|summe|suma|somme|gesamt|mean|average|avg|mittel\w*)"
+    r"( .{0,20})?[:.]?",
+    re.IGNORECASE,
+)
+_STATISTIC = re.compile(r"(min|max)(imum)?|median|count|std\w*", re.IGNORECASE)
+_CELL = r'(?:"(?:[^"]|""){0,500}+"|[^"\n,;\t]*+)'
+_QUOTED_ROW = re.compile(rf"^{_CELL}(?:[,;\t]{_CELL})++$", re.MULTILINE)
+_SAMPLE_ROWS = 60
+
+
+@dataclass
+class SeriesTable:
+    request: Request
+    dialect: Dialect
+    headers: list[list[str]]  # the rows of names and of units, as wide as the table
+    rows: list[list[str]]
+    lines: list[int]
+    kinds: list[str]  # of each column: "date", "clock", "number", "text" or "empty"
+
+    def column(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def names(self, column: int) -> list[str]:
+        return [header[column] for header in self.headers if header[column]]
+
+    def label(self, column: int) -> str:
+        names = self.names(column)
+        return f"column {quoted(names[0]) if names else column + 1}"
+
+    def error(self, cause: str, row: int = 0) -> InputError:
+        return self.request.error(cause, self.lines[row])
+
+    def drop_footer(self, roles: dict[str, int], value: int) -> None:
+        """Leave out totals and notes that have no time. One that has a time may be data."""
+        timed = set(roles.values())
+        notes = [c for c, kind in enumerate(self.kinds) if kind in ("text", "empty")]
+        kept = []
+        for index, row in enumerate(self.rows):
+            if not any(_SUMMARY.fullmatch(row[c]) or _STATISTIC.fullmatch(row[c]) for c in timed):
+                unplaced = not any(row[c] for c in timed)
+                if not (unplaced and any(_SUMMARY.fullmatch(row[c]) for c in notes)):
+                    kept.append(index)
+        if not kept:
+            raise self.error("no row has a time")
+        self.rows, self.lines = [self.rows[i] for i in kept], [self.lines[i] for i in kept]
+        for column in notes:
+            self._refuse_total(column, value)
+
+    def _refuse_total(self, column: int, value: int) -> None:
+        entries = self.column(column)
+        totals = [row for row, entry in enumerate(entries) if _SUMMARY.fullmatch(entry)]
+        if entries[-1] and not any(entries[:-1]) and len(entries) > 2:  # in any language
+            numbers = np.array([self.dialect.number(e) for e in self.column(value)], dtype=float)
+            if numbers[-1] and np.isclose(np.nansum(numbers[:-1]), numbers[-1]):
+                totals.append(len(entries) - 1)
+        if totals and len(set(totals)) < len(entries) / 2:
+            cause = "marks a summary of other rows, but the row has a time; delete one or the other"
+            raise self.error(f"{quoted(entries[totals[0]])} {cause}", totals[0])
+
+
+def read_table(path: Path, options: RecordOptions) -> SeriesTable:
+    request = Request(path, ReadOptions.of(decimal=options.decimal))
+    text = _without_breaks_in_quotes(read_text(path))
+    start = options.skip_rows or 0
+    if not (sample := opening_lines(text, start)):
+        raise request.error("the file holds no numbers", 1)
+    # With a number in the place of each date, a record is a table like any other.
+    masked = [(number, STAMP.sub("0", line)) for number, line in sample]
+    declared = re.fullmatch(r'"?sep=([,;|\t])"?', sample[0][1].strip(" "), re.IGNORECASE)
+    separator = declared[1] if declared else find_separator(request, masked, 2)
+    start = first_row(request, Dialect(separator), masked) - 1
+    marked = content_lines(text if "," in text or separator == ";" else "", start)
+    dialect = Dialect(separator, options.decimal or find_decimal(request, separator, marked))
+    above = islice(all_lines(text), options.skip_rows or 0, start)
+    titles = [_split(dialect, comment_text(s) or s) for s in above if not is_blank(s)]
+    numbered = [(n, _split(dialect, line)) for n, line in content_lines(text, start)]
+    kinds = _kinds([row for _, row in numbered])
+    while len(numbered) > 1 and "date" in kinds and _is_title(numbered[0][1], kinds):
+        titles.append(numbered.pop(0)[1])
+    while len(numbered) > 1 and _is_note(numbered[-1][1]):
+        numbered.pop()
+    numbered = [(n, row) for n, row in numbered if row not in titles[-3:]]  # of joined files
+    if not numbered:
+        raise request.error("no rows of numbers were found", start + 1)
+    if separator is None and titles and len(titles[-1]) == len(kinds) + 1:
+        numbered = [(n, _with_clock_apart(row)) for n, row in numbered]
+        kinds = _kinds([row for _, row in numbered])
+    rows = _same_width(request, dialect, numbered, kinds)
+    counted = [row[0] for row in rows[:3]] == ["1", "2", "3"][: len(rows)] and '"1"' in text
+    headers = _headers(titles, kinds, counted)
+    return SeriesTable(request, dialect, headers, rows, [n for n, _ in numbered], kinds)
+
+
+def _without_breaks_in_quotes(text: str) -> str:
+    """A cell of several lines becomes one. Blank lines follow its row, to keep the numbering."""
+
+    def joined(row: re.Match[str]) -> str:
+        return row[0].replace("\n", " ") + "\n" * row[0].count("\n")
+
+    return _QUOTED_ROW.sub(joined, text) if '"' in text else text
+
+
+def _split(dialect: Dialect, line: str) -> list[str]:
+    """A date stays one entry, even with the separator in it."""
+    if dialect.separator is None:
+        line = STAMP.sub(lambda found: found[0].replace(" ", "\0"), line)
+    elif dialect.separator == "," and ", " in line:
+        line = STAMP.sub(lambda found: found[0].replace(",", ""), line)
+    return [entry.replace("\0", " ") for entry in dialect.split(line)]
+
+
+def _with_clock_apart(row: list[str]) -> list[str]:
+    stamps = [split_stamp(entry) if ":" in entry else None for entry in row]
+    return [part for entry, stamp in zip(row, stamps, strict=True) for part in stamp or [entry]]
+
+
+def _kind(entry: str) -> str:
+    if is_missing(entry) or entry in ("-", "--"):
+        return "empty"
+    if looks_numeric(entry):
+        return "number"
+    return "date" if split_stamp(entry) else "clock" if is_clock(entry) else "text"
+
+
+def _kinds(rows: list[list[str]]) -> list[str]:
+    """What most entries of each column are, in rows from all over the table."""
+    rows = rows[:: len(rows) // _SAMPLE_ROWS + 1]
+    widths = [len(row) for row in rows]
+    kinds = []
+    for column in range(max(widths, key=widths.count)):
+        found = [_kind(row[column]) for row in rows if column < len(row)]
+        order = ("date", "clock", "number", "text")
+        kinds.append(max(order, key=found.count) if set(found) - {"empty"} else "empty")
+    return kinds
+
+
+def _is_title(row: list[str], kinds: list[str]) -> bool:
+    """Names may be numbers, such as those of stations."""
+    return not any(map(split_stamp, row)) and not re.search(
+        r"\d", "".join(row[kinds.index("date") :][:1])
+    )
+
+
+def _is_note(row: list[str]) -> bool:
+    return all(not entry or (is_word(entry) and not entry[0].isdecimal()) for entry in row)
+
+
+def _same_width(
+    request: Request, dialect: Dialect, numbered: list[tuple[int, list[str]]], kinds: list[str]
+) -> list[list[str]]:
+    """Only remarks may be left off a row: else it is not known which entry is lost."""
+    width = len(kinds)
+    needed = max(
+        (c + 1 for c, kind in enumerate(kinds) if kind not in ("text", "empty")), default=0
+    )
+    usual = next((n for n, row in numbered if len(row) == width), numbered[0][0])
+    for number, row in numbered:
+        surplus = row[width:] if dialect.separator is None else filter(looks_numeric, row[width:])
+        if (len(row) < needed or any(surplus)) and not _SUMMARY.fullmatch(row[0]):
+            raise request.error(f"{len(row)} entries, but line {usual} has {width}", number)
+    return [(row + [""] * width)[:width] for _, row in numbered]
+
+
+def _headers(titles: list[list[str]], kinds: list[str], counted: bool) -> list[list[str]]:
+    """The last titles that have an entry for each column, or for each but R's row numbers."""
+    width, filled = len(kinds), [c for c, kind in enumerate(kinds) if kind in ("number", "date")]
+    headers: list[list[str]] = []
+    for title in reversed(titles):
+        if counted and len(title) == width - 1:
+            title = ["", *title]
+        fits = len(title) > max(filled, default=0) and any(title[c] for c in filled[1:] or filled)
+        if fits and len(headers) < 4 and not all(re.fullmatch(r"[-=:]*", e) for e in title):
+            headers.insert(0, (title + [""] * width)[:width])
+        elif headers:
+            break
+    return headers
