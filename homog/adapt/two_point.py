@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from homog.adapt.history import Totals
 from homog.flow.nonlinear import NonlinearSolver, StepSolver
 from homog.flow.state import State
 from homog.flow.stepping import Stepper
@@ -56,7 +57,7 @@ class TwoPointLevels:
         if self._multiscale is None:
             exact = {} if self._is_fine else dict.fromkeys(_ESTIMATES, 0.0)
             return {"cells": unknowns, **exact}
-        history, basis = state.history, self._multiscale.basis  # type: ignore[attr-defined]
+        history, basis = state.history, self._multiscale.coarse.basis  # type: ignore[attr-defined]
         if not history.on_fine_grid:
             unknowns = problem.comm.allreduce(int(basis.counts[: basis.size].sum()))
         totals, (change, level) = history.totals, history.squares
@@ -76,7 +77,7 @@ class TwoPointLevels:
             )
         if totals.fine_steps:
             self.note = (
-                f"{totals.fine_steps} step{'s' * (totals.fine_steps > 1)} took the fine grid: the "
+                f"{totals.fine_steps:.0f} step{'s' * (totals.fine_steps > 1)} took the fine grid: the "
                 "coarse level cannot follow a sharp front, or did not converge"
             )
         return entry
@@ -85,7 +86,7 @@ class TwoPointLevels:
         """Each node's block, numbered over all ranks, and how many basis functions that has."""
         if self._multiscale is None:
             return None
-        basis, comm = self._multiscale.basis, self._problem.comm
+        basis, comm = self._multiscale.coarse.basis, self._problem.comm
         own = basis.block[: self._problem.size]
         return own + sum(comm.allgather(basis.size)[: comm.rank]), basis.counts.take(own)
 
@@ -95,7 +96,7 @@ class TwoPointLevels:
 
     def resume(self, memory: list[float]) -> None:
         if self._multiscale is not None and len(memory):
-            self._multiscale.resume(memory)
+            self._multiscale.resumed = Totals(*memory)
 
 
 _ESTIMATES = (

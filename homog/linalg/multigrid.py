@@ -1,7 +1,4 @@
-"""Classical algebraic multigrid for two-point matrices: PyAMG coarsens, and PETSc does the rest.
-
-Each rank splits its own nodes as Ruge and Stueben do, and interpolates from coarse nodes on any
-rank. Their second pass matters: on SPE10 it takes a cycle's error factor from 0.8 to 0.2.
+"""The V-cycle of classical algebraic multigrid for two-point matrices, on PETSc's kernels.
 
 The hierarchy is built once, without storage. A storage term s is lumped on each coarse level,
 as the diagonal P^T s, so a new time step or iterate needs no new set-up.
@@ -11,16 +8,12 @@ from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
-from pyamg.classical.interpolate import classical_interpolation
-from pyamg.classical.split import RS
-from pyamg.strength import classical_strength_of_connection
 from scipy.sparse import csr_array
 
 from homog.core.parallel import concatenate
-from homog.linalg.nodes import Nodes
+from homog.linalg.coarsening import coarse_levels
 
-_STRONG = 0.5  # share of a node's strongest connection
-_COARSEST = 150  # nodes, solved with a dense matrix on every rank
+_DENSE = 2000  # nodes of a coarsest level. One with more has no connections left to coarsen
 _SWEEP = PETSc.Mat.SORType
 
 
@@ -38,20 +31,14 @@ class Multigrid:
     def __init__(self, matrix: Any) -> None:
         self._comm = matrix.comm.tompi4py()
         self._levels = [_Level(matrix)]
-        while matrix.getSize()[0] > _COARSEST:
-            prolongation = _prolongation(matrix)
-            fine, coarse = prolongation.getSize()
-            if coarse == fine:
-                prolongation.destroy()
-                break
+        for prolongation, coarser in coarse_levels(matrix):
             self._levels[-1].prolongation = prolongation
-            product = matrix.PtAP(prolongation, fill=2.0)
-            matrix = product.duplicate(copy=True)  # without the product's work space
-            product.destroy()
-            self._levels.append(_Level(matrix))
-        starts, columns, values = matrix.getValuesCSR()
-        rows = csr_array((values, columns, starts), (len(starts) - 1, matrix.getSize()[1]))
-        self._coarsest = concatenate(self._comm, rows.toarray())
+            self._levels.append(_Level(coarser))
+        self._coarsest, matrix = None, self._levels[-1].matrix
+        if (size := matrix.getSize()[0]) <= _DENSE:
+            starts, columns, values = matrix.getValuesCSR()
+            rows = csr_array((values, columns, starts), (len(starts) - 1, size))
+            self._coarsest = concatenate(self._comm, rows.toarray())
         self.last = self._levels[0].solution.array  # what the latest cycle gave
 
     def set_storage(self, storage: np.ndarray) -> None:
@@ -63,6 +50,8 @@ class Multigrid:
             level.matrix.setDiagonal(level.work)
             if coarser:
                 level.prolongation.multTranspose(level.load, coarser.load)
+        if self._coarsest is None:
+            return
         diagonal = concatenate(self._comm, level.work.array_r)
         np.fill_diagonal(self._coarsest, diagonal)
         scale = np.outer(diagonal, diagonal) ** -0.5
@@ -80,7 +69,11 @@ class Multigrid:
             level.work.aypx(-1, level.load)
             level.prolongation.multTranspose(level.work, coarser.load)
         last = self._levels[-1]
-        last.solution.array[:] = self._inverse @ concatenate(self._comm, last.load.array_r)
+        if self._coarsest is None:
+            sweep = _SWEEP.LOCAL_SYMMETRIC_SWEEP | _SWEEP.ZERO_INITIAL_GUESS
+            last.matrix.SOR(last.load, last.solution, sortype=sweep)
+        else:
+            last.solution.array[:] = self._inverse @ concatenate(self._comm, last.load.array_r)
         for level, coarser in reversed(pairs):
             level.prolongation.multAdd(coarser.solution, level.solution, level.solution)
             level.matrix.SOR(level.load, level.solution, sortype=_SWEEP.LOCAL_BACKWARD_SWEEP)
@@ -93,42 +86,3 @@ class Multigrid:
             for item in vars(level).values():
                 if item is not None:
                     item.destroy()
-
-
-def _prolongation(matrix: Any) -> Any:
-    comm, (first, end) = matrix.comm.tompi4py(), matrix.getOwnershipRange()
-    starts, columns, values = matrix.getValuesCSR()
-    size, ghosts = end - first, np.empty(0, dtype=np.int64)
-    if comm.size > 1:
-        foreign = np.flatnonzero((columns < first) | (columns >= end))
-        ghosts, place = np.unique(columns[foreign], return_inverse=True)
-        columns -= first
-        columns[foreign] = size + place
-    # PyAMG wants a square matrix, so the ghosts get empty rows.
-    starts = np.append(starts, np.full(len(ghosts), starts[-1])).astype(np.int32)
-    values /= np.abs(values).max(initial=0) or 1  # PyAMG has absolute thresholds
-    local = csr_array(
-        (values, columns.astype(np.int32, copy=False), starts), (size + len(ghosts),) * 2
-    )
-    local.sort_indices()
-    strong = classical_strength_of_connection(local, _STRONG, norm="min")
-    is_coarse = np.zeros(local.shape[0], dtype=np.int32)
-    if size:
-        is_coarse[:size] = RS(strong[:size, :size] if len(ghosts) else strong, second_pass=True)
-
-    nodes = Nodes(comm, size, ghosts)
-    is_coarse[:] = nodes.with_ghosts(is_coarse[:size])
-    # A node must be coarse if it depends on others, and on no coarse one.
-    is_coarse |= (np.diff(strong.indptr) > 1) & (strong @ is_coarse == 0)
-    count = int(is_coarse[:size].sum())
-    numbers = np.cumsum(is_coarse[:size]) + sum(comm.allgather(count)[: comm.rank])
-    numbers = nodes.with_ghosts(numbers * is_coarse[:size]).astype(PETSc.IntType) - 1
-    nodes.close()
-    rows = csr_array((size, 0))
-    if (numbers >= 0).any():
-        rows = classical_interpolation(local, strong, (numbers >= 0).astype(np.int32))[:size]
-    columns = numbers[numbers >= 0][rows.indices]
-    rows = csr_array((rows.data, columns, rows.indptr), (size, max(comm.allreduce(count), 1)))
-    rows.sort_indices()
-    csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
-    return PETSc.Mat().createAIJ(((size, None), (count, None)), csr=csr, comm=comm)

@@ -82,6 +82,12 @@ class Basis:
         """The coefficients of the nearest combination of the functions."""
         return self.restrict(self._weights * values) / self._volumes[:, None]
 
+    def block_means(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """At each node, the weighted mean over its block; 0 where nothing has weight."""
+        block = self.block[: len(values)]
+        sums, totals = (np.bincount(block, v, self.size) for v in (weights * values, weights))
+        return np.divide(sums, totals, out=np.zeros(self.size), where=totals > 0).take(block)
+
     def norm(self, coefficients: np.ndarray) -> float:
         """The root mean square of P coefficients over the domain. Collective."""
         volumes = self._volumes.copy()

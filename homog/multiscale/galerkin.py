@@ -5,6 +5,7 @@
 Each block's constant is a test function, so each block conserves mass.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.sparse import coo_array
 
 from homog.core.parallel import total
 from homog.flow.balance import ROUND_OFF, pressure_scale
+from homog.flow.nonlinear import Iterations, NonlinearSolver
 from homog.flow.state import Flows, State
 from homog.flow.system import IterationLimits, Progress
 from homog.flow.two_point.system import TwoPointSystem
@@ -136,3 +138,49 @@ class GalerkinSystem:
 
     def finish(self, x: np.ndarray) -> tuple[State, Flows]:
         return self._fine.finish(self.pressure)
+
+
+class CoarseLevel:
+    """The basis, and SNES on its Galerkin problem, in steps that `fine` has begun. Collective."""
+
+    def __init__(self, fine: TwoPointSystem, poll: Callable[[], None]) -> None:
+        self._fine, self._balance, self._poll = fine, fine.balance, poll
+        # With a linear law the same shapes return whenever the controls change, so more are kept.
+        self.basis = Basis(fine.problem, fine.balance.free, 16 if fine.balance.is_linear else 8)
+        self._network = BlockNetwork(fine, self.basis)
+        self._solving: tuple[GalerkinSystem, NonlinearSolver] | None = None
+        self.is_empty, self.has_predicted = True, False
+
+    def predict(self, start: np.ndarray, change: np.ndarray | None, log: Iterations) -> np.ndarray:
+        """The step's pressure from the basis alone, given a guess at its `change` from `start`."""
+        basis, self.has_predicted = self.basis, True
+        guess = None if change is None else basis.project(change)
+        near = guess is not None or self._fine.balance.is_linear
+        pressure = self.solve(start if guess is None else basis.prolong(guess, start), log, near)
+        basis.note(self._found if guess is None else self._found + guess)
+        return pressure
+
+    def solve(self, offset: np.ndarray, log: Iterations, near: bool = True) -> np.ndarray:
+        fine, problem = self._fine, self._fine.problem
+        if fine.balance is not self._balance:  # a well has changed its control
+            self._balance = fine.balance
+            self.basis.set_free(fine.balance.free)
+            self.close()
+        if self._solving is None:
+            system = GalerkinSystem(fine, self.basis, self._network)
+            solver = NonlinearSolver(problem.comm, system, problem.case.solver, self._poll)
+            self._solving = system, solver
+        system, solver = self._solving
+        self._found = system.coefficients(solver.solve(system.start_at(offset), log, near=near))
+        return system.pressure
+
+    def enrich(self, change: np.ndarray, least: float) -> None:
+        self.basis.enrich(change, least)
+        self.is_empty = False
+        self.close()
+
+    def close(self) -> None:
+        """Free the solver of the present basis."""
+        if self._solving is not None:
+            self._solving[1].close()
+        self._solving = None
