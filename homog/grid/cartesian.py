@@ -159,5 +159,17 @@ def simplex_volumes(corners: np.ndarray) -> np.ndarray:
     return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / factorial(corners.shape[2])
 
 
+def inside_out(corners: np.ndarray) -> np.ndarray:
+    """Which simplices have a negative signed volume."""
+    return np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+
+
+def swap_last_two(by_corner: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """A copy in which the last two corners of the chosen simplices have changed places."""
+    swapped = by_corner.copy()
+    swapped[:, -2:] = np.where(chosen[:, None], by_corner[:, :-3:-1], by_corner[:, -2:])
+    return swapped
+
+
 def point_text(point: Sequence[float] | np.ndarray) -> str:
     return "(" + ", ".join(f"{value:g}" for value in point) + ")"

@@ -8,6 +8,7 @@ from homog.grid.cartesian import AXES
 from homog.report.fields import FINE, read_on_mesh
 from homog.report.sections import Pixels, Plane, Polygons, axes_in, mesh_section, outline
 from homog.results import Result
+from homog.results.simplex.sampler import stored_mesh
 
 # Width over height. A domain beyond these is drawn stretched, so that it can be seen.
 _ASPECTS = (0.4, 5.0)
@@ -57,8 +58,7 @@ class View:
     def section(self, step: int) -> Polygons | Pixels:
         name = self.result.reader.mesh_name(step)
         if self._mesh is None or self._mesh[0] != name:
-            points, cells = (self.result.reader.read_mesh(step, k) for k in ("vertices", "cells"))
-            polygons = mesh_section(points[:, : len(self.result.edges)], cells, self.plane)
+            polygons = mesh_section(*stored_mesh(self.result.reader, step), self.plane)
             self._mesh = (name, self._within_detail(polygons))
         return self._mesh[1]
 

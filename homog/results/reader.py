@@ -8,7 +8,8 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.grid.cartesian import Domain
 from homog.grid.layout import Layout
-from homog.results.store import HEADER, Store, step_name
+from homog.results.records import HEADER, step_name
+from homog.results.store import MemoryStore, Store
 
 
 class Reader:
@@ -35,19 +36,22 @@ class Reader:
             raise InputError(f"step: {step!r} is not one of this run's steps, 0 to {count - 1}")
         return int(step) % count
 
+    def arrays(self, record: str) -> dict[str, Any]:
+        notes, arrays = self.store.read(record)
+        if notes.get("run", self.summary["run"]) != self.summary["run"]:
+            raise InputError(f"{self.store}: another run has replaced this one; load it anew")
+        return arrays
+
     def array(self, record: str, name: str, where: Any = ()) -> np.ndarray:
-        with self.store.open(record) as (notes, arrays):
-            if notes.get("run", self.summary["run"]) != self.summary["run"]:
-                raise InputError(f"{self.store}: another run has replaced this one; load it anew")
-            return np.array(arrays[name][where])
+        values = self.arrays(record)[name][where]
+        return values.copy() if isinstance(self.store, MemoryStore) else values
 
     def fine(self, name: str, where: Any = ()) -> np.ndarray:
         """The permeability, porosity, capacity or well labels on the grid, or a slice of it."""
         return self.array(HEADER, f"fine/{name}", where)
 
     def has(self, step: int, name: str) -> bool:
-        with self.store.open(step_name(self.index(step))) as (_, arrays):
-            return name in arrays
+        return name in self.arrays(step_name(self.index(step)))
 
     def read(self, step: int, name: str, where: Any = ()) -> np.ndarray:
         return self.array(step_name(self.index(step)), name, where)
@@ -58,8 +62,7 @@ class Reader:
         return None if holder is None else self.read(holder, f"fine/{name}", where)
 
     def mesh_name(self, step: int) -> str:
-        with self.store.open(step_name(self.index(step))) as (notes, _):
-            return notes["mesh"]
+        return self.store.notes(step_name(self.index(step)))["mesh"]
 
-    def read_mesh(self, step: int, name: str) -> np.ndarray:
-        return self.array(self.mesh_name(step), name)
+    def read_mesh(self, step: int, name: str, where: Any = ()) -> np.ndarray:
+        return self.array(self.mesh_name(step), name, where)

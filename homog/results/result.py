@@ -1,6 +1,7 @@
 """A stored run, read back."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ from homog.grid.cartesian import point_text
 from homog.results.downscaled import Downscaled
 from homog.results.fields import Snapshot
 from homog.results.reader import Reader
+from homog.results.record_file import DamagedFile
+from homog.results.records import HEADER, number_of, step_name
 from homog.results.simplex.fields import SimplexFields
-from homog.results.store import HEADER, FolderStore, Store, step_name
+from homog.results.store import FolderStore, Store
 
 
 class Result:
@@ -88,21 +91,32 @@ class Result:
 def load_result(folder: str | Path) -> Result:
     """Open a run's folder, whether the run finished, was stopped or is still going."""
     store = FolderStore(Path(folder).absolute())
-    if not store.has(HEADER):
+    if not store.has_file(HEADER):
         cause = f"holds no run (no {HEADER})" if store.folder.is_dir() else "no such folder"
         raise InputError(f"{folder}: {cause}")
-    with store.open(HEADER) as (header, _):
-        summary = {"status": "running", **header, "steps": []}
+    summary = stored_summary(store)
+    steps = summary["steps"]
     try:
-        summary |= json.loads((store.folder / "summary.json").read_text())
+        for name in store.numbered_files("steps"):
+            if number_of(name) > len(steps):  # summary.json lags
+                file = store.file_of(step_name(len(steps) + 1))
+                file.check_parts()
+                steps += [notes["summary"] for notes in file.notes.values()]
+    except DamagedFile as error:
+        logging.getLogger("homog").warning(
+            "%s. Only the steps up to %d are read", error, len(steps)
+        )
+    return Result(store, summary)
+
+
+def stored_summary(store: FolderStore) -> dict[str, Any]:
+    """As far as summary.json has it, which only repeats what the other files hold."""
+    summary = {"status": "running", "element": "simplex", **store.notes(HEADER), "steps": []}
+    try:
+        return summary | json.loads((store.folder / "summary.json").read_text())
     except FileNotFoundError:
-        pass  # it only repeats what the steps hold
+        return summary
     except (OSError, ValueError) as error:
         raise InputError(
-            f"{folder}/summary.json: is damaged ({error}); delete it to read the steps without it"
+            f"{store}/summary.json: is damaged ({error}); delete it to read the steps without it"
         ) from None
-    steps = summary["steps"]
-    while store.has(name := step_name(len(steps) + 1)):
-        with store.open(name) as (notes, _):
-            steps.append(notes["summary"])
-    return Result(store, summary)

@@ -1,202 +1,121 @@
-"""Named records of arrays: HDF5 files in a folder, or the same in memory.
+"""A run's records by name: in the files of a folder, or in memory."""
 
-A record is written whole under another name and then renamed, so whatever stops a run, every
-file that has its proper name is complete.
-"""
-
-import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import os
+import re
+from bisect import bisect_right
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
-from h5py import h5d, h5p, h5s, h5t
 
-from homog.core.errors import InputError, SolveError
-from homog.core.files import atomic_write
-from homog.core.parallel import collective_errors
+from homog.results.record_file import DamagedFile, RecordFile, write_records
+from homog.results.records import NewRecord, Record, number_of
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-FORMAT_VERSION = 1
-
-HEADER = "result.h5"
-CHECKPOINT = "checkpoint.h5"
-SIDE_ARRAYS = ("label", "held", "value")  # the fields of a boundary `Side`, as stored
-
-
-def step_name(index: int) -> str:
-    return f"steps/{index:06d}.h5"
-
-
-def mesh_name(number: int) -> str:
-    return f"meshes/{number:06d}.h5"
-
-
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """One rank's part of an array of the given `shape`, beginning at the index `start`."""
-
-    name: str
-    shape: tuple[int, ...]
-    start: tuple[int, ...]
-    values: np.ndarray
-
-    @property
-    def where(self) -> tuple[slice, ...]:
-        return tuple(slice(a, a + n) for a, n in zip(self.start, self.values.shape, strict=False))
-
-
-def rows(comm: "Comm", arrays: dict[str, np.ndarray]) -> list[Piece]:
-    """Pieces of arrays that the ranks hold one after another. Collective."""
-    lengths = np.array(comm.allgather([len(values) for values in arrays.values()]))
-    starts, totals = lengths[: comm.rank].sum(axis=0), lengths.sum(axis=0)
-    return [
-        Piece(name, (int(count), *values.shape[1:]), (int(start),), values)
-        for (name, values), start, count in zip(arrays.items(), starts, totals, strict=True)
-    ]
-
-
-def whole(comm: "Comm", arrays: dict[str, np.ndarray]) -> list[Piece]:
-    """Pieces of arrays that are the same on every rank."""
-    given = {name: np.asarray(values) for name, values in arrays.items()} if comm.rank == 0 else {}
-    return [Piece(name, values.shape, (), values) for name, values in given.items()]
+_NUMBERED = re.compile(r"\d+\.h5")
+_FILES_KEPT = 8
 
 
 class MemoryStore:
     """For runs with no output folder: every rank keeps everything."""
 
     def __init__(self) -> None:
-        self._records: dict[str, tuple[dict[str, Any], dict[str, np.ndarray]]] = {}
+        self._records: dict[str, Record] = {}
 
     def __str__(self) -> str:
         return "the result in memory"
 
-    def write(self, comm: "Comm", name: str, notes: dict[str, Any], pieces: list[Piece]) -> None:
-        arrays: dict[str, np.ndarray] = {}
-        for piece in chain.from_iterable(comm.allgather(pieces)) if comm.size > 1 else pieces:
-            if piece.name not in arrays:
-                arrays[piece.name] = np.empty(piece.shape, piece.values.dtype)
-            if piece.values.size:
-                arrays[piece.name][piece.where] = piece.values
-        for array in arrays.values():
-            array.flags.writeable = False
-        self._records[name] = (json.loads(json.dumps(notes)), arrays)
+    def write(self, comm: "Comm", records: list[NewRecord]) -> None:
+        """Collective."""
+        for name, notes, pieces in records:
+            arrays: dict[str, np.ndarray] = {}
+            for piece in chain.from_iterable(comm.allgather(pieces)) if comm.size > 1 else pieces:
+                if piece.name not in arrays:
+                    arrays[piece.name] = np.empty(piece.shape, piece.values.dtype)
+                if piece.values.size:
+                    arrays[piece.name][piece.where] = piece.values
+            self._records[name] = Record(notes, arrays)
 
-    @contextmanager
-    def open(self, name: str) -> Iterator[tuple[dict[str, Any], Any]]:
-        yield self._records[name]
+    def read(self, name: str) -> Record:
+        return self._records[name]
+
+    def notes(self, name: str) -> dict:
+        return self._records[name].notes
 
 
-@dataclass
 class FolderStore:
-    """Rank 0 writes, taking the others' pieces one rank at a time, so it never holds them all."""
+    """A numbered record is in the file with its own name, or else in the last one before it."""
 
-    folder: Path
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._root = f"{folder}{os.sep}"
+        self._files: dict[str, tuple[tuple[int, ...], RecordFile]] = {}
+        self._last: dict[str, RecordFile] = {}  # that was used, in each subfolder
 
     def __str__(self) -> str:
         return str(self.folder)
 
-    def write(self, comm: "Comm", name: str, notes: dict[str, Any], pieces: list[Piece]) -> None:
-        failure = None
-        if comm.rank > 0:
-            comm.ssend(pieces, dest=0)
-        else:
-            arriving = (comm.recv(source=rank) if rank else pieces for rank in range(comm.size))
-            try:
-                with self.replacing(name) as stream:
-                    _write_hdf5(stream, notes, arriving)
-            except SolveError as error:
-                failure = error
-                for _ in arriving:  # the other ranks are waiting to send
-                    pass
-        with collective_errors(comm):
-            if failure:
-                raise failure
+    def write(self, comm: "Comm", records: list[NewRecord], part_name: str = "") -> None:
+        """Put the records into one file. Collective."""
+        name = records[0].name
+        if contents := write_records(comm, self.folder, records, part_name or name):
+            self._keep(RecordFile(self.folder, name, contents), self._identity(name))
 
-    @contextmanager
-    def replacing(self, name: str) -> Iterator[Any]:
-        """A binary stream whose content takes the given name once it is complete."""
-        path = self.folder / name
-        advice = "The steps before are stored; make room, and continue with --resume"
-        with atomic_write(path, advice) as draft:
-            path.parent.mkdir(exist_ok=True)
-            with draft.open("w+b", buffering=0) as stream:
-                guarded = _DeferredErrors(stream)
-                yield guarded
-                if guarded.error:
-                    raise guarded.error
+    def read(self, name: str) -> Record:
+        return self.file_of(name).record(name)
 
-    @contextmanager
-    def open(self, name: str) -> Iterator[tuple[dict[str, Any], Any]]:
-        path = self.folder / name
-        try:
-            with h5py.File(path, "r", locking=False) as file:
-                if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                    raise InputError(
-                        f"{path}: has format version {version}, and this homog reads up to "
-                        f"{FORMAT_VERSION}; upgrade homog"
-                    )
-                yield json.loads(file.attrs["notes"]), file
-        except (OSError, KeyError) as error:
-            cause = f"is damaged, or not from homog ({error})" if path.exists() else "is missing"
-            raise InputError(f"{path}: {cause}") from None
+    def notes(self, name: str) -> dict:
+        return self.file_of(name).notes[name]
 
-    def has(self, name: str) -> bool:
+    def has_file(self, name: str) -> bool:
         return (self.folder / name).exists()
+
+    def numbered_files(self, kind: str) -> list[str]:
+        """The names of the files in `steps` or `meshes`, in order."""
+        try:
+            names = [path.name for path in (self.folder / kind).iterdir()]
+        except FileNotFoundError:
+            return []
+        return sorted(
+            (f"{kind}/{name}" for name in names if _NUMBERED.fullmatch(name)), key=number_of
+        )
+
+    def file_of(self, name: str) -> RecordFile:
+        kind = name.rpartition("/")[0]
+        if kind in self._last and name in self._last[kind].notes:
+            holder = self._last[kind].name
+        elif not kind or self.has_file(name):
+            holder = name
+        else:
+            files = self.numbered_files(kind)
+            before = bisect_right(files, number_of(name), key=number_of)
+            holder = files[before - 1] if before else name
+        file = self._last[kind] = self.file(holder)
+        if name not in file.notes:
+            raise DamagedFile(f"{self.folder / name}: is missing")
+        return file
+
+    def file(self, name: str) -> RecordFile:
+        """Read anew only if it has changed."""
+        identity = self._identity(name)
+        if name not in self._files or self._files[name][0] != identity:
+            self._keep(RecordFile(self.folder, name), identity)
+        return self._files[name][1]
+
+    def _identity(self, name: str) -> tuple[int, ...]:
+        with suppress(OSError):
+            status = os.stat(self._root + name)  # noqa: PTH116 (a Path costs as much as the read)
+            return status.st_ino, status.st_size, status.st_mtime_ns
+        return ()
+
+    def _keep(self, file: RecordFile, identity: tuple[int, ...]) -> None:
+        if len(self._files) >= _FILES_KEPT:
+            del self._files[next(iter(self._files))]
+        self._files[file.name] = (identity, file)
 
 
 Store = MemoryStore | FolderStore
-
-
-class _DeferredErrors:
-    """A file that notes its first failed write. HDF5 cannot close a file after one, and crashes."""
-
-    def __init__(self, stream: Any) -> None:
-        self._stream = stream
-        self.error: OSError | None = None
-        self.seek, self.tell, self.flush = stream.seek, stream.tell, stream.flush
-        self.read, self.readinto = stream.read, stream.readinto
-
-    def write(self, data: Any) -> int:
-        left = whole_data = memoryview(data).cast("B")
-        try:
-            while left and self.error is None:
-                left = left[self._stream.write(left) :]
-        except OSError as error:
-            self.error = error.with_traceback(None)
-        return len(whole_data)
-
-    def truncate(self, size: int) -> None:
-        try:
-            self._stream.truncate(size)
-        except OSError as error:
-            self.error = self.error or error.with_traceback(None)
-
-
-def _write_hdf5(stream: Any, notes: dict[str, Any], arriving: Iterable[list[Piece]]) -> None:
-    with h5py.File(stream, "w") as file:
-        file.attrs["format_version"] = FORMAT_VERSION
-        file.attrs["notes"] = json.dumps(notes)
-        datasets: dict[str, Any] = {}
-        for piece in chain.from_iterable(arriving):
-            if piece.name not in datasets:
-                datasets[piece.name] = _create_dataset(file, piece)
-            if piece.values.shape == piece.shape:
-                datasets[piece.name].write(h5s.ALL, h5s.ALL, np.asarray(piece.values, order="C"))
-            elif piece.values.size:
-                h5py.Dataset(datasets[piece.name])[piece.where] = piece.values
-
-
-def _create_dataset(file: Any, piece: Piece) -> Any:
-    """Through h5py's low-level interface: the other costs a small run a tenth of its time."""
-    with_groups = h5p.create(h5p.LINK_CREATE)
-    with_groups.set_create_intermediate_group(True)
-    kind = h5t.py_create(piece.values.dtype, logical=True)
-    space = h5s.create_simple(piece.shape)
-    return h5d.create(file.id, piece.name.encode(), kind, space, lcpl=with_groups)

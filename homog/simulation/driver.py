@@ -56,7 +56,7 @@ def simulate(
                 log.warning("%s holds no step to resume; starting from the beginning", store)
         if stored:
             totals = stored[1]
-            recorder.carry_on(stored[0])
+            recorder.carry_on(*stored)
         else:
             clock = case.time
             totals = RunTotals(step_size=min(clock.step, clock.max_step or clock.step))
@@ -73,21 +73,29 @@ def simulate(
             summary["warnings"] = [*warnings, *summary["warnings"]]
             recorder.publish()
 
+        def stop(status: str) -> None:
+            with suppress(HomogError):  # a full disk, say: the first error is the one to show
+                try:
+                    recorder.flush()
+                finally:
+                    wrap_up(status)
+
         try:
             for advance in steps(element, totals, watch, poll):
                 with watch.phase("output"):
                     entry = recorder.add(advance, totals)
                 if entry and on_step:
                     on_step(entry)
+            with watch.phase("output"):
+                recorder.flush()
         except HomogError as error:
-            with suppress(HomogError):  # a full disk, say: the first error is the one to show
-                wrap_up("interrupted" if isinstance(error, Interrupted) else "failed")
+            stop("interrupted" if isinstance(error, Interrupted) else "failed")
             if isinstance(error, Interrupted) and folder:
                 error.args = (f"{error} at t = {totals.time:g}; continue with --resume",)
             raise
         except Exception:
             if comm.size == 1:  # other ranks may not have met it, and would not join in
-                wrap_up("failed")
+                stop("failed")
             raise
 
         last = summary["steps"][-1]

@@ -1,6 +1,7 @@
 """What the time loop, the recorder and a restart need from an element."""
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 from mpi4py import MPI
 
@@ -8,7 +9,17 @@ from homog.case import Case
 from homog.flow.state import State
 from homog.flow.stepping import Advance
 from homog.grid.cartesian import Window
-from homog.results.store import Piece, Store
+from homog.results.records import Piece
+from homog.results.store import FolderStore
+
+
+class Solution(NamedTuple):
+    """An accepted state, which can be stored later or never. The functions are collective."""
+
+    mesh: object  # the same object for as long as `mesh_pieces` would be
+    mesh_pieces: Callable[[], list[Piece]]
+    state_pieces: Callable[[], list[Piece]]
+    restart_pieces: Callable[[], list[Piece]]  # what only `restore` needs
 
 
 class Element(Protocol):
@@ -17,15 +28,13 @@ class Element(Protocol):
     case: Case
     comm: MPI.Comm
     cells: Window  # this rank's part of the grid
-    block: tuple[int, ...]
     before: State  # at the start of the latest step
     state: State  # at its end
-    mesh: Any  # a new object whenever there is a new mesh to store
 
     def start(self, end: float) -> None:
         """Take the initial state, and raise now what a first step to `end` would."""
 
-    def restore(self, store: Store, name: str) -> None: ...
+    def restore(self, store: FolderStore, name: str) -> None: ...
 
     def adapt(self, number: int, attempt: int) -> None:
         """Carry out what the last estimate decided."""
@@ -42,12 +51,10 @@ class Element(Protocol):
         """For the latest step's summary: `cells`, estimates, observations and any `warning`."""
 
     def summary(self, steps: list[dict[str, Any]]) -> dict[str, Any]:
-        """For the head of the summary: what the coarse level cost, and any `warnings`."""
+        """For the head of the summary: the coarse level and its cost, and any `warnings`."""
 
     def medium_pieces(self) -> list[Piece]: ...
 
-    def mesh_pieces(self) -> list[Piece]: ...
-
-    def state_pieces(self, state: State) -> list[Piece]: ...
+    def solution(self, state: State) -> Solution: ...
 
     def close(self) -> None: ...

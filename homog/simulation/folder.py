@@ -6,20 +6,21 @@ import logging
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from homog.core.errors import InputError
 from homog.core.parallel import collective_errors
-from homog.results.store import CHECKPOINT, HEADER
+from homog.results.records import CHECKPOINT, HEADER, number_of
+from homog.results.store import FolderStore
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 # The header is last: while it is there, the rest is known to be ours to delete.
-_OURS = ("summary.json", "series.xdmf", "wells.csv", "observations.csv", "overview.png")
-_OURS += ("report.html", CHECKPOINT, "steps", "meshes", HEADER)  # type: ignore[assignment]
+_OURS = ["summary.json", "series.xdmf", "wells.csv", "observations.csv", "overview.png"]
+_OURS += ["report.html", CHECKPOINT, "steps", "meshes", "oriented", "ranks", HEADER]
 _LOCK_WAIT = 2.0  # seconds that the ranks of a killed run may take to die
 
 
@@ -86,3 +87,24 @@ def clear(folder: Path) -> None:
                 path.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be replaced: {error.strerror}") from None
+
+
+def remove_later(store: FolderStore, outputs: int, number: int) -> None:
+    """Delete what lies beyond the stored step `outputs`, and the time step `number`."""
+    for kind, last in (("steps", outputs), ("meshes", number)):
+        for name in reversed(store.numbered_files(kind)):
+            if number_of(name) > last:
+                _remove([store.folder / name, *store.folder.glob(f"ranks/*/{name}")])
+
+
+def remove_checkpoint(folder: Path, rank: int, successor: str = "") -> None:
+    """With a `successor`, only the ranks' files of earlier checkpoints."""
+    stale = [] if successor or rank else [folder / CHECKPOINT]
+    stale += [p for p in folder.glob(f"ranks/{rank}/checkpoint.*.h5") if p.name != successor]
+    _remove(stale)
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):  # a file that stays is out of date, and known to be
+            path.unlink()

@@ -6,12 +6,13 @@ They repeat what the steps' own files hold, so they may lag behind them while a 
 import csv
 import io
 import json
-from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
-from homog.results.store import FolderStore, Piece, step_name
-from homog.simulation.xdmf import grid_element, series_document
+from homog.core.files import atomic_write
+from homog.results.record_file import ADVICE
+from homog.results.store import FolderStore
+from homog.simulation.xdmf import Series
 
 _TIME_SHARE = 0.02  # of a run, at most, goes into rewriting these files
 
@@ -20,9 +21,7 @@ class Listings:
     """Used by one rank only."""
 
     def __init__(self, store: FolderStore) -> None:
-        self._store, self.folder = store, store.folder
-        self._grids: dict[int, str] = {}
-        self._mesh_shapes: dict[str, dict[str, tuple[int, ...]]] = {}
+        self.folder, self._series = store.folder, Series(store)
         self._lines: list[str] = []
         self._not_before = 0.0
 
@@ -30,32 +29,13 @@ class Listings:
     def is_due(self) -> bool:
         return perf_counter() >= self._not_before
 
-    def note(self, index: int, time: float, mesh: str, pieces: list[Piece]) -> None:
-        self._note(index, time, mesh, {piece.name: piece.shape for piece in pieces})
-
-    def _note(self, index: int, time: float, mesh: str, shapes: dict[str, tuple[int, ...]]) -> None:
-        if mesh not in self._mesh_shapes:
-            with self._store.open(mesh) as (_, arrays):
-                self._mesh_shapes = {mesh: _shapes(arrays)}
-        files = {mesh: self._mesh_shapes[mesh], step_name(index): shapes}
-        self._grids[index] = grid_element(time, mesh, files)
-
-    def remove(self, names: list[str]) -> None:
-        for name in names:
-            with suppress(OSError):
-                (self.folder / name).unlink()
-
     def write(self, summary: dict[str, Any]) -> None:
         started, steps = perf_counter(), summary["steps"]
-        for index in range(len(steps) + 1):
-            if index not in self._grids:  # from before the run resumed
-                with self._store.open(step_name(index)) as (notes, arrays):
-                    self._note(index, notes["time"], notes["mesh"], _shapes(arrays))
         self._lines += [json.dumps(entry) for entry in steps[len(self._lines) :]]
         head = {key: value for key, value in summary.items() if key != "steps"}
         listed = ',\n "steps": [\n  ' + ",\n  ".join(self._lines) + "\n ]\n}\n"
         self._put("summary.json", json.dumps(head, indent=1).removesuffix("\n}") + listed)
-        self._put("series.xdmf", series_document([grid for _, grid in sorted(self._grids.items())]))
+        self._put("series.xdmf", self._series.document(len(steps)))
         if steps and steps[0]["well_rates"]:
             self._put("wells.csv", _table(steps, {"rate": "well_rates", "volume": "well_volumes"}))
         if steps and "observations" in steps[0]:
@@ -63,12 +43,8 @@ class Listings:
         self._not_before = started + (perf_counter() - started) / _TIME_SHARE
 
     def _put(self, name: str, text: str) -> None:
-        with self._store.replacing(name) as stream:
-            stream.write(text.encode(errors="replace"))
-
-
-def _shapes(arrays: Any) -> dict[str, tuple[int, ...]]:
-    return {name: item.shape for name, item in arrays.items() if hasattr(item, "shape")}
+        with atomic_write(self.folder / name, ADVICE) as draft:
+            draft.write_bytes(text.encode(errors="replace"))
 
 
 def _table(steps: list[dict[str, Any]], quantities: dict[str, str]) -> str:

@@ -1,7 +1,6 @@
 """Storing a run as it goes."""
 
 import uuid
-from dataclasses import asdict
 from typing import Any
 
 from homog import __version__
@@ -9,17 +8,12 @@ from homog.case.description import describe
 from homog.core.parallel import collective_errors
 from homog.flow.state import State
 from homog.flow.stepping import Advance
-from homog.results.store import (
-    CHECKPOINT,
-    FORMAT_VERSION,
-    HEADER,
-    FolderStore,
-    Store,
-    mesh_name,
-    step_name,
-)
+from homog.results.record_file import FORMAT_VERSION
+from homog.results.records import HEADER, NewRecord
+from homog.results.store import FolderStore, Store
+from homog.simulation.batches import StepWriter
 from homog.simulation.element import Element
-from homog.simulation.folder import clear
+from homog.simulation.folder import clear, remove_later
 from homog.simulation.listings import Listings
 from homog.simulation.records import load_pieces
 from homog.simulation.totals import RunTotals
@@ -39,7 +33,6 @@ class Recorder:
             "homog": __version__,
             "fine": fine,
             "shape": list(self._case.domain.shape),
-            "block": list(element.block),
             "wells": self._case.well_names,
             "case": self._comm.bcast(description),
         }
@@ -47,9 +40,6 @@ class Recorder:
         self._listings = None
         if isinstance(store, FolderStore) and self._comm.rank == 0:
             self._listings = Listings(store)
-        self._stored_for: object = None
-        self._mesh = ""
-        self._mesh_is_needed = True  # by a stored step, and not by the checkpoint alone
 
     def begin(self, totals: RunTotals) -> None:
         """Start a new run, in place of any that the folder holds."""
@@ -58,65 +48,58 @@ class Recorder:
                 clear(self._listings.folder)
         self.header |= self._element.summary([]) | {"run": self._comm.bcast(uuid.uuid4().hex)}
         self.summary |= self.header
-        self.store.write(self._comm, HEADER, self.header, self._element.medium_pieces())
+        header = NewRecord(HEADER, self.header, self._element.medium_pieces())
+        self.store.write(self._comm, [header])
+        self._writer = StepWriter(self.store, self._comm, self.summary["run"], 0)
         self._initial(self._element.state, totals)
         self.publish()
 
-    def carry_on(self, summary: dict[str, Any]) -> None:
+    def carry_on(self, summary: dict[str, Any], totals: RunTotals) -> None:
         """Continue a stored run. Its cells may lie in a new order, so its mesh is stored anew."""
         self.summary = {**summary, **self.header, "status": "running"}
+        self._writer = StepWriter(self.store, self._comm, summary["run"], totals.outputs)
+        self.publish()
+        if isinstance(self.store, FolderStore) and self._comm.rank == 0:
+            remove_later(self.store, totals.outputs, totals.number)
+        self._comm.Barrier()
 
     def _initial(self, state: State, totals: RunTotals) -> None:
         totals.initial_mass, totals.initial_gross = self._element.sums(state)[:2]
-        self._use_mesh(totals.number)
-        pieces = self._element.state_pieces(state)
-        self.store.write(self._comm, step_name(0), self._notes(0.0), pieces)
-        self._mesh_is_needed = True
-        if self._listings:
-            self._listings.note(0, 0.0, self._mesh, pieces)
+        self._writer.add_output(self._element.solution(state), totals, {"time": 0.0}, [])
+        self._writer.flush()
 
     def add(self, advance: Advance, totals: RunTotals) -> dict[str, Any] | None:
-        """Store an accepted step; return its summary if it is an output, and None if not."""
-        element, case = self._element, self._case
+        """Take an accepted step; return its summary if it is an output, and None if not."""
+        element, case, entry = self._element, self._case, None
         if totals.number == 1 and totals.work["repeats"]:
             self._initial(element.before, totals)
-        is_output = totals.is_output(case.time)
-        if not is_output and not isinstance(self.store, FolderStore):
-            return None
-        superseded = None if self._mesh_is_needed else self._mesh
-        self._use_mesh(totals.number)
-        pieces, entry = element.state_pieces(advance.state), None
-        if is_output:
+        solution = element.solution(advance.state)
+        if totals.is_output(case.time):
             mass, _, mean = element.sums(advance.state)
             entry = {"time": totals.time, **element.entry(), "mean_pressure": mean}
             entry |= totals.close_entry(case, advance, mass)
-            pieces += load_pieces(case, self._comm, element.cells, totals.time, totals.outputs == 1)
-        notes = self._notes(totals.time) | {"ledger": asdict(totals)}
-        name = step_name(totals.outputs) if entry else CHECKPOINT
-        self.store.write(self._comm, name, {**notes, "summary": entry}, pieces)
-        if self._listings:
-            unneeded = [CHECKPOINT] if entry and self._case.time.outputs is not None else []
-            unneeded += [superseded] if superseded and superseded != self._mesh else []
-            self._listings.remove(unneeded)
-            if entry:
-                self._listings.note(totals.outputs, totals.time, self._mesh, pieces)
-        if entry:
-            self._mesh_is_needed = True
+            loads = load_pieces(case, self._comm, element.cells, totals.time, totals.outputs == 1)
+            self._writer.add_output(
+                solution, totals, {"time": totals.time, "summary": entry}, loads
+            )
             self.summary["steps"].append(entry)
+        else:
+            self._writer.add_unlisted(solution, totals)
+        if self._writer.is_due:
+            self.flush()
             self.publish(hurried=True)
         return entry
 
-    def _notes(self, time: float) -> dict[str, Any]:
-        return {"run": self.summary["run"], "time": time, "mesh": self._mesh}
-
-    def _use_mesh(self, number: int) -> None:
-        if self._element.mesh is not self._stored_for:
-            self._stored_for, self._mesh = self._element.mesh, mesh_name(number)
-            self._mesh_is_needed = False
-            self.store.write(self._comm, self._mesh, {}, self._element.mesh_pieces())
+    def flush(self) -> None:
+        """Write the steps that wait. The summary keeps only those that are stored."""
+        try:
+            self._writer.flush()
+        finally:
+            del self.summary["steps"][self._writer.written :]
 
     def publish(self, hurried: bool = False) -> None:
         """Rewrite the files that list all steps. In a hurry, only if that takes little time."""
-        with collective_errors(self._comm):
-            if self._listings and (not hurried or self._listings.is_due):
-                self._listings.write(self.summary)
+        if isinstance(self.store, FolderStore):
+            with collective_errors(self._comm):
+                if self._listings and (not hurried or self._listings.is_due):
+                    self._listings.write(self.summary)

@@ -1,5 +1,7 @@
 """What a run stores of the fine grid: the medium, and the loads that downscaling needs."""
 
+from typing import Any
+
 from mpi4py import MPI
 
 import numpy as np
@@ -11,7 +13,7 @@ from homog.medium.fields import FineFields
 from homog.medium.sampling import sample
 from homog.medium.soil_fields import tabulated_laws
 from homog.multiscale.downscaling.problem import side_conditions
-from homog.results.store import SIDE_ARRAYS, Piece, whole
+from homog.results.records import SIDE_ARRAYS, Piece, whole
 
 
 def grid_piece(case: Case, cells: Window, name: str, values: np.ndarray) -> list[Piece]:
@@ -33,6 +35,16 @@ def medium_pieces(case: Case, comm: MPI.Comm, cells: Window, fields: FineFields)
     return pieces
 
 
+def memory_pieces(comm: MPI.Comm, memory: dict[str, Any]) -> list[Piece]:
+    """What the coarse level keeps from step to step. It is the same on every rank."""
+    return whole(comm, {f"memory/{name}": values for name, values in memory.items()})
+
+
+def read_memory(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
+    kept = {name: array for name, array in arrays.items() if name.startswith("memory/")}
+    return {name.removeprefix("memory/"): array[()] for name, array in kept.items()}
+
+
 def observed(case: Case, comm: MPI.Comm, *own: np.ndarray) -> dict[str, float | None]:
     """Each point's pressure, from this rank's sums over its cells and their counts. Collective."""
     points = zip(case.observations, *total(comm, own).tolist(), strict=True)
@@ -42,6 +54,8 @@ def observed(case: Case, comm: MPI.Comm, *own: np.ndarray) -> dict[str, float | 
 def load_pieces(case: Case, comm: MPI.Comm, cells: Window, time: float, first: bool) -> list[Piece]:
     """Everything in the first stored step, and in later ones what depends on time. Collective."""
     pieces: list[Piece] = []
+    if case.storage.is_soil:  # which is never downscaled
+        return pieces
     given = [f for item in case.boundaries for f in (item.pressure, item.flux) if f is not None]
     with_source = not case.source.is_zero and (first or "t" in case.source.rate.names)
     with_sides = bool(given) and (first or any("t" in field.names for field in given))

@@ -1,5 +1,6 @@
 """Reading back where a stored run stopped, on any number of ranks."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -7,44 +8,83 @@ import numpy as np
 from homog.case import Time
 from homog.core.errors import InputError
 from homog.core.parallel import collective_errors
-from homog.results import load_result
-from homog.results.store import CHECKPOINT, HEADER, FolderStore, Piece, step_name
+from homog.results.record_file import DamagedFile
+from homog.results.records import CHECKPOINT, HEADER, Piece, step_name
+from homog.results.result import stored_summary
+from homog.results.store import FolderStore
 from homog.simulation.element import Element
+from homog.simulation.folder import remove_checkpoint
 from homog.simulation.totals import RunTotals
 
 _MAY_CHANGE = ("time.end", "time.outputs", "upscaling.cache")
+
+log = logging.getLogger("homog")
 
 
 def restart(
     store: FolderStore, header: dict[str, Any], element: Element
 ) -> tuple[dict[str, Any], RunTotals] | None:
-    """Put the element at the last stored step, if any; give its summary and totals. Collective."""
-    comm = element.comm
+    """Put the element at the last whole step, if any; give its summary and totals. Collective."""
+    comm, found = element.comm, None
     with collective_errors(comm):
-        summary = (
-            load_result(store.folder).summary if comm.rank == 0 and store.has(HEADER) else None
-        )
-    if (summary := comm.bcast(summary)) is None:
+        if comm.rank == 0 and store.has_file(HEADER):
+            summary = stored_summary(store)
+            _check_same_case(store, summary, header)
+            summary["steps"] = _whole_steps(store)
+            found = (summary, _latest(store, len(summary["steps"])))
+    if (found := comm.bcast(found)) is None:
         return None
+    summary, name = found
     with collective_errors(comm):
-        _check_same_case(store, summary, header)
         _check_same_medium(store, element.medium_pieces())
-        name = _latest(store, len(summary["steps"]))
     if name is None:
         return None
-    with collective_errors(comm), store.open(name) as (notes, _):
-        totals = RunTotals(**notes["ledger"])
+    with collective_errors(comm):
+        totals = _totals(store.notes(name))
         _check_times(store, summary["case"], element.case.time, totals, name == CHECKPOINT)
     element.restore(store, name)
+    if name != CHECKPOINT:
+        remove_checkpoint(store.folder, comm.rank)
     return summary, totals
 
 
+def _totals(notes: dict[str, Any]) -> RunTotals:
+    return RunTotals(**notes.get("totals") or notes["ledger"])  # as version 1 called them
+
+
+def _check_whole(store: FolderStore, name: str) -> None:
+    file = store.file_of(name)
+    file.check_parts()
+    for mesh in dict.fromkeys(notes["mesh"] for notes in file.notes.values()):
+        store.file_of(mesh).check_parts()
+
+
+def _whole_steps(store: FolderStore) -> list[dict[str, Any]]:
+    """The summaries of the steps before the first damaged or missing file."""
+    notes: list[dict[str, Any]] = []
+    try:
+        for _ in store.numbered_files("steps"):
+            _check_whole(store, name := step_name(len(notes)))
+            notes += store.file_of(name).notes.values()
+    except DamagedFile as error:
+        log.warning("%s. The steps from %d on are computed again", error, len(notes))
+    return [each["summary"] for each in notes[1:]]
+
+
 def _latest(store: FolderStore, outputs: int) -> str | None:
-    candidates = {}
-    for name in [CHECKPOINT] * store.has(CHECKPOINT) + [step_name(outputs)] * (outputs > 0):
-        with store.open(name) as (notes, _):
-            candidates[notes["time"]] = name
-    return candidates[max(candidates)] if candidates else None
+    """The checkpoint, if it follows the last of the stored steps."""
+    last = step_name(outputs) if outputs else None
+    if not store.has_file(CHECKPOINT):
+        return last
+    try:
+        if _totals(store.notes(CHECKPOINT)).outputs != outputs:
+            return last
+        for name in (CHECKPOINT, step_name(0)):
+            _check_whole(store, name)
+    except DamagedFile as error:
+        log.warning("%s. The run goes on without its checkpoint", error)
+        return last
+    return CHECKPOINT
 
 
 def _check_same_case(store: FolderStore, stored: dict[str, Any], header: dict[str, Any]) -> None:
@@ -89,11 +129,14 @@ def _content(value: Any) -> Any:
 
 def _check_same_medium(store: FolderStore, pieces: list[Piece]) -> None:
     """This also catches a change inside an included file, or inside a Python function."""
-    with store.open(HEADER) as (_, arrays):
-        for piece in pieces:
-            stored = arrays[piece.name]
-            if stored.shape != piece.shape or not np.allclose(
-                stored[piece.where], piece.values, 1e-12, 0
-            ):
-                what = piece.name.removeprefix("fine/") if "fine" in piece.name else "grid"
-                raise InputError(f"{store}: cannot resume a changed case: the {what} differs")
+    arrays = store.read(HEADER).arrays
+    for piece in pieces:
+        stored = arrays.get(piece.name)
+        if (
+            stored is None
+            or stored.shape != piece.shape
+            or not np.allclose(stored[piece.where], piece.values, 1e-12, 0)
+        ):
+            kind, _, what = piece.name.partition("/")
+            what = what if kind == "fine" else {"edges": "grid"}.get(kind, kind)
+            raise InputError(f"{store}: cannot resume a changed case: the {what} differs")

@@ -12,19 +12,21 @@ from homog.adapt.choice import make_strategy
 from homog.adapt.discretisation import Discretisation, Plan
 from homog.adapt.strategy import Decision, SolvedStep
 from homog.case import Case
-from homog.core.errors import InputError
-from homog.core.parallel import RowExchange, collective_errors, total
+from homog.core.parallel import collective_errors, total
 from homog.core.stopwatch import Stopwatch
 from homog.flow.state import State
 from homog.flow.stepping import Advance
-from homog.grid.layout import Layout, match
+from homog.grid.layout import Layout
 from homog.grid.tree import BlockTree
 from homog.linalg.tensors import anisotropy, anisotropy_sums
 from homog.medium.blocks import FineMedium
 from homog.medium.sampling import is_two_scale
+from homog.results.records import Piece
 from homog.results.simplex.sampler import Sampler
-from homog.results.store import Piece, Store, rows, whole
+from homog.results.store import FolderStore
 from homog.simulation import records
+from homog.simulation.element import Solution
+from homog.simulation.stored_mesh import StoredMesh, read_plans
 
 _DEFAULT_BLOCK = 4
 
@@ -39,8 +41,8 @@ class SimplexElement:
         self.case, self.comm, self._watch, self._poll = case, comm, watch, poll
         # A two-scale medium has no fine grid: its grid cells are the macro cells already.
         edge = 1 if fine or is_two_scale(case.medium.permeability) else _DEFAULT_BLOCK
-        self.block = (None if fine else case.upscaling.block) or (edge,) * case.domain.dimension
-        self._medium = FineMedium(case, Layout(case.domain, self.block), comm, watch)
+        block = (None if fine else case.upscaling.block) or (edge,) * case.domain.dimension
+        self._medium = FineMedium(case, Layout(case.domain, block), comm, watch)
         self._strategy, self.cells = make_strategy(self._medium), self._medium.cells
 
     def _build(self, plan: Plan) -> None:
@@ -48,6 +50,7 @@ class SimplexElement:
         self.mesh = Discretisation(self._medium, plan, self._poll, self.mesh)
         self._count = int(total(self.comm, [self.mesh.problem.active.sum()])[0])
         self._sampler: Sampler | None = None
+        self._stored = StoredMesh(self.mesh)
 
     def start(self, end: float) -> None:
         with self._watch.phase("estimate"):
@@ -57,28 +60,12 @@ class SimplexElement:
             self.before = self.state = self.mesh.initial_state()
             self.mesh.stepper.check(self.state, end)
 
-    def restore(self, store: Store, name: str) -> None:
-        """Each rank reads an equal share of the rows, and passes them to the cells' new owners."""
-        comm, layout = self.comm, self._medium.layout
-        with collective_errors(comm), store.open(name) as (notes, step):
-            with store.open(notes["mesh"]) as (_, mesh):
-                plan, count = _plan(layout, mesh["plan"]), len(mesh["key"])
-                share = slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
-                keys = mesh["key"][share]
-            following = _plan(layout, step["next"]) if "next" in step else plan
-            memory = {key: np.array(values) for key, values in step.get("memory", {}).items()}
+    def restore(self, store: FolderStore, name: str) -> None:
+        with collective_errors(self.comm):
+            plan, following, self._strategy.memory = read_plans(store, name, self._medium.layout)
         self._build(plan)
-        self._decision, self._strategy.memory = Decision(np.empty(0), following), memory
-        problem, self.state = self.mesh.problem, self.mesh.initial_state()  # holes keep these
-        bases = layout.lattice_centroids(keys).astype(np.int64) >> layout.depth
-        send = RowExchange(comm, self.mesh.partition.owners(bases)).send
-        row = match(send(keys), problem.mesh.keys[problem.active])
-        with collective_errors(comm), store.open(name) as (_, step):
-            if (row < 0).any():
-                raise InputError(f"{store}/{name}: its mesh does not fit this case")
-            stored = {field: step[field][share] for field in vars(self.state)}
-        for field, values in stored.items():
-            getattr(self.state, field)[problem.active] = send(values)[row]
+        self._decision = Decision(np.empty(0), following)
+        self.state = self._stored.read_state(store, name)
 
     def adapt(self, number: int, attempt: int) -> None:
         if not attempt:
@@ -143,6 +130,8 @@ class SimplexElement:
         text = f"the mesh had {most} cells, and the full grid has only {full}: use --fine"
         return {
             **dict(zip(("tau_1", "tau_2"), map(float, self._anisotropy), strict=True)),
+            "element": "simplex",
+            "block": list(layout.block),
             "engine": ", ".join(sorted(set().union(*engines))) or "none",
             "cell_problems": {"solved": sum(solved), "from_cache": sum(cached)},
             "linear_solver": self.mesh.stepper.method,
@@ -152,56 +141,17 @@ class SimplexElement:
     def medium_pieces(self) -> list[Piece]:
         return records.medium_pieces(self.case, self.comm, self.cells, self._medium.fields)
 
-    def mesh_pieces(self) -> list[Piece]:
-        """Holes are left out. Vectors and tensors have three components, as ParaView wants."""
-        problem = self.mesh.problem
-        mesh, comm, active = problem.mesh, problem.comm, problem.active
-        first_vertex = sum(comm.allgather(len(mesh.vertices))[: comm.rank])
-        leaf = mesh.leaf[active]
-        levels = self.mesh.tree.layout.blocks(mesh.leaf_keys).level
-        arrays = {
-            "vertices": _in_3d(mesh.vertices),
-            "cells": mesh.cells[active].astype(np.int64) + first_vertex,
-            "key": mesh.keys[active],
-            "leaf": mesh.leaf_keys[leaf],
-            "level": levels[leaf].astype(np.int32),
-            "well": problem.well[active],
-            "permeability": _in_3d(problem.leaves.tensors).reshape(-1, 9)[leaf],
-        }
-        return rows(comm, arrays) + whole(comm, _plan_arrays(self.mesh.plan, "plan"))
-
-    def state_pieces(self, state: State) -> list[Piece]:
-        problem, decision = self.mesh.problem, self._decision
-        is_initial, replicated = state is self.before, {}
-        arrays = {
-            **vars(state),
-            "velocity": _in_3d(problem.mesh.velocities(state.flux)),
-            "indicator": np.zeros(len(state.pressure)) if is_initial else decision.indicator,
-        }
-        if problem.has_holes:
-            arrays = {name: values[problem.active] for name, values in arrays.items()}
-        if not is_initial:
-            replicated = {f"memory/{name}": kept for name, kept in self._strategy.memory.items()}
-            if decision.plan != self.mesh.plan:
-                replicated |= _plan_arrays(decision.plan, "next")
-        return rows(self.comm, arrays) + whole(self.comm, replicated)
+    def solution(self, state: State) -> Solution:
+        stored, decision = self._stored, self._decision
+        indicator = np.zeros(len(state.pressure)) if state is self.before else decision.indicator
+        memory = {name: np.array(values) for name, values in self._strategy.memory.items()}
+        return Solution(
+            stored,
+            stored.mesh_pieces,
+            lambda: stored.state_pieces(state, indicator),
+            lambda: stored.restart_pieces(decision.plan, memory),
+        )
 
     def close(self) -> None:
         if self.mesh is not None:
             self.mesh.close()
-
-
-def _plan_arrays(plan: Plan, group: str) -> dict[str, np.ndarray]:
-    split = plan.tree.layout.keys(plan.tree.split_blocks())
-    return {f"{group}/split": split, f"{group}/keys": plan.keys, f"{group}/tensors": plan.tensors}
-
-
-def _plan(layout: Layout, group: Any) -> Plan:
-    tree = BlockTree(layout).refined(layout.blocks(group["split"][()]))
-    return Plan(tree, group["keys"][()], group["tensors"][()])
-
-
-def _in_3d(values: np.ndarray) -> np.ndarray:
-    padded = np.zeros((len(values), *[3] * (values.ndim - 1)))
-    padded[tuple(slice(size) for size in values.shape)] = values
-    return padded

@@ -40,6 +40,10 @@ class RunTotals:
     boundaries: list[float] = field(default_factory=list)
     work: dict[str, int] = field(default_factory=_no_work)  # since the last stored step
 
+    def copied(self) -> dict[str, Any]:
+        """The fields, which later steps will not change."""
+        return {k: v.copy() if type(v) in (list, dict) else v for k, v in vars(self).items()}
+
     def is_finished(self, clock: Time) -> bool:
         return self.time >= clock.end - _CLOSE * min(clock.step, clock.end)
 

@@ -1,47 +1,113 @@
 """The XDMF index through which ParaView reads a run's HDF5 files as one time series."""
 
-_SHOWN = {
-    "pressure": "Scalar",
-    "water_content": "Scalar",
-    "velocity": "Vector",
-    "permeability": "Tensor",
-    "level": "Scalar",
-    "indicator": "Scalar",
-}
-_NUMBER_TYPES = {"cells": ("Int", 8), "level": ("Int", 4)}
+from functools import lru_cache
+
+import numpy as np
+
+from homog.grid.cartesian import inside_out, swap_last_two
+from homog.results.record_file import write_hdf5
+from homog.results.records import Slab, number_of, step_name
+from homog.results.store import FolderStore
+
+_SHOWN = ("pressure", "water_content", "velocity", "permeability", "level", "indicator")
+_SHOWN += ("basis_size", "block", "vtkGhostType")  # type: ignore[assignment]
+_RANKS = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
+_NUMBER_TYPES = {"f": "Float", "i": "Int", "u": "UChar"}
+_TOPOLOGIES = {3: "Triangle", 4: "Tetrahedron", 8: "Hexahedron"}
 
 
-def grid_element(time: float, mesh: str, files: dict[str, dict[str, tuple[int, ...]]]) -> str:
-    """One time's grid, given the shapes of the arrays in its `mesh` file and its step's."""
+class Series:
+    """Each rank's part of a step is a grid of its own."""
 
-    def item(file: str, name: str) -> str:
-        kind, size = _NUMBER_TYPES.get(name, ("Float", 8))
-        shape = " ".join(map(str, files[file][name]))
-        return (
-            f'<DataItem Dimensions="{shape}" NumberType="{kind}" Precision="{size}" Format="HDF">'
-            f"{file}:/{name}</DataItem>"
+    def __init__(self, store: FolderStore) -> None:
+        self._store = store
+        self._times: list[str] = []
+        self._mesh, self._grids = "", dict[int, str]()
+
+    def document(self, steps: int) -> str:
+        # The initial state is stored again if the first step is repeated on a better mesh.
+        kept = self._times if len(self._times) > 1 else []
+        self._times = kept + [self._time(index) for index in range(len(kept), steps + 1)]
+        opening = '<Grid Name="series" GridType="Collection" CollectionType="Temporal">'
+        lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0">', "<Domain>", opening, *self._times]
+        return "\n".join([*lines, "</Grid>", "</Domain>", "</Xdmf>", ""])
+
+    def _time(self, index: int) -> str:
+        notes, arrays = self._store.read(step_name(index))
+        if notes["mesh"] != self._mesh:
+            self._mesh, self._grids = notes["mesh"], self._mesh_parts(notes["mesh"])
+        time = f'<Time Value="{notes["time"]!r}"/>'
+        parts = {rank: mesh + _attributes(arrays, rank) for rank, mesh in self._grids.items()}
+        if len(parts) == 1:
+            return f'<Grid Name="homog" GridType="Uniform">{time}{parts.popitem()[1]}\n</Grid>'
+        grids = "".join(
+            f'\n<Grid Name="rank {rank}" GridType="Uniform">{part}\n</Grid>'
+            for rank, part in parts.items()
         )
+        opening = '<Grid Name="homog" GridType="Collection" CollectionType="Spatial">'
+        return f"{opening}{time}{grids}\n</Grid>"
 
-    count, corners = files[mesh]["cells"]
-    kind = "Triangle" if corners == 3 else "Tetrahedron"
-    lines = [
-        '<Grid Name="homog" GridType="Uniform">',
-        f'<Time Value="{time!r}"/>',
-        f'<Topology TopologyType="{kind}" NumberOfElements="{count}">',
-        f"{item(mesh, 'cells')}</Topology>",
-        f'<Geometry GeometryType="XYZ">{item(mesh, "vertices")}</Geometry>',
-    ]
-    lines += [
-        f'<Attribute Name="{name}" AttributeType="{rank}" Center="Cell">'
-        f"{item(file, name)}</Attribute>"
-        for name, rank in _SHOWN.items()
-        for file, shapes in files.items()
-        if name in shapes
-    ]
-    return "\n ".join(lines) + "\n</Grid>"
+    def _mesh_parts(self, name: str) -> dict[int, str]:
+        arrays, parts = self._store.read(name).arrays, {}
+        for rank, slab in arrays["permeability"].slabs.items():
+            if not slab.shape[0]:
+                continue
+            if "cells" in arrays:
+                cells = self._right_way_out(name, rank)
+                text = (
+                    f'\n <Topology TopologyType="{_TOPOLOGIES[cells.shape[1]]}" '
+                    f'NumberOfElements="{cells.shape[0]}">{_item(cells)}</Topology>'
+                    f'\n <Geometry GeometryType="XYZ">{_item(arrays["vertices"].slabs[rank])}'
+                )
+            else:
+                planes = [arrays[axis].slabs[rank] for axis in "xyz"]
+                counts = " ".join(str(slab.shape[0]) for slab in planes[::-1])
+                text = (
+                    f'\n <Topology TopologyType="3DRectMesh" Dimensions="{counts}"/>'
+                    f'\n <Geometry GeometryType="VXVYVZ">{"".join(map(_item, planes))}'
+                )
+            parts[rank] = f"{text}</Geometry>{_attributes(arrays, rank)}"
+        return parts
+
+    def _right_way_out(self, mesh: str, rank: int) -> Slab:
+        """Version 1 did not orient its simplices. Its files stay as they are, beside a copy."""
+        arrays = self._store.read(mesh).arrays
+        slab = arrays["cells"].slabs[rank]
+        if self._store.file_of(mesh).version > 1:
+            return slab
+        cells, name = arrays["cells"][:], f"oriented/{number_of(mesh):06d}.h5"
+        wrong = inside_out(arrays["vertices"][:, : cells.shape[1] - 1][cells])
+        write_hdf5(self._store.folder / name, {}, {"cells": [swap_last_two(cells, wrong)]})
+        return slab._replace(file=name)
 
 
-def series_document(grids: list[str]) -> str:
-    opening = '<Grid Name="series" GridType="Collection" CollectionType="Temporal">'
-    lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0">', "<Domain>", opening, *grids]
-    return "\n".join([*lines, "</Grid>", "</Domain>", "</Xdmf>", ""])
+def _attributes(arrays: dict, rank: int) -> str:
+    text = ""
+    for name, array in arrays.items():
+        if name in _SHOWN:
+            slab = array.slabs[rank]
+            kind = _RANKS[slab.shape[slab.reversed_axes or 1 :]]
+            text += f'\n <Attribute Name="{name}" AttributeType="{kind}" Center="Cell">'
+            text += f"{_item(slab)}</Attribute>"
+    return text
+
+
+def _item(slab: Slab) -> str:
+    return str(slab.row).join(_around_row(slab._replace(row=0)))
+
+
+@lru_cache(64)
+def _around_row(slab: Slab) -> tuple[str, ...]:
+    """The text before and after the slab's first row; all of it, if the slab fills its dataset."""
+    dtype, shape = np.dtype(slab.dtype), tuple(slab.shape[axis] for axis in slab.axes)
+    own, extent = (" ".join(map(str, sizes)) for sizes in (shape, slab.extent))
+    kind = f'NumberType="{_NUMBER_TYPES[dtype.kind]}" Precision="{dtype.itemsize}"'
+    dataset = f'<DataItem Dimensions="{extent}" {kind} Format="HDF">{slab.file}:/{slab.name}'
+    if shape == slab.extent:
+        return (f"{dataset}</DataItem>",)
+    return (
+        f'<DataItem ItemType="HyperSlab" Dimensions="{own}" {kind}>'
+        f'<DataItem Dimensions="3 {len(shape)}" NumberType="Int" Precision="8" Format="XML">',
+        f"{' 0' * (len(shape) - 1)}{' 1' * len(shape)} {own}</DataItem>"
+        f"{dataset}</DataItem></DataItem>",
+    )

@@ -10,7 +10,7 @@ from cases import series
 
 import homog
 from homog.report import write_report
-from homog.results.store import FORMAT_VERSION
+from homog.results.record_file import FORMAT_VERSION
 
 STORED = Path(__file__).parent / "stored"
 RUNS = sorted(STORED.glob("version_*/*/"))

@@ -12,8 +12,8 @@ from homog.multiscale.downscaling.solver import LocalSolver
 from homog.multiscale.downscaling.windows import Tiling
 from homog.results.downscaled import Downscaled
 from homog.results.reader import Reader
+from homog.results.records import SIDE_ARRAYS
 from homog.results.simplex.sampler import Sampler, samplers, stored_corners, stored_tree
-from homog.results.store import SIDE_ARRAYS
 
 
 class Downscaler:

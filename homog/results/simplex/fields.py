@@ -4,14 +4,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from homog.grid.cartesian import inside_out, swap_last_two
 from homog.physics.soil_set import SoilSet
 from homog.physics.soils import SoilTable
 from homog.results.downscaled import Downscaled
 from homog.results.fields import Probe, Snapshot
 from homog.results.reader import Reader
+from homog.results.records import HEADER
 from homog.results.simplex.downscaler import Downscaler
-from homog.results.simplex.sampler import samplers
-from homog.results.store import HEADER
+from homog.results.simplex.sampler import samplers, stored_mesh
 
 
 class SimplexFields:
@@ -24,13 +25,17 @@ class SimplexFields:
 
     def snapshot(self, step: int) -> Snapshot:
         run, d = self._run, self._run.domain.dimension
+        (vertices, cells), flux = stored_mesh(run, step), run.read(step, "flux")
+        wrong = inside_out(vertices[cells])  # only in version 1
         return Snapshot(
             time=float(run.times[step]),
-            vertices=run.read_mesh(step, "vertices")[:, :d],
+            vertices=vertices,
+            cells=swap_last_two(cells, wrong),
+            flux=swap_last_two(flux, wrong),
             permeability=run.read_mesh(step, "permeability").reshape(-1, 3, 3)[:, :d, :d],
             velocity=run.read(step, "velocity")[:, :d],
-            **{name: run.read_mesh(step, name) for name in ("cells", "level")},
-            **{name: run.read(step, name) for name in ("pressure", "flux", "stored", "indicator")},
+            level=run.read_mesh(step, "level"),
+            **{name: run.read(step, name) for name in ("pressure", "stored", "indicator")},
         )
 
     def downscale(self, step: int) -> Downscaled:

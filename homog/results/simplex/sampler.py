@@ -63,8 +63,18 @@ def stored_tree(run: Reader, step: int) -> BlockTree:
     return BlockTree(run.layout).refined(run.layout.blocks(run.read_mesh(step, "plan/split")))
 
 
+def stored_mesh(run: Reader, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices, and the simplices' numbers for them, which each rank counted from 0."""
+    cells = run.read_mesh(step, "cells")
+    if "sizes" in run.arrays(run.mesh_name(step)):
+        vertices, simplices = run.read_mesh(step, "sizes").T
+        cells += np.repeat(vertices.cumsum() - vertices, simplices)[:, None]
+    return run.read_mesh(step, "vertices")[:, : run.domain.dimension], cells
+
+
 def stored_corners(run: Reader, step: int) -> np.ndarray:
-    return run.read_mesh(step, "vertices")[:, : run.domain.dimension][run.read_mesh(step, "cells")]
+    vertices, cells = stored_mesh(run, step)
+    return vertices[cells]
 
 
 def samplers(run: Reader, points: np.ndarray) -> Callable[[int], Sampler]:

@@ -1,0 +1,92 @@
+"""When steps reach the disk: the first ones singly, and then in batches by elapsed time."""
+
+from time import perf_counter
+from typing import Any
+
+from mpi4py import MPI
+
+from homog.results.records import CHECKPOINT, NewRecord, Piece, mesh_name, step_name
+from homog.results.store import FolderStore, Store
+from homog.simulation.element import Solution
+from homog.simulation.folder import remove_checkpoint
+from homog.simulation.totals import RunTotals
+
+_SINGLY = 20  # stored steps
+_AT_RISK = 0.05  # a kill loses at most this share of the time since the start,
+_WAIT = (1.0, 300.0)  # within these bounds, in seconds
+_MOST_BYTES = 64 << 20  # that wait on one rank
+
+
+class StepWriter:
+    """Every method is collective. A run can resume from the last step of each file."""
+
+    def __init__(self, store: Store, comm: MPI.Comm, run: str, outputs: int) -> None:
+        self._store, self._comm, self._run = store, comm, run
+        self.written = outputs  # the last step that is stored
+        self._mesh: tuple[object, str] = (None, "")
+        self._meshes: list[NewRecord] = []
+        self._steps: list[NewRecord] = []
+        self._bytes = 0
+        self._last_output: tuple[Solution, dict[str, Any]] | None = None
+        self._unlisted: tuple[Solution, dict[str, Any]] | None = None  # accepted since then
+        self._started = perf_counter()
+        self._due = self._started + _WAIT[0]
+
+    def add_output(
+        self, solution: Solution, totals: RunTotals, notes: dict[str, Any], loads: list[Piece]
+    ) -> None:
+        if solution.mesh is not self._mesh[0]:
+            self._mesh = (solution.mesh, mesh_name(totals.number))
+            self._queue(self._meshes, self._mesh[1], {}, solution.mesh_pieces())
+        notes = {"run": self._run, "mesh": self._mesh[1], **notes}
+        self._queue(self._steps, step_name(totals.outputs), notes, solution.state_pieces() + loads)
+        self._last_output, self._unlisted = (solution, totals.copied()), None
+
+    def add_unlisted(self, solution: Solution, totals: RunTotals) -> None:
+        """A step between outputs, which is stored only if it is the last before a flush."""
+        if isinstance(self._store, FolderStore):
+            self._unlisted = (solution, totals.copied())
+
+    def _queue(self, queue: list[NewRecord], name: str, notes: dict, pieces: list[Piece]) -> None:
+        queue.append(NewRecord(name, notes, pieces))
+        self._bytes += sum(piece.values.nbytes for piece in pieces)
+
+    @property
+    def is_due(self) -> bool:
+        if self._steps and (self.written < _SINGLY or not isinstance(self._store, FolderStore)):
+            return True
+        due = perf_counter() > self._due or self._bytes > _MOST_BYTES
+        return self._comm.allreduce(due, op=MPI.LOR) if self._comm.size > 1 else due
+
+    def flush(self) -> None:
+        """What cannot be written is dropped, so that the run can end with what it has."""
+        store, comm = self._store, self._comm
+        meshes, steps, last, unlisted = self._meshes, self._steps, self._last_output, self._unlisted
+        self._meshes, self._steps, self._last_output, self._unlisted = [], [], None, None
+        if meshes:
+            store.write(comm, meshes)
+        if last:
+            solution, totals = last
+            if isinstance(store, FolderStore):
+                steps[-1].notes["totals"] = totals
+                steps[-1].pieces.extend(solution.restart_pieces())
+            store.write(comm, steps)
+            self.written = totals["outputs"]
+        if isinstance(store, FolderStore):
+            if unlisted:
+                self._checkpoint(store, *unlisted)
+            elif last:
+                remove_checkpoint(store.folder, comm.rank)
+        now, self._bytes = perf_counter(), 0
+        self._due = now + min(max(_AT_RISK * (now - self._started), _WAIT[0]), _WAIT[1])
+
+    def _checkpoint(self, store: FolderStore, solution: Solution, totals: dict[str, Any]) -> None:
+        """It holds its own mesh, unless a stored step has the same."""
+        pieces, mesh = solution.state_pieces() + solution.restart_pieces(), self._mesh[1]
+        if solution.mesh is not self._mesh[0]:
+            pieces, mesh = pieces + solution.mesh_pieces(), CHECKPOINT
+        notes = {"run": self._run, "mesh": mesh, "time": totals["time"], "totals": totals}
+        # The ranks' files of the last checkpoint must outlive the writing of this one.
+        part = f"checkpoint.{totals['number']}.h5"
+        store.write(self._comm, [NewRecord(CHECKPOINT, notes, pieces)], part)
+        remove_checkpoint(store.folder, self._comm.rank, successor=part)
