@@ -12,8 +12,8 @@ def is_terminal(stream: TextIO) -> bool:
 
 
 class StepDisplay:
-    def __init__(self, end_time: float, speaks: bool) -> None:
-        self._speaks = speaks
+    def __init__(self, end_time: float, speaks: bool, counted: str = "cells") -> None:
+        self._speaks, self._counted = speaks, counted
         self._bar = None
         if speaks and is_terminal(sys.stdout):
             from rich import progress
@@ -37,7 +37,7 @@ class StepDisplay:
             self._bar.stop()
 
     def show(self, step: dict[str, Any]) -> None:
-        where = f"t = {step['time']:<10.6g} {step['cells']:>9,} cells"
+        where = f"t = {step['time']:<10.6g} {step['cells']:>9,} {self._counted}"
         if self._bar:
             self._bar.update(self._task, completed=step["time"], description=where)
         elif self._speaks:
@@ -47,6 +47,8 @@ class StepDisplay:
                 line += f"; Newton failed {step['fallbacks']} time(s)"
             if step["substeps"] > 1:
                 line += f"; {step['substeps']} sub-steps"
-            if "estimated_E_T" in step:
-                line += f"  estimated error {step['estimated_E_T']:.2%}"
+            if (
+                error := step.get("estimated_E_T_of_change", step.get("estimated_E_T"))
+            ) is not None:
+                line += f"  estimated error {error:.2%}"
             print(line, flush=True)

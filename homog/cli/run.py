@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change a key of the case, as in time.end=0.1; may be repeated",
     )
-    parser.add_argument("--fine", action="store_true", help="solve on the full grid, no upscaling")
+    parser.add_argument(
+        "--fine", action="store_true", help="solve on the full grid, with no coarse level"
+    )
     earlier = parser.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="continue the run in DIR")
     earlier.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
@@ -38,7 +40,10 @@ def execute(arguments: argparse.Namespace) -> None:
         case = load_case(arguments.case, dict(map(_setting, arguments.set)))
     suffix = "_fine_out" if arguments.fine else "_out"
     folder = arguments.output or Path(arguments.case.stem + suffix)
-    with StepDisplay(case.time.end, speaks=comm.rank == 0) as display:
+    is_coarse = case.element == "two_point" and not arguments.fine
+    with StepDisplay(
+        case.time.end, comm.rank == 0, "unknowns" if is_coarse else "cells"
+    ) as display:
         result = run(
             case,
             folder,
@@ -66,17 +71,28 @@ def _closing_lines(summary: dict[str, Any], folder: Path, report: bool) -> str:
     last, ranks = summary["steps"][-1], summary["ranks"]
     lines = [
         f"Reached t = {last['time']:g} in {sum(summary['timings'].values()):.1f} s on {ranks} "
-        f"rank{'s' * (ranks > 1)}, with {last['cells']:,} cells; "
+        f"rank{'s' * (ranks > 1)}, with {_size(summary)}; "
         f"mass balance error {last['mass_balance_error']:.1e}"
     ]
-    if not summary["fine"]:
+    if not summary["fine"] and "cell_problems" in summary:
         lines.append(
             f"Cell problems: {summary['cell_problems']['solved']:,} solved, engine "
             f"{summary['engine']}; tau_1 = {summary['tau_1']:.3g}, tau_2 = {summary['tau_2']:.3g}"
         )
-    if "estimated_E_T" in summary:
+    if "estimated_E_T_of_change" in summary:
+        aim = f" (tolerance {100 * summary['tolerance']:.2g}%)" if "tolerance" in summary else ""
+        error = summary["estimated_E_T_of_change"]
+        lines.append(f"Estimated pressure error: {error:.2%} of its change{aim}")
+    elif "estimated_E_T" in summary:
         lines.append(f"Estimated pressure error E_T: {summary['estimated_E_T']:.2%}")
+    lines += [f"Note: {note}" for note in summary["notes"]]
     lines.append(f"Results: {folder}")
     if report:
         lines += [f"Picture: {folder / 'overview.png'}", f"Report:  {folder / 'report.html'}"]
     return "\n".join(lines)
+
+
+def _size(summary: dict[str, Any]) -> str:
+    used = summary["steps"][-1]["cells"]
+    cells = summary.get("active_cells", used)
+    return f"{used:,} unknowns for {cells:,} cells" if used < cells else f"{cells:,} cells"

@@ -9,6 +9,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap
 
 from homog.report.scales import Scale
 from homog.results import Result
+from homog.results.records import step_name
 
 HOLE_COLOUR = "#c9ccd1"
 WELL_COLOUR = "#d81b60"
@@ -38,13 +39,21 @@ STYLES = {
     "speed": Style("Speed", colormaps["magma"], 4),
     "water_content": Style("Water content", colormaps["YlGnBu"]),
     "level": Style("Mesh, by block level", _LEVELS, whole=True),
+    "basis_size": Style("Basis functions in the block", _LEVELS, whole=True),
     "indicator": Style("Error indicator", colormaps["BuPu"], 4),
 }
 
 
 def field_names(result: Result) -> list[str]:
     """The fields that a result has."""
-    return [name for name in STYLES if result.reader.has_soil or name != "water_content"]
+    run = result.reader
+    stored = {*run.arrays(step_name(0)), *run.arrays(run.mesh_name(0))}
+    has = {
+        FINE: True,
+        "effective_permeability": "level" in stored,
+        "speed": bool({"velocity", "flux"} & stored) or not run.has_soil,
+    }
+    return [name for name in STYLES if has.get(name, name in stored)]
 
 
 def read_on_mesh(result: Result, names: list[str], step: int) -> dict[str, np.ndarray]:
@@ -62,5 +71,5 @@ def read_on_mesh(result: Result, names: list[str], step: int) -> dict[str, np.nd
 def scales_of(values: dict[str, list[np.ndarray]]) -> dict[str, Scale]:
     """A scale for each field. The two permeabilities share theirs, so that they can be compared."""
     pair = (FINE, "effective_permeability")
-    both = [array for name in pair for array in values[name]]
+    both = [array for name in pair for array in values.get(name, ())]
     return {name: STYLES[name].scale(both if name in pair else values[name]) for name in values}

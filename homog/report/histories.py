@@ -1,6 +1,6 @@
 """The quantities in a run's summary, as curves against time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,18 @@ from homog.report.scales import Scale
 
 LABELS = {
     "well_rates": "Well rates, inflow positive",
+    "well_pressures": "Well pressures",
     "boundary_rates": "Boundary rates, inflow positive",
     "observations": "Pressure at the observation points",
     "mean_pressure": "Mean pressure",
     "cells": "Cells",
     "estimated_E_T": "Estimated pressure error E_T",
+    "estimated_E_T_of_change": "Estimated error, relative to the change",
     "iterations": "Non-linear iterations",
     "mass_balance_error": "Mass balance error",
 }
 MOST_CURVES = 10  # as many as there are colours to tell apart
+TOLERANCE = "tolerance"
 _COUNTS = ("cells", "iterations")
 _SCHEMES = {"l_scheme": "L-scheme", "newton": "Newton"}
 
@@ -32,7 +35,7 @@ class History:
     @property
     def scale(self) -> Scale:
         values = list(self.curves.values())
-        if self.name in (*_COUNTS, "estimated_E_T", "mass_balance_error"):
+        if self.name in (*_COUNTS, "mass_balance_error") or self.name.startswith("estimated"):
             values.append(np.zeros(1))
         return Scale.covering(values, whole=self.name in _COUNTS)
 
@@ -57,6 +60,16 @@ def histories(summary: dict[str, Any]) -> dict[str, History]:
         if keys:
             curves = {key: np.array([row.get(key) for row in rows], dtype=float) for key in keys}
             found[name] = History(name, label, times, curves)
+    if "cells" in found:
+        found["cells"] = replace(found["cells"], label=size_word(summary).capitalize())
+    if estimate := found.get("estimated_E_T_of_change"):
+        curves = {"run so far": estimate.curves[""]}
+        if "estimated_error_of_change" in steps[-1]:
+            own = [step.get("estimated_error_of_change") for step in steps]
+            curves["this step"] = np.array(own, dtype=float)
+        if tolerance := summary.get("tolerance", summary["case"].get("adaptivity.tolerance")):
+            curves[TOLERANCE] = np.full(len(steps), tolerance)
+        found[estimate.name] = replace(estimate, curves=curves)
     return found
 
 
@@ -69,6 +82,11 @@ def _by_name(name: str, entry: Any, case: dict[str, Any]) -> dict[str, float | N
     if isinstance(entry, dict):
         return entry
     return {} if entry is None else {"": entry}
+
+
+def size_word(summary: dict[str, Any]) -> str:
+    """What a step's `cells` counts."""
+    return "unknowns" if "active_cells" in summary and not summary["fine"] else "cells"
 
 
 def envelope(values: np.ndarray, most: int) -> np.ndarray:

@@ -27,7 +27,7 @@ class FieldMap {
     const [left, bottom, size] = this.view;
     return [
       left + (size * (event.clientX - box.left)) / box.width,
-      bottom + (size * (box.bottom - event.clientY)) / box.height,
+      bottom + (size * (this.plane.depth ? event.clientY - box.top : box.bottom - event.clientY)) / box.height,
     ];
   }
 
@@ -41,7 +41,7 @@ class FieldMap {
     const width = (canvas.width = Math.round(canvas.clientWidth * devicePixelRatio));
     const height = (canvas.height = Math.round(width / plane.aspect));
     const toX = (x) => ((x - view[0]) / view[2]) * width;
-    const toY = (y) => (1 - (y - view[1]) / view[2]) * height;
+    const toY = (y) => (plane.depth ? y - view[1] : view[1] + view[2] - y) * (height / view[2]);
     const pen = canvas.getContext("2d");
     pen.fillStyle = data.hole;
     pen.fillRect(0, 0, width, height);

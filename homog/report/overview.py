@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from homog.report.fields import FINE, STYLES, field_names, scales_of
-from homog.report.histories import histories
+from homog.report.histories import histories, size_word
 from homog.report.plots import draw_history, draw_map, draw_mesh, literal
 from homog.report.views import View, middle_plane, pictures
 from homog.results import Result
@@ -13,21 +13,24 @@ from homog.results import Result
 _WIDTH, _CHART_HEIGHT = 12.0, 1.7  # inches, as are the margins
 _LEFT, _RIGHT, _GAP = 0.75, 0.8, 0.85
 _DETAIL = 150_000
+_ERRORS = ("estimated_E_T_of_change", "estimated_E_T", "iterations")
 
 
 def overview(result: Result) -> Figure:
     view = View(result, middle_plane(result), _DETAIL)
-    last = "water_content" if "water_content" in field_names(result) else "speed"
-    names = [FINE, "effective_permeability", "pressure", last]
+    available = field_names(result)
+    wanted = [FINE, "effective_permeability", "basis_size", "pressure"]
+    wanted.append("water_content" if "water_content" in available else "speed")
+    names = [name for name in wanted if name in available]
     (shown,) = pictures([view], names, -1)
     scales = scales_of({name: [picture.values] for name, picture in shown.items()})
     found = histories(result.summary)
     flows = [name for name in ("well_rates", "boundary_rates", "mean_pressure") if name in found]
-    errors = [name for name in ("estimated_E_T", "iterations") if name in found]
+    errors = [name for name in _ERRORS if name in found]
     charts = [flows[0], "cells", errors[0]] if found else []
 
     # Placed by hand, in inches: a layout engine would take three times as long as the drawing.
-    rows, columns = (2, 2) if view.aspect > 0.7 else (1, 4)
+    rows, columns = (2, 2) if view.aspect > 0.7 else (1, len(names))
     map_height = min((_WIDTH / columns - _LEFT - _RIGHT) / view.aspect, 6.4 / rows)
     chart_row = (_CHART_HEIGHT + _GAP) * bool(charts)
     height = chart_row + rows * (map_height + _GAP) + 0.65
@@ -55,7 +58,9 @@ def overview(result: Result) -> Figure:
         ax.title.set_fontsize("medium")
 
     facts = [f"t = {result.times[-1]:g}", view.label and f"slice {view.label}"]
-    facts += [f"{step['cells']:,} cells" for step in result.summary["steps"][-1:]]
+    facts += [
+        f"{step['cells']:,} {size_word(result.summary)}" for step in result.summary["steps"][-1:]
+    ]
     facts += ["not to scale"] * view.is_stretched
     lines = [literal(result.summary["title"]), ", ".join(filter(None, facts))]
     figure.suptitle("\n".join(filter(None, lines)), y=1 - 0.12 / height)

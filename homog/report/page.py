@@ -9,6 +9,7 @@ from math import factorial, prod
 from string import Template
 from typing import Any
 
+from homog.report.histories import size_word
 from homog.report.payload import payload
 from homog.results import Result
 
@@ -65,10 +66,12 @@ def _headline(result: Result) -> dict[str, str]:
     }
     if steps:
         last = steps[-1]
-        share = last["cells"] / (factorial(len(shape)) * prod(shape))
+        share = last["cells"] / summary.get("active_cells", factorial(len(shape)) * prod(shape))
         extent = "full resolution" if summary["fine"] else f"{share:.1%} of the fine mesh"
-        facts["Cells at the end"] = f"{last['cells']:,} ({extent})"
-        if last.get("estimated_E_T") is not None:
+        facts[f"{size_word(summary).capitalize()} at the end"] = f"{last['cells']:,} ({extent})"
+        if last.get("estimated_E_T_of_change") is not None:
+            facts["Estimated error"] = f"{last['estimated_E_T_of_change']:.2%} of the change"
+        elif last.get("estimated_E_T") is not None:
             facts["Estimated pressure error"] = f"{last['estimated_E_T']:.2%}"
         facts["Mass balance error"] = f"{last['mass_balance_error']:.1e}"
     if "timings" in summary:
@@ -93,11 +96,13 @@ def _timings(summary: dict[str, Any]) -> dict[str, str]:
 
 
 def _run(summary: dict[str, Any]) -> dict[str, str]:
-    rows = {}
+    rows = {"element": summary["element"]}
+    if summary.get("notes"):
+        rows["note"] = "; ".join(summary["notes"])
     if "ranks" in summary:
         rows["ranks"] = str(summary["ranks"])
         rows["peak memory, all ranks"] = f"{summary['peak_memory_mb']['all_ranks']:,.0f} MB"
-    if not summary["fine"]:
+    if not summary["fine"] and "block" in summary:
         rows["base block, in cells"] = str(summary["block"])
         rows["anisotropy tau_1, tau_2"] = f"{summary['tau_1']:.3g}, {summary['tau_2']:.3g}"
         if counts := summary.get("cell_problems"):

@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 
 from homog.report import fields
 from homog.report.fields import FINE, STYLES
-from homog.report.histories import History, envelope, histories
+from homog.report.histories import History, envelope, histories, size_word
 from homog.report.scales import Scale
 from homog.report.sections import Pixels, Polygons
 from homog.report.views import Picture, View, middle_plane, pictures, plane_through_cells
@@ -19,7 +19,7 @@ from homog.results import Result
 MOST_FRAMES = 101
 MOST_SHOWN = 800_000  # polygons and pixels, over all frames and slices
 MOST_READ = 10_000_000  # cells, over all frames
-DETAIL = {2: 70_000, 3: 25_000}  # polygons or pixels in one map, by the run's dimension
+DETAIL = {1: 2_000, 2: 70_000, 3: 25_000}  # polygons or pixels in one map, by the run's dimension
 _CURVE_POINTS = 600
 _TOP = 4095  # a value's greatest code; holes have the next
 _SLICES = [(2, 1 / 6), (2, 1 / 2), (2, 5 / 6), (1, 1 / 2), (0, 1 / 2)]  # axis, share of the way
@@ -72,8 +72,8 @@ def payload(result: Result) -> dict[str, Any]:
     fine = [view.fine_permeability() for view in views]
     frames = [pictures(views, names, step) for step in steps]
     shown = {name: [view[name].values for frame in frames for view in frame] for name in names}
-    if not any(np.nan_to_num(values).any() for values in shown["indicator"]):
-        del shown["indicator"]
+    if not any(np.nan_to_num(values).any() for values in shown.get("indicator", ())):
+        shown.pop("indicator", None)
     scales = fields.scales_of({FINE: [picture.values for picture in fine], **shown})
 
     arrays = _Arrays()
@@ -82,6 +82,7 @@ def payload(result: Result) -> dict[str, Any]:
             "label": view.label,
             "extent": _extent(view),
             "aspect": view.aspect,
+            "depth": view.is_depth,
             "bounds": view.bounds.T.tolist(),
             "wells": ((view.wells() - view.bounds[0]) / np.ptp(view.bounds, axis=0))
             .round(5)
@@ -104,7 +105,7 @@ def payload(result: Result) -> dict[str, Any]:
         "frames": [_moment(result, step, clock) for step in steps],
         "timeTicks": clock.ticks(),
         "charts": [_chart(each.largest(), clock) for each in histories(result.summary).values()],
-        "note": _note(result, frames),
+        "note": _note(result, views, frames),
         "arrays": arrays.texts,
     }
 
@@ -123,7 +124,8 @@ def _frame_steps(result: Result, views: list[View]) -> list[int]:
         return [0]
     largest = 1 + int(np.argmax(cells))
     shown = sum(view.section(largest).cells.size for view in views)
-    count = min(len(cells) + 1, MOST_FRAMES, MOST_SHOWN // (shown + 1), MOST_READ // max(cells))
+    read = result.summary.get("active_cells", max(cells))
+    count = min(len(cells) + 1, MOST_FRAMES, MOST_SHOWN // (shown + 1), MOST_READ // read)
     return np.unique(np.linspace(0, len(cells), max(count, 3)).round().astype(int)).tolist()
 
 
@@ -132,7 +134,8 @@ def _extent(view: View) -> str:
         f"{axis} from {low:.8g} to {high:.8g}"
         for axis, (low, high) in zip(view.axes, view.bounds.T, strict=True)
     )
-    return f"Across: {across}. Up: {up}." + " Not to scale." * view.is_stretched
+    second = f" {'Down' if view.is_depth else 'Up'}: {up}." if view.axes[1] else ""
+    return f"Across: {across}.{second}" + " Not to scale." * view.is_stretched
 
 
 def _legend(name: str, scale: Scale) -> dict[str, Any]:
@@ -153,7 +156,11 @@ def _legend(name: str, scale: Scale) -> dict[str, Any]:
 
 def _moment(result: Result, step: int, clock: Scale) -> dict[str, Any]:
     steps, time = result.summary["steps"], result.times[step]
-    what = f"step {step} of {len(steps)}, {steps[step - 1]['cells']:,} cells" if step else "start"
+    what = "start"
+    if step:
+        what = (
+            f"step {step} of {len(steps)}, {steps[step - 1]['cells']:,} {size_word(result.summary)}"
+        )
     return {"label": f"t = {time:g} ({what})", "share": float(clock.share(time))}
 
 
@@ -168,14 +175,15 @@ def _chart(history: History, clock: Scale) -> dict[str, Any]:
     return {"name": history.name, "label": history.label, "ticks": scale.ticks(), "lines": lines}
 
 
-def _note(result: Result, frames: list[list[dict[str, Picture]]]) -> str:
+def _note(result: Result, views: list[View], frames: list[list[dict[str, Picture]]]) -> str:
     """How to read the maps, and what they leave out."""
     sentences = [
         "Point at a map to read a value, and click to zoom. Wells are outlined; holes are grey."
     ]
     if len(frames) < len(result.times):
         sentences.append(f"The slider has {len(frames)} of the {len(result.times)} stored times.")
-    if any(isinstance(view["level"].section, Pixels) for frame in frames for view in frame):
+    meshes = [view["level"].section for frame in frames for view in frame if "level" in view]
+    if any([isinstance(mesh, Pixels) for mesh in meshes] or [view.is_sampled for view in views]):
         sentences.append("Where the mesh is too dense to draw, its values are sampled.")
     sentences.append("ParaView shows everything, from series.xdmf.")
     return " ".join(sentences)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES
 from homog.report.fields import FINE, HOLE_COLOUR, STYLES, WELL_COLOUR, field_names
-from homog.report.histories import History, histories
+from homog.report.histories import TOLERANCE, History, histories
 from homog.report.scales import Scale
 from homog.report.sections import Plane, Polygons
 from homog.report.views import Picture, View, middle_plane, pictures
@@ -34,7 +34,7 @@ def plot_field(
 
     Args:
         name: "pressure", "speed", "permeability" (the fine Kxx), "effective_permeability"
-            (K*xx), "level", "indicator" or, with a soil law, "water_content".
+            (K*xx), "level", "indicator", "basis_size" or "water_content", if the run has it.
         step: 0 is the initial state; negative steps count from the end.
         plane: In 3D, the slice, as in ("z", 12.5). By default through the middle.
         mesh: Draw the mesh over the field.
@@ -58,7 +58,8 @@ def plot_history(result: Result, name: str = "well_rates", *, ax: Axes | None = 
 
     Args:
         name: "well_rates", "boundary_rates", "observations", "mean_pressure", "cells",
-            "estimated_E_T", "iterations" or "mass_balance_error".
+            "estimated_E_T", "estimated_E_T_of_change", "well_pressures", "iterations" or
+            "mass_balance_error".
         ax: Where to draw. By default, a new pyplot figure.
     """
     found = histories(result.summary)
@@ -83,8 +84,13 @@ def draw_map(ax: Axes, view: View, name: str, picture: Picture, scale: Scale) ->
         drawn = ax.pcolormesh(*section.edges, values.T, **look)  # type: ignore[arg-type]
     halo = [withStroke(linewidth=2.5, foreground="white")]
     ax.plot(*_one_path(view.wells()), color=WELL_COLOUR, linewidth=1, path_effects=halo)
-    ax.set(xlim=view.bounds[:, 0], ylim=view.bounds[:, 1], facecolor=HOLE_COLOUR)
+    ax.set(
+        xlim=view.bounds[:, 0],
+        ylim=view.bounds[:: -1 if view.is_depth else 1, 1],
+        facecolor=HOLE_COLOUR,
+    )
     ax.set(xlabel=view.axes[0], ylabel=view.axes[1])
+    ax.yaxis.set_visible(bool(view.axes[1]))
     ax.set_box_aspect(1 / view.aspect)
     pad, thickness = (share * max(1, 1.6 / view.aspect) for share in (0.02, 0.025))
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1 + pad, 0, thickness, 1)))
@@ -95,7 +101,7 @@ def draw_map(ax: Axes, view: View, name: str, picture: Picture, scale: Scale) ->
 
 
 def draw_mesh(ax: Axes, view: View, step: int) -> None:
-    """Nothing, if the mesh is too dense to be seen."""
+    """Nothing, if the mesh is too dense to be seen, or is the grid itself."""
     section = view.section(step)
     if isinstance(section, Polygons):
         corners = section.corners
@@ -112,7 +118,13 @@ def _one_path(lines: np.ndarray) -> np.ndarray:
 def draw_history(ax: Axes, history: History) -> None:
     marker = "o" if len(history.times) == 1 else None
     lines = [
-        ax.plot(history.times, curve, marker=marker, label=literal(name))[0]
+        ax.plot(
+            history.times,
+            curve,
+            marker=marker,
+            label=literal(name),
+            ls="--" if name == TOLERANCE else "-",
+        )[0]
         for name, curve in history.curves.items()
     ]
     if "" not in history.curves:
@@ -147,8 +159,8 @@ def _check_name(name: str, names: Collection[str]) -> None:
 def _plane(result: Result, given: tuple[str, float] | None) -> Plane | None:
     if given is None:
         return middle_plane(result)
-    if len(result.edges) == 2:
-        raise InputError("plane: this run is 2D, so it has no slices")
+    if len(result.edges) < 3:
+        raise InputError(f"plane: this run is {len(result.edges)}D, so it has no slices")
     try:
         letter, number = given
         axis, position = AXES.index(letter), float(number)

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.grid.cartesian import AXES
+from homog.grid.cartesian import AXES, Window
 from homog.report.fields import FINE, read_on_mesh
 from homog.report.sections import Pixels, Plane, Polygons, axes_in, mesh_section, outline
 from homog.results import Result
 from homog.results.simplex.sampler import stored_mesh
+from homog.results.two_point.fields import TwoPointFields
 
 # Width over height. A domain beyond these is drawn stretched, so that it can be seen.
 _ASPECTS = (0.4, 5.0)
@@ -20,79 +21,93 @@ class Picture(NamedTuple):
 
 
 class View:
-    """The whole of a 2D result (`plane` is None), or a slice of a 3D one.
+    """The whole of a 1D or 2D result (`plane` is None), or a slice of a 3D one.
 
     A grid or a mesh with more than `detail` cells in view is sampled at about that many points.
     """
 
     def __init__(self, result: Result, plane: Plane | None, detail: int) -> None:
         self.result, self.plane, self._detail = result, plane, detail
-        self.axes = [AXES[axis] for axis in axes_in(plane)]
-        across, up = axes_in(plane)
-        self._edges = (result.edges[across], result.edges[up])
+        edges, (across, up) = result.edges, axes_in(plane)
+        self.axes = [AXES[axis] if axis < len(edges) else "" for axis in (across, up)]
+        strip = np.array([0, np.ptp(edges[0]) / _ASPECTS[1]])
+        self._edges = (edges[across], edges[up] if self.axes[1] else strip)
         self.bounds = np.array([edges[[0, -1]] for edges in self._edges]).T
         width, height = np.ptp(self.bounds, axis=0)
         self.aspect = float(np.clip(width / height, *_ASPECTS))
-        self.is_stretched = self.aspect != float(width / height)
+        self.is_stretched = not np.isclose(self.aspect, width / height)
+        self.is_depth = bool(self.axes[1] and result.reader.gravity[up] > 0)  # so drawn downwards
         self._mesh: tuple[str, Polygons | Pixels] | None = None
+
+        lo, hi = [0] * len(edges), list(result.reader.domain.shape)
+        if plane is not None:
+            lo[plane.axis] = _layer_at(edges[plane.axis], plane.position)
+            hi[plane.axis] = lo[plane.axis] + 1
+        self.window = Window(tuple(lo), tuple(hi))
+        self._shape = np.array([len(edges) - 1 for edges in self._edges])
 
     @property
     def label(self) -> str:
         return "" if self.plane is None else f"{AXES[self.plane.axis]} = {self.plane.position:.6g}"
 
     def wells(self) -> np.ndarray:
-        return outline(
-            self._edges, self.result.reader.fine("well", self._layer(slice(None), slice(None)))
-        )
+        return outline(self._edges, self.result.reader.wells(self.window).reshape(self._shape))
 
     def fine_permeability(self) -> Picture:
-        shape = np.array([len(edges) - 1 for edges in self._edges])
-        strides = -(-shape // self._raster(shape))
-        tensors = self.result.reader.fine(FINE, self._layer(*(slice(0, None, s) for s in strides)))
-        values = tensors.reshape(*tensors.shape[:2], -1)[..., 0]
+        tensors = self.result.reader.fine(FINE, self.window.slices).reshape(*self._shape, -1)
+        return self.of_grid(np.where(tensors.any(axis=-1), tensors[..., 0], np.nan))
+
+    def of_grid(self, values: np.ndarray) -> Picture:
+        """From the values in the cells of `window`."""
+        strides = -(-self._shape // self._raster())
+        shown = values.reshape(self._shape)[:: strides[0], :: strides[1]]
         x, y = (np.append(e[:-1:s], e[-1]) for e, s in zip(self._edges, strides, strict=True))
-        cells = np.where(values > 0, np.arange(values.size).reshape(values.shape), -1)
-        section = Pixels((x, y), cells)
-        return Picture(section, section.show(values.ravel()))
+        cells = np.where(np.isnan(shown), -1, np.arange(shown.size).reshape(shown.shape))
+        return Picture(Pixels((x, y), cells), shown.astype(float))
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the grid has more cells in view than are drawn."""
+        return bool(self._shape.prod() > self._detail)
 
     def section(self, step: int) -> Polygons | Pixels:
-        name = self.result.reader.mesh_name(step)
-        if self._mesh is None or self._mesh[0] != name:
-            polygons = mesh_section(*stored_mesh(self.result.reader, step), self.plane)
-            self._mesh = (name, self._within_detail(polygons))
+        """Of the mesh; where that is the grid itself, its pixels."""
+        run = self.result.reader
+        if isinstance(self.result.fields, TwoPointFields):
+            return self.of_grid(np.zeros(self._shape)).section
+        if self._mesh is None or self._mesh[0] != run.mesh_name(step):
+            polygons = mesh_section(*stored_mesh(run, step), self.plane)
+            self._mesh = (run.mesh_name(step), self._within_detail(polygons))
         return self._mesh[1]
 
     def _within_detail(self, polygons: Polygons) -> Polygons | Pixels:
         if len(polygons.cells) <= self._detail:
             return polygons
-        across, up = self._raster(np.array([len(edges) - 1 for edges in self._edges]))
+        across, up = self._raster()
         return polygons.sampled(self.bounds, (across, up))
 
-    def _raster(self, shape: np.ndarray) -> np.ndarray:
-        """A grid's shape, reduced if need be to `detail` points."""
-        if shape.prod() <= self._detail:
+    def _raster(self) -> np.ndarray:
+        """The grid's shape, reduced if need be to `detail` points."""
+        shape = self._shape
+        if not self.is_sampled:
             return shape
         short = min(shape.min(), max(1, int(np.sqrt(self._detail * shape.min() / shape.max()))))
         return np.roll([short, self._detail // short], shape.argmin())
 
-    def _layer(self, *within: slice) -> tuple[slice | int, ...]:
-        where: list[slice | int] = list(within)
-        if self.plane is not None:
-            axis, position = self.plane
-            where.insert(axis, _layer_at(self.result.edges[axis], position))
-        return tuple(where)
-
 
 def pictures(views: list[View], names: list[str], step: int) -> list[dict[str, Picture]]:
-    """Each view's pictures of the named fields, which are read once for all of them."""
-    values = read_on_mesh(views[0].result, [name for name in names if name != FINE], step)
-    found = []
-    for view in views:
-        theirs = {FINE: view.fine_permeability()} if FINE in names else {}
-        if values:
+    """Each view's pictures of the named fields."""
+    found = [{FINE: view.fine_permeability()} if FINE in names else {} for view in views]
+    result, names = views[0].result, [name for name in names if name != FINE]
+    if isinstance(result.fields, TwoPointFields):  # of which only the slices are read
+        for view, theirs in zip(views, found, strict=True):
+            values = result.fields.on_window(names, step, view.window)
+            theirs |= {name: view.of_grid(values[name]) for name in names}
+    elif names:
+        values = read_on_mesh(result, names, step)
+        for view, theirs in zip(views, found, strict=True):
             section = view.section(step)
-            theirs |= {name: Picture(section, section.show(values[name])) for name in values}
-        found.append(theirs)
+            theirs |= {name: Picture(section, section.show(values[name])) for name in names}
     return found
 
 
@@ -104,10 +119,10 @@ def plane_through_cells(result: Result, axis: int, share: float) -> Plane:
 
 
 def middle_plane(result: Result) -> Plane | None:
-    """The slice across the domain's shortest axis, upright if there is gravity; None in 2D."""
-    if len(result.edges) == 2:
+    """The slice across the domain's shortest axis, upright if there is gravity; None unless 3D."""
+    if len(result.edges) < 3:
         return None
-    down = np.abs(result.summary["case"].get("gravity.direction", (0, 0, 0)))
+    down = np.abs(result.reader.gravity)
     axis = min((2, 1, 0), key=lambda axis: (down[axis], np.ptp(result.edges[axis])))
     return plane_through_cells(result, axis, 0.5)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib import style
 
 from homog.core.files import atomic_write
+from homog.report.fonts import families_for
 from homog.report.overview import overview
 from homog.report.page import page
 from homog.results import Result
@@ -14,13 +15,23 @@ from homog.results import Result
 
 def write_report(result: Result, folder: str | Path) -> Path:
     """Write overview.png and report.html, in place of earlier ones, and return the page's path."""
-    picture = io.BytesIO()
+    write_overview(result, Path(folder))
+    return write_page(result, Path(folder))
+
+
+def write_overview(result: Result, folder: Path) -> None:
+    picture, summary = io.BytesIO(), result.summary
+    names = [name for step in summary["steps"][:1] for name in step.get("observations", ())]
     # The user's own matplotlib settings (TeX, say) must not break the end of a run.
     with style.context("default"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        overview(result).savefig(picture, format="png")
-    folder = Path(folder)
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `families_for` warns, once
+        families = families_for([summary["title"], *summary["wells"], *names])
+        with style.context({"font.family": families}):
+            overview(result).savefig(picture, format="png", pil_kwargs={"compress_level": 3})
     _write(folder / "overview.png", picture.getvalue())
+
+
+def write_page(result: Result, folder: Path) -> Path:
     _write(folder / "report.html", page(result).encode(errors="replace"))
     return folder / "report.html"
 

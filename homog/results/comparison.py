@@ -1,4 +1,4 @@
-"""The error of a run against a reference run."""
+"""The error of a run against a reference run, on either element."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,68 +11,88 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.results.result import Result, load_result
 
+_NO_FLOW = 1e-9  # of the reference's largest flow
+
 
 def compare(result: Result | str | Path, reference: Result | str | Path) -> dict[str, Any]:
     """Errors of `result`, taking `reference` (usually a fine run) as exact.
 
     `E_T` is the relative L2 error of the pressure over space and time, not squared, taken at
-    the centroids of the reference's simplices. `E_T_downscaled` is the same for the downscaled
+    the centroids of the reference's cells. `E_T_downscaled` is the same for the downscaled
     pressure, except with soils. Those have `water_content_error`, the same for the downscaled
     water content, and `water_content_error_of_means` for that of the blocks.
+
+    `E_T_of_change` is the error of the downscaled pressure (a soil's, not downscaled) relative to
+    the reference's change from its initial state. `worst_cell` has the `point` and the `time` of
+    its largest value, and that `error` relative to the largest change.
     """
     run, exact = (r if isinstance(r, Result) else load_result(r) for r in (result, reference))
     _check_comparable(run, exact)
-    errors = space_time_errors(run, _truths(exact))
     last, exact_last = run.summary["steps"][-1], exact.summary["steps"][-1]
     return {
-        **errors,
+        **space_time_errors(run, _truths(exact)),
         **(_water_errors(run, exact) if run.reader.has_soil and exact.reader.has_soil else {}),
         "cell_share": last["cells"] / exact_last["cells"],
-        "well_rate_error": _well_errors(run, exact, "well_rates"),
-        "well_volume_error": {
-            name: _ratio(abs(last["well_volumes"][name] - volume), abs(volume))
-            for name, volume in exact_last["well_volumes"].items()
-            if name in last["well_volumes"]
-        },
+        **_well_errors(run, exact),
     }
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """A reference's simplices and values at one step."""
+    """A reference's cells and values at one step."""
 
     points: np.ndarray
     volumes: np.ndarray
     pressure: np.ndarray
+    initial: np.ndarray | float = 0.0  # the pressure at step 0
 
 
 def space_time_errors(
     run: Result, truths: Iterable[Truth], downscale: bool = True
-) -> dict[str, float | None]:
+) -> dict[str, Any]:
     """Given the truth at each step from 1. Points that are the same array are located once."""
     sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    points = None
+    points, worst, largest_change = None, (-1.0, 0.0, np.empty(0)), 0.0
+    downscale = downscale and not run.reader.has_soil
     for step, (dt, truth) in enumerate(zip(np.diff(run.times), truths, strict=True), 1):
         if truth.points is not points:
             points = truth.points
             probes = {"E_T": run.fields.cell_values("pressure", points)}
-            if downscale and not run.reader.has_soil:
+            if downscale:
                 probes["E_T_downscaled"] = run.fields.fine_pressure(points)
+        exact = np.asarray(truth.pressure, dtype=float)
         for name, probe in probes.items():
-            ours = probe(step)
-            common = ~np.isnan(ours)
-            squares = np.array([ours - truth.pressure, truth.pressure], dtype=float)[:, common] ** 2
-            sums[name] += dt * squares @ truth.volumes[common]
-    return {name: _ratio(*np.sqrt(pair)) for name, pair in sums.items()}
+            error = probe(step) - exact
+            common = ~np.isnan(error)
+            error, weights = np.where(common, error, 0), dt * truth.volumes * common
+            sums[name] += (error**2 @ weights, exact**2 @ weights)
+        change = np.nan_to_num(exact - truth.initial) * common
+        sums["E_T_of_change"] += (error**2 @ weights, change**2 @ weights)
+        largest_change = max(largest_change, np.abs(change).max())
+        if abs(error[cell := np.abs(error).argmax()]) > worst[0]:
+            worst = (abs(error[cell]), float(run.times[step]), truth.points[cell])
+    return {
+        **{name: _ratio(*np.sqrt(pair)) for name, pair in sums.items()},
+        "worst_cell": {
+            "error": _ratio(worst[0], largest_change),
+            "time": worst[1],
+            "point": worst[2].tolist(),
+        },
+    }
 
 
 def _truths(exact: Result) -> Iterator[Truth]:
-    mesh = None
+    mesh, fields = None, exact.fields
     for step in range(1, len(exact.times)):
         if exact.reader.mesh_name(step) != mesh:
-            mesh, snapshot = exact.reader.mesh_name(step), exact.snapshot(step)
-            points, volumes = snapshot.centroids, snapshot.volumes
-        yield Truth(points, volumes, exact.reader.read(step, "pressure"))
+            mesh, (points, volumes) = exact.reader.mesh_name(step), fields.cells(step)
+            is_first = mesh == exact.reader.mesh_name(0)
+            initial = (
+                fields.values("pressure", 0)
+                if is_first
+                else fields.cell_values("pressure", points)(0)
+            )
+        yield Truth(points, volumes, fields.values("pressure", step), initial)
 
 
 def _water_errors(run: Result, exact: Result) -> dict[str, float]:
@@ -80,12 +100,10 @@ def _water_errors(run: Result, exact: Result) -> dict[str, float]:
     for step, (dt, truth) in enumerate(zip(np.diff(exact.times), _truths(exact), strict=True), 1):
         if truth.points is not points:
             points = truth.points
-            fine, coarse = (
-                run.fields.fine_water_content(points),
-                run.fields.cell_values("stored", points),
-            )
+            fine = run.fields.fine_water_content(points)
+            coarse = run.fields.cell_values("stored", points)
             theirs = None if exact.summary["fine"] else exact.fields.fine_water_content(points)
-        means = exact.reader.read(step, "stored")
+        means = exact.fields.values("stored", step)
         water = means if theirs is None else theirs(step)
         terms = np.stack([fine(step) - water, coarse(step) - means, water])
         common = ~np.isnan(terms[1])
@@ -94,18 +112,31 @@ def _water_errors(run: Result, exact: Result) -> dict[str, float]:
     return dict(zip(("water_content_error", "water_content_error_of_means"), errors, strict=True))
 
 
-def _ratio(error: float, size: float) -> float | None:
+def _ratio(error: float, size: float, negligible: float = 0.0) -> float | None:
     """None where the reference is zero and the run is not."""
-    return float(error / size) if size else None if error else 0.0
+    return float(error / size) if size > negligible else None if error > negligible else 0.0
 
 
-def _well_errors(run: Result, exact: Result, key: str) -> dict[str, float | None]:
-    """Each well's relative L2 error over time."""
-    errors, dt = {}, np.diff(exact.times)
+def _well_errors(run: Result, exact: Result) -> dict[str, Any]:
+    """Each well's relative errors. Those of a well with no flow would be ratios of round-off."""
+    steps, span = exact.summary["steps"], exact.times[-1]
+    weights = np.diff(exact.times) / span
+    flows = np.array([[*step["well_rates"].values(), *step["boundary_rates"]] for step in steps])
+    stored = np.array([step["stored"] for step in steps])
+    storing = (np.ptp(stored) + 1e-4 * np.abs(stored).max()) / span
+    least = _NO_FLOW * np.sqrt(weights @ flows**2).max(initial=storing)
+    found: dict[str, Any] = {"well_rate_error": {}, "well_volume_error": {}, "idle_wells": []}
     for name in (name for name in exact.summary["wells"] if name in run.summary["wells"]):
-        ours, theirs = (np.array([s[key][name] for s in r.summary["steps"]]) for r in (run, exact))
-        errors[name] = _ratio(np.sqrt(dt @ (ours - theirs) ** 2), np.sqrt(dt @ theirs**2))
-    return errors
+        ours, theirs = (
+            np.array([step["well_rates"][name] for step in r.summary["steps"]])
+            for r in (run, exact)
+        )
+        error, size = np.sqrt(np.square([ours - theirs, theirs]) @ weights)
+        found["well_rate_error"][name] = _ratio(error, size, least)
+        ours, theirs = (r.summary["steps"][-1]["well_volumes"][name] for r in (run, exact))
+        found["well_volume_error"][name] = _ratio(abs(ours - theirs), abs(theirs), least * span)
+        found["idle_wells"] += [name] if size <= least else []
+    return found
 
 
 def _check_comparable(run: Result, exact: Result) -> None:

@@ -69,7 +69,7 @@ def _write_vtk(fields: Downscaled, stream: BinaryIO) -> None:
     def put(heading: str, values: np.ndarray) -> None:
         stream.write(f"{heading}\n".encode() + values.T.astype(">f8").tobytes() + b"\n")
 
-    planes = [*fields.edges, np.zeros(1)][:3]
+    planes = [*fields.edges, np.zeros(1), np.zeros(1)][:3]
     counts = " ".join(str(len(edges)) for edges in planes)
     head = f"# vtk DataFile Version 3.0\nhomog, t = {fields.time:g}\nBINARY\n"
     stream.write(f"{head}DATASET RECTILINEAR_GRID\nDIMENSIONS {counts}\n".encode())

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from homog.core.errors import InputError
-from homog.grid.cartesian import Domain
+from homog.grid.cartesian import Domain, Window
 from homog.grid.layout import Layout
-from homog.results.records import HEADER, step_name
+from homog.multiscale.downscaling.problem import Side
+from homog.results.records import HEADER, SIDE_ARRAYS, step_name
 from homog.results.store import MemoryStore, Store
 
 
@@ -29,6 +30,12 @@ class Reader:
     @cached_property
     def has_soil(self) -> bool:
         return self.has(0, "water_content")
+
+    @cached_property
+    def gravity(self) -> np.ndarray:
+        case = self.summary["case"]
+        down = np.array(case.get("gravity.direction", [0] * self.domain.dimension), dtype=float)
+        return down * case.get("gravity.weight", 1.0) / (np.linalg.norm(down) or 1.0)
 
     def index(self, step: int) -> int:
         count = len(self.times)
@@ -60,6 +67,24 @@ class Reader:
         """A source or boundary data, which only step 1 holds unless it depends on time."""
         holder = next((index for index in (step, 1) if self.has(index, f"fine/{name}")), None)
         return None if holder is None else self.read(holder, f"fine/{name}", where)
+
+    def side(self, step: int, side: int, window: Window) -> Side | None:
+        """The conditions where a window touches a side of the domain, unless it is sealed."""
+        if not self.domain.on_side(window, side):
+            return None
+        layer = tuple(slice(1) if a == side // 2 else cut for a, cut in enumerate(window.slices))
+        label, held, value = (self.load(step, f"side_{side}/{name}", layer) for name in SIDE_ARRAYS)
+        return None if label is None or held is None or value is None else Side(label, held, value)
+
+    def wells(self, window: Window) -> np.ndarray:
+        """The index of the well that each cell is in, or open to; or -1."""
+        labels = self.fine("well", window.slices)
+        if "completions/cell" in self.arrays(HEADER):
+            cells = np.unravel_index(self.array(HEADER, "completions/cell"), self.domain.shape)
+            index = np.column_stack(cells) - window.lo
+            inside = ((index >= 0) & (index < window.shape)).all(axis=1)
+            labels[tuple(index[inside].T)] = self.array(HEADER, "completions/well")[inside]
+        return labels
 
     def mesh_name(self, step: int) -> str:
         return self.store.notes(step_name(self.index(step)))["mesh"]

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from homog.core.errors import InputError
 from homog.grid.cartesian import point_text
 from homog.results.downscaled import Downscaled
-from homog.results.fields import Snapshot
+from homog.results.fields import Fields, Snapshot
 from homog.results.reader import Reader
 from homog.results.record_file import DamagedFile
 from homog.results.records import HEADER, number_of, step_name
 from homog.results.simplex.fields import SimplexFields
 from homog.results.store import FolderStore, Store
+from homog.results.two_point.fields import TwoPointFields
 
 
 class Result:
@@ -28,7 +29,8 @@ class Result:
 
     def __init__(self, store: Store, summary: dict[str, Any]) -> None:
         self.reader = Reader(store, summary)
-        self.fields = SimplexFields(self.reader)
+        is_two_point = summary["element"] == "two_point"
+        self.fields: Fields = (TwoPointFields if is_two_point else SimplexFields)(self.reader)
         self.summary, self.times = summary, self.reader.times
 
     def __repr__(self) -> str:
@@ -50,6 +52,7 @@ class Result:
         It is that of the simplex around each point. With `downscale` it comes from local
         problems on the fine grid instead, and has the detail that the blocks average out.
         A soil's head is linear between the facets of the simplex, with or without `downscale`.
+        With two-point fluxes it is always the fine cell's.
         """
         points, step = self._checked(points), self.reader.index(step)
         if downscale or self.reader.has_soil:

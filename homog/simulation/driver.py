@@ -16,12 +16,12 @@ from homog.linalg.options import petsc_options, unused_options
 from homog.results import Result
 from homog.results.store import FolderStore, MemoryStore
 from homog.simulation.algorithm import steps
+from homog.simulation.element import Element
 from homog.simulation.folder import check_free, claimed
 from homog.simulation.recorder import Recorder
 from homog.simulation.resources import resource_use
 from homog.simulation.restart import restart
 from homog.simulation.signals import stop_requests
-from homog.simulation.simplex import SimplexElement
 from homog.simulation.totals import RunTotals
 
 log = logging.getLogger("homog")
@@ -44,7 +44,7 @@ def simulate(
     with ExitStack() as stack:
         poll = stack.enter_context(stop_requests(comm))
         options = stack.enter_context(petsc_options(case.solver.petsc))
-        element = SimplexElement(case, comm, fine, watch, poll)
+        element = _element_type(case)(case, comm, fine, watch, poll)
         stack.callback(element.close)
         store = FolderStore(folder) if folder else MemoryStore()
         recorder, stored = Recorder(store, element, fine), None
@@ -100,16 +100,34 @@ def simulate(
 
         last = summary["steps"][-1]
         warnings = [f"solver.petsc.{key}: PETSc never used it" for key in unused_options(options)]
-        if "estimated_E_T" in last:
-            summary["estimated_E_T"] = last["estimated_E_T"]
+        summary |= {key: value for key, value in last.items() if key.startswith("estimated_E_T")}
         wrap_up("finished", [last["warning"], *warnings] if "warning" in last else warnings)
         result = Result(store, summary)
-        with collective_errors(comm):
-            if comm.rank == 0:
-                for warning in summary["warnings"]:
-                    log.warning(warning)
-                if folder and report:
-                    from homog.report import write_report
-
-                    write_report(result, folder)
+        for warning in summary["warnings"] if comm.rank == 0 else ():
+            log.warning(warning)
+        if folder and report:
+            _report(result, folder, comm)
     return result
+
+
+def _element_type(case: Case) -> Callable[..., Element]:
+    """Only the one in use is loaded."""
+    if case.element == "two_point":
+        from homog.simulation.two_point import TwoPointElement
+
+        return TwoPointElement
+    from homog.simulation.simplex import SimplexElement
+
+    return SimplexElement
+
+
+def _report(result: Result, folder: Path, comm: MPI.Comm) -> None:
+    """Two ranks share the work."""
+    with collective_errors(comm):
+        if comm.rank < 2:
+            from homog.report.writing import write_overview, write_page
+
+            if comm.rank == 0:
+                write_overview(result, folder)
+            if comm.rank == min(1, comm.size - 1):
+                write_page(result, folder)

@@ -37,7 +37,10 @@ class Listings:
         self._put("summary.json", json.dumps(head, indent=1).removesuffix("\n}") + listed)
         self._put("series.xdmf", self._series.document(len(steps)))
         if steps and steps[0]["well_rates"]:
-            self._put("wells.csv", _table(steps, {"rate": "well_rates", "volume": "well_volumes"}))
+            quantities = {"rate": "well_rates", "volume": "well_volumes"}
+            if any(key.endswith("].diameter") for key in summary["case"]):
+                quantities["pressure"] = "well_pressures"
+            self._put("wells.csv", _table(steps, quantities))
         if steps and "observations" in steps[0]:
             self._put("observations.csv", _table(steps, {"pressure": "observations"}))
         self._not_before = started + (perf_counter() - started) / _TIME_SHARE

@@ -8,6 +8,8 @@ import numpy as np
 
 from homog.case import Case
 from homog.core.parallel import collective_errors, total
+from homog.flow.problem import CellProblem
+from homog.flow.state import State
 from homog.grid.cartesian import Window
 from homog.medium.fields import FineFields
 from homog.medium.sampling import sample
@@ -43,6 +45,19 @@ def memory_pieces(comm: MPI.Comm, memory: dict[str, Any]) -> list[Piece]:
 def read_memory(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
     kept = {name: array for name, array in arrays.items() if name.startswith("memory/")}
     return {name.removeprefix("memory/"): array[()] for name, array in kept.items()}
+
+
+class Sums:
+    """A state's stored mass, the same without signs, and its mean pressure. Collective."""
+
+    def __init__(self, problem: CellProblem) -> None:
+        self._comm, self._volumes = problem.comm, problem.volumes * problem.active
+        self._volume = float(total(self._comm, [self._volumes.sum()])[0])
+
+    def __call__(self, state: State) -> list[float]:
+        sums = [float(self._volumes @ v) for v in (state.stored, abs(state.stored), state.pressure)]
+        mass, gross, pressure = total(self._comm, sums).tolist() if self._comm.size > 1 else sums
+        return [mass, gross, pressure / self._volume]
 
 
 def observed(case: Case, comm: MPI.Comm, *own: np.ndarray) -> dict[str, float | None]:

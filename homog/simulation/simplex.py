@@ -29,6 +29,7 @@ from homog.simulation.element import Solution
 from homog.simulation.stored_mesh import StoredMesh, read_plans
 
 _DEFAULT_BLOCK = 4
+_HINT = 'in 3D with a diagonal K, grid.element = "two_point" is faster and more accurate'
 
 
 class SimplexElement:
@@ -44,13 +45,17 @@ class SimplexElement:
         block = (None if fine else case.upscaling.block) or (edge,) * case.domain.dimension
         self._medium = FineMedium(case, Layout(case.domain, block), comm, watch)
         self._strategy, self.cells = make_strategy(self._medium), self._medium.cells
+        k = self._medium.fields.permeability
+        is_oblique = k.ndim == 5 and bool((k * (1 - np.eye(3))).any())
+        is_plain = case.domain.dimension == 3 and not is_two_scale(case.medium.permeability)
+        self._suits_two_point = is_plain and not comm.allreduce(is_oblique)
 
     def _build(self, plan: Plan) -> None:
         self.close()
         self.mesh = Discretisation(self._medium, plan, self._poll, self.mesh)
         self._count = int(total(self.comm, [self.mesh.problem.active.sum()])[0])
         self._sampler: Sampler | None = None
-        self._stored = StoredMesh(self.mesh)
+        self._stored, self._sums = StoredMesh(self.mesh), records.Sums(self.mesh.problem)
 
     def start(self, end: float) -> None:
         with self._watch.phase("estimate"):
@@ -94,10 +99,7 @@ class SimplexElement:
         return self._decision.repeat
 
     def sums(self, state: State) -> list[float]:
-        volumes = self.mesh.problem.mesh.volumes * self.mesh.problem.active
-        parts = [volumes @ values for values in (state.stored, abs(state.stored), state.pressure)]
-        mass, gross, pressure, volume = total(self.comm, [*parts, volumes.sum()]).tolist()
-        return [mass, gross, pressure / volume]
+        return self._sums(state)
 
     def _observe(self) -> dict[str, float | None]:
         mesh, active = self.mesh.problem.mesh, self.mesh.problem.active
@@ -135,6 +137,7 @@ class SimplexElement:
             "engine": ", ".join(sorted(set().union(*engines))) or "none",
             "cell_problems": {"solved": sum(solved), "from_cache": sum(cached)},
             "linear_solver": self.mesh.stepper.method,
+            "notes": [_HINT] if self._suits_two_point else [],
             "warnings": [text] if most > full else [],
         }
 

@@ -86,11 +86,13 @@ class RunTotals:
         work, self.work = self.work, _no_work()
         self.outputs += 1
         rain = {"rain_volume": self.rain, "runoff_volume": self.runoff, "runoff_rate": flows.runoff}
+        pressures = dict(zip(names, flows.well_pressures.tolist(), strict=False))
         return {
             "stored": mass,
             "mass_balance_error": imbalance / (max(self.gross, self.initial_gross) or 1.0),
             "well_rates": dict(zip(names, flows.wells.tolist(), strict=True)),
             "well_volumes": dict(zip(names, self.wells, strict=True)),
+            **({"well_pressures": pressures} if pressures else {}),
             "boundary_rates": flows.boundaries.tolist(),
             "boundary_volumes": self.boundaries,
             **(rain if any(item.rain for item in case.boundaries) else {}),

@@ -7,12 +7,11 @@ import numpy as np
 from homog.grid.cartesian import Window, simplex_volumes
 from homog.multiscale.downscaling.balance import balanced_flows
 from homog.multiscale.downscaling.leaves import Cover, LeafFlow, LeafMeans
-from homog.multiscale.downscaling.problem import FineData, LocalProblem, Side, local_problem
+from homog.multiscale.downscaling.problem import FineData, LocalProblem, local_problem
 from homog.multiscale.downscaling.solver import LocalSolver
 from homog.multiscale.downscaling.windows import Tiling
 from homog.results.downscaled import Downscaled
 from homog.results.reader import Reader
-from homog.results.records import SIDE_ARRAYS
 from homog.results.simplex.sampler import Sampler, samplers, stored_corners, stored_tree
 
 
@@ -21,10 +20,7 @@ class Downscaler:
         self._run, self._layout = run, run.layout
         self._domain = self._layout.domain
         self._tiling = Tiling.around_blocks(self._domain.shape, self._layout.block)
-        case = run.summary["case"]
-        self._gravity = np.array(case.get("gravity.direction", [0] * self._domain.dimension), float)
-        if self._gravity.any():
-            self._gravity *= case.get("gravity.weight", 1.0) / np.linalg.norm(self._gravity)
+        case, self._gravity = run.summary["case"], run.gravity
         wells = range(len(run.summary["wells"]))
         self._pressure_wells = [index for index in wells if f"wells[{index}].pressure" in case]
         self._mesh: tuple[str, Window] | None = None
@@ -109,11 +105,7 @@ class Downscaler:
         flow = self._means.flow(state["pressure"], state["traces"], state["flux"])
         flow = LeafFlow(*(values[self._inside] for values in vars(flow).values()))
         source = run.load(step, "source", region.slices)
-        sides = {
-            side: stored_side(run, step, side, region.slices)
-            for side in range(2 * domain.dimension)
-            if domain.on_side(region, side)
-        }
+        sides = {side: run.side(step, side, region) for side in range(2 * domain.dimension)}
         data = FineData(
             domain,
             region,
@@ -159,12 +151,6 @@ class Downscaler:
         names = ("permeability", "capacity", "well")
         self._fine = {name: run.fine(name, region.slices) for name in names}
         self._mesh = (name, region)
-
-
-def stored_side(run: Reader, step: int, side: int, cut: tuple[slice, ...]) -> Side | None:
-    layer = tuple(slice(1) if axis == side // 2 else part for axis, part in enumerate(cut))
-    label, held, value = (run.load(step, f"side_{side}/{name}", layer) for name in SIDE_ARRAYS)
-    return None if label is None or held is None or value is None else Side(label, held, value)
 
 
 def _flat(cells: list[np.ndarray], window: Window) -> np.ndarray:

@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from homog.grid.cartesian import inside_out, swap_last_two
+from homog.grid.cartesian import inside_out, simplex_volumes, swap_last_two
 from homog.physics.soil_set import SoilSet
 from homog.physics.soils import SoilTable
 from homog.results.downscaled import Downscaled
@@ -12,7 +12,7 @@ from homog.results.fields import Probe, Snapshot
 from homog.results.reader import Reader
 from homog.results.records import HEADER
 from homog.results.simplex.downscaler import Downscaler
-from homog.results.simplex.sampler import samplers, stored_mesh
+from homog.results.simplex.sampler import samplers, stored_corners, stored_mesh
 
 
 class SimplexFields:
@@ -30,6 +30,7 @@ class SimplexFields:
         return Snapshot(
             time=float(run.times[step]),
             vertices=vertices,
+            volumes=simplex_volumes(vertices[cells]),
             cells=swap_last_two(cells, wrong),
             flux=swap_last_two(flux, wrong),
             permeability=run.read_mesh(step, "permeability").reshape(-1, 3, 3)[:, :d, :d],
@@ -40,6 +41,13 @@ class SimplexFields:
 
     def downscale(self, step: int) -> Downscaled:
         return self._downscaler.fields(step)
+
+    def cells(self, step: int) -> tuple[np.ndarray, np.ndarray]:
+        corners = stored_corners(self._run, step)
+        return corners.mean(axis=1), simplex_volumes(corners)
+
+    def values(self, name: str, step: int) -> np.ndarray:
+        return self._run.read(step, name)
 
     def cell_values(self, name: str, points: np.ndarray) -> Probe:
         at = samplers(self._run, points)

@@ -1,0 +1,1 @@
+"""Reading and sampling a run on the cells of the grid."""

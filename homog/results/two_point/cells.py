@@ -1,0 +1,50 @@
+"""A stored run's values on the cells of the grid, and what follows from them alone."""
+
+from functools import cached_property
+
+import numpy as np
+
+from homog.grid.cartesian import Window
+from homog.grid.network import Network, cartesian_network
+from homog.physics.storage import Law, PowerLaw, TableLaw
+from homog.results.reader import Reader
+from homog.results.records import HEADER
+
+_NETWORKS_KEPT = 8
+
+
+class Cells:
+    def __init__(self, run: Reader) -> None:
+        self.run = run
+        self._networks: dict[Window, Network] = {}
+
+    def values(self, name: str, step: int, window: Window) -> np.ndarray:
+        """NaN in holes, for the `pressure` and for what is `stored`."""
+        run = self.run
+        if name == "stored" and run.has_soil:
+            name = "water_content"
+        if name == "stored" and self._law:
+            pressure = self.values("pressure", step, window)
+            return run.fine("capacity", window.slices) * self._law.value(pressure)
+        values = run.read(step, name, window.slices)
+        return values.reshape(window.shape + values.shape[3:])
+
+    @cached_property
+    def _law(self) -> Law | None:
+        arrays = self.run.arrays(HEADER)
+        if "law/exponent" in arrays:
+            return PowerLaw(float(arrays["law/exponent"][()]))
+        if "law/stored" in arrays:
+            return TableLaw(arrays["law/pressures"][()], arrays["law/stored"][()])
+        return None
+
+    def network(self, window: Window, is_open: np.ndarray) -> Network:
+        """Among a window's open cells. Those of a few windows are kept, for a report's slices."""
+        if window not in self._networks:
+            if len(self._networks) == _NETWORKS_KEPT:
+                self._networks.clear()
+            k = self.run.fine("permeability", window.slices)
+            network = cartesian_network(self.run.domain.widths(window), k)
+            among_open = is_open.take(network.first) & is_open.take(network.second)
+            self._networks[window] = network[among_open]
+        return self._networks[window]

@@ -1,0 +1,114 @@
+"""A stored run's fields on the two-point element. Every cell is a fine one."""
+
+from functools import cached_property
+
+import numpy as np
+
+from homog.grid.cartesian import Window
+from homog.grid.network import permeability_along
+from homog.results.downscaled import Downscaled
+from homog.results.fields import Probe, Snapshot
+from homog.results.reader import Reader
+from homog.results.two_point import geometry
+from homog.results.two_point.cells import Cells
+from homog.results.two_point.flows import FaceFlows, downscaled
+
+_FEW_POINTS = 8  # are read one by one, and more as the box around them
+
+
+class TwoPointFields:
+    def __init__(self, run: Reader) -> None:
+        self._run, self._cells = run, Cells(run)
+
+    @cached_property
+    def _is_open(self) -> np.ndarray:
+        return ~np.isnan(self._cells.values("pressure", 0, self._run.domain.whole))
+
+    @cached_property
+    def _centres(self) -> np.ndarray:
+        centres = np.broadcast_arrays(*self._run.domain.centres(self._run.domain.whole))
+        return np.column_stack([axis[self._is_open] for axis in centres])
+
+    def cells(self, step: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._centres, self._run.domain.volumes(self._run.domain.whole)[self._is_open]
+
+    def values(self, name: str, step: int) -> np.ndarray:
+        return self._cells.values(name, step, self._run.domain.whole)[self._is_open]
+
+    def snapshot(self, step: int) -> Snapshot:
+        domain, is_open = self._run.domain, self._is_open
+        k, d = self._run.fine("permeability"), domain.dimension
+        diagonal = np.column_stack([permeability_along(k, d, axis)[is_open] for axis in range(d)])
+        flux = self._outflows(step, domain.whole)
+        vertices, cells = geometry.mesh(domain, is_open)
+        return Snapshot(
+            time=float(self._run.times[step]),
+            vertices=vertices,
+            cells=cells,
+            volumes=domain.volumes(domain.whole)[is_open],
+            level=np.zeros(len(cells), dtype=np.int32),
+            permeability=diagonal[:, :, None] * np.eye(d),
+            pressure=self.values("pressure", step),
+            velocity=geometry.velocities(domain, domain.whole, flux)[is_open],
+            flux=flux[is_open],
+            stored=self.values("stored", step),
+            indicator=np.zeros(len(cells)),
+        )
+
+    def _outflows(self, step: int, window: Window) -> np.ndarray:
+        """Through each cell's sides; NaN in a soil that has not stored them."""
+        run = self._run
+        if run.has(step, "flux"):
+            return self._cells.values("flux", step, window)
+        if run.has_soil:
+            return np.full((*window.shape, 2 * run.domain.dimension), np.nan)
+        lo, hi = (
+            np.subtract(window.lo, 1).clip(0),
+            np.minimum(np.add(window.hi, 1), run.domain.shape),
+        )
+        around = Window(tuple(lo.tolist()), tuple(hi.tolist()))
+        inside = tuple(map(slice, window.lo - lo, window.hi - lo))
+        return FaceFlows(self._cells, step, around).by_side()[inside]
+
+    def on_window(self, names: list[str], step: int, window: Window) -> dict[str, np.ndarray]:
+        """Stored fields, or the `speed`; NaN in holes."""
+        found = {"pressure": self._cells.values("pressure", step, window)}
+        for name in set(names) - {"pressure"}:
+            if name == "speed":
+                outflows = self._outflows(step, window)
+                values = np.linalg.norm(
+                    geometry.velocities(self._run.domain, window, outflows), axis=-1
+                )
+            else:
+                values = self._cells.values(name, step, window)
+            found[name] = np.where(np.isnan(found["pressure"]), np.nan, values)
+        return found
+
+    def downscale(self, step: int) -> Downscaled:
+        return downscaled(self._cells, step)
+
+    def cell_values(self, name: str, points: np.ndarray) -> Probe:
+        domain = self._run.domain
+        flat = geometry.locate(domain, domain.whole, points)
+        found = np.flatnonzero(flat >= 0)
+        index = np.column_stack(np.unravel_index(flat[found], domain.shape))
+        one_by_one = len(found) <= _FEW_POINTS and np.prod(domain.shape) > 1e5
+        boxes = []
+        for group in np.arange(len(found)).reshape(-1, 1 if one_by_one else max(len(found), 1)):
+            window = Window.around(index[group], index[group] + 1)
+            place = np.ravel_multi_index(tuple((index[group] - window.lo).T), window.shape)
+            boxes.append((found[group], window, place))
+
+        def at(step: int) -> np.ndarray:
+            values = np.full(len(points), np.nan)
+            for chosen, window, place in boxes:
+                values[chosen] = self._cells.values(name, step, window).take(place)
+            return values
+
+        return at
+
+    def fine_pressure(self, points: np.ndarray) -> Probe:
+        return self.cell_values("pressure", points)
+
+    def fine_water_content(self, points: np.ndarray) -> Probe:
+        return self.cell_values("stored", points)

@@ -1,0 +1,74 @@
+"""The two-point element's cells and states as they are stored. Fluxes follow from pressures."""
+
+import numpy as np
+
+from homog.flow.state import State
+from homog.flow.two_point.problem import TwoPointProblem
+from homog.grid.network import permeability_along
+from homog.physics.storage import PowerLaw, TableLaw
+from homog.results.records import Piece, rows, whole
+from homog.simulation import records
+
+Blocks = tuple[np.ndarray, np.ndarray] | None  # each node's block, and the size of its basis
+
+_HIDDEN_CELL = 32  # in VTK's vtkGhostType
+
+
+class StoredGrid:
+    """What ParaView shows has three axes, with x fastest. Every method is collective."""
+
+    def __init__(self, problem: TwoPointProblem) -> None:
+        self._problem, self._case, self._comm = problem, problem.case, problem.comm
+        window, shape = problem.window, problem.case.domain.shape
+        missing = 3 - len(shape)
+        self._shape, self._own = shape + (1,) * missing, window.shape + (1,) * missing
+        self._start = window.lo + (0,) * missing
+        self._law: dict[str, np.ndarray] = {}  # a user's function cannot be stored, only its values
+        if not self._case.storage.is_soil and isinstance(self._case.law, PowerLaw | TableLaw):
+            self._law = {f"law/{name}": values for name, values in vars(self._case.law).items()}
+
+    def _shown(self, name: str, on_window: np.ndarray, *components: int) -> Piece:
+        values = on_window.reshape(self._own + components)
+        return Piece(name, self._shape + components, self._start, values, True)
+
+    def medium_pieces(self) -> list[Piece]:
+        problem, done = self._problem, self._problem.completions
+        order = np.lexsort((done.cell, done.well))  # the same on any number of ranks
+        completions = {
+            f"completions/{name}": getattr(done, name)[order] for name in ("well", "cell", "index")
+        }
+        pieces = records.medium_pieces(self._case, self._comm, problem.window, problem.fields)
+        return pieces + whole(self._comm, self._law | completions)
+
+    def mesh_pieces(self, blocks: Blocks) -> list[Piece]:
+        """Only for ParaView, but for the blocks. A missing axis has a thickness of 1."""
+        problem, dimension = self._problem, self._case.domain.dimension
+        window, planes = problem.window, [np.array([0.0, 1.0])] * 3
+        for axis, edges in enumerate(self._case.domain.edges):
+            planes[axis] = edges[window.lo[axis] : window.hi[axis] + 1]
+        pieces = rows(self._comm, dict(zip("xyz", planes, strict=True)))
+
+        k = problem.fields.permeability[problem.fields.cut(window)]
+        diagonal = np.zeros((*window.shape, 3), dtype=np.float32)
+        for axis in range(dimension):
+            diagonal[..., axis] = permeability_along(k, dimension, axis)
+        pieces.append(self._shown("permeability", diagonal, 3))
+        if problem.has_holes:
+            hidden = problem.on_window(np.zeros(problem.size, np.uint8), fill=_HIDDEN_CELL)
+            pieces.append(self._shown("vtkGhostType", hidden))
+        if blocks is not None:
+            pieces.append(self._shown("block", problem.on_window(blocks[0].astype(np.int32), -1)))
+        return pieces
+
+    def state_pieces(self, state: State, blocks: Blocks) -> list[Piece]:
+        on_window = self._problem.on_window
+        pieces = [self._shown("pressure", on_window(state.pressure))]
+        if not self._law:
+            name = "water_content" if self._case.storage.is_soil else "stored"
+            pieces.append(self._shown(name, on_window(state.stored)))
+        if sides := state.flux.shape[1]:  # a soil's do not follow from the pressures alone
+            flux = np.stack([on_window(values) for values in state.flux.T], axis=-1)
+            pieces.append(self._shown("flux", flux, sides))
+        if blocks is not None:
+            pieces.append(self._shown("basis_size", on_window(blocks[1].astype(np.uint8), 0)))
+        return pieces
