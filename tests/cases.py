@@ -67,6 +67,11 @@ def two_wells(shape=(16, 12), **sections):
     return homog.Case(**(defaults | sections))
 
 
+def two_point_wells(shape=(16, 12), **sections):
+    grid = {"shape": shape, "cell_size": [1] * len(shape), "element": "two_point"}
+    return two_wells(shape, **({"grid": grid, "adaptivity": {}} | sections))
+
+
 def series(result, key):
     return np.array([step[key] for step in result.summary["steps"]])
 
