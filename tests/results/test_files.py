@@ -3,13 +3,14 @@
 import fcntl
 import shutil
 
+from mpi4py import MPI
+
 import h5py
 import numpy as np
 import pytest
 from cases import assert_same_run, series, two_point_wells, two_wells
 from hypothesis import given
 from hypothesis import strategies as st
-from mpi4py import MPI
 
 import homog
 from homog.results.records import NewRecord, Piece

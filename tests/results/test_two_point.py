@@ -3,10 +3,11 @@
 import os
 import signal
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from cases import lognormal, scattered_points, series, two_point_wells, two_wells
-from mpi4py import MPI
 
 import homog
 
