@@ -44,22 +44,20 @@ class MultiscaleSolver:
     def step(
         self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations
     ) -> tuple[State, Flows]:
-        system, last = self.system, old.pressure
+        system = self.system
         history = old.history if isinstance(old, CheckedState) else History(self.resumed)
         if history.is_fresh:
             old, history = self._corrected_in_blocks(old, history)
         start = system.begin(old, old, time, dt)
-        if not self._same_controls(history.controls, controls := self._controls()):
+        controls = self._controls()
+        if not (is_steady := self._same_controls(history.controls, controls)):
             history = History(history.totals, history.error, controls)
 
         found = None
         if not self._is_sharp(*system.balance.expected_range):
-            # Only a non-linear iteration gains from a start nearer than the old pressure.
-            is_smooth = history.age > 0 and not system.balance.is_linear
+            change = None if history.trend is None else dt * history.trend
             try:
-                pressure = self._first_try(
-                    start, guess().pressure - last if is_smooth else None, log
-                )
+                pressure = self._first_try(start, change, log)
                 found = self._checked(start, pressure, history, time, dt, log)
             except (NotConverged, LinearFailure):
                 log.fallbacks += 1
@@ -68,6 +66,9 @@ class MultiscaleSolver:
             history = history.after_fine_step()
         else:
             (state, flows), history = system.finish(found[0]), found[1]
+            # Only a non-linear iteration gains from a start nearer than the old pressure.
+            if is_steady and not system.balance.is_linear:
+                history = replace(history, trend=(state.pressure - start) / dt)
         history = history.counted(dt, self._estimator.mean_squares(state.pressure), flows.gross)
         return CheckedState(state.pressure, state.traces, state.flux, state.stored, history), flows
 

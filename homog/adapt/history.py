@@ -35,6 +35,7 @@ class History:
     since: float = 0.0  # the time that they took
     squares: tuple[float, float] = (0.0, 0.0)  # of this state's change, and of its pressure
     on_fine_grid: bool = False
+    trend: np.ndarray | None = None  # the pressure's rate of change, under the same controls
 
     def is_due(self, dt: float, residual_norm: Callable[[], float]) -> bool:
         """The error is taken to grow with the residual, and with the time since the last check."""

@@ -22,6 +22,7 @@ from homog.linalg.options import default_options
 from homog.linalg.solver import LinearFailure
 
 _Reason = PETSc.SNES.ConvergedReason
+_ROUGH_L_ITERATIONS = 3
 
 
 class NotConverged(Exception):
@@ -95,11 +96,13 @@ class NonlinearSolver:
         self._log, self._rough = log, rough
         limits = self.system.limits
         tries = list(zip((first, min(first, settings.switch) * 1e-2), limits.l_scheme, strict=True))
+        if rough:  # the L-scheme is slow, and a rough solve is checked by its caller
+            tries[0] = (first, _ROUGH_L_ITERATIONS)
         for switch, self._l_limit in tries + [(0.0, 0)] * limits.l_scheme_alone:
             self._x.array[:] = start
             self._switch, self._newton = switch, switch == np.inf
             self._updates: list[float] = []
-            self._expected = 1.0
+            self._expected = rough if near and rough else 1.0
             self._failure: Exception | None = None
             with np.errstate(all="ignore"):  # a diverging iteration is reported below
                 self._snes.solve(None, self._x)
@@ -151,8 +154,8 @@ class NonlinearSolver:
 
     def _accuracy(self) -> float:
         """Solve as exactly as quadratic convergence needs, and no more than the tolerance does."""
-        if self._rough:
-            return 0.1
+        if self._rough:  # far from the solution, one multigrid cycle is as good as several
+            return 1.0 if self._expected > 20 * self._rough or not self._newton else 0.2
         if not self._newton:
             return 1e-3
         enough = 1e-2 * self._settings.tolerance / self._expected
@@ -175,7 +178,7 @@ class NonlinearSolver:
             return _Reason.CONVERGED_SNORM_RELATIVE
         if update < self._rough and (self._newton or not self._switch):
             return _Reason.CONVERGED_SNORM_RELATIVE
-        self._expected = max(update**2 if self._newton else update, 1e-300)
+        self._expected = max(update**2 if self._newton and not self._rough else update, 1e-300)
         if self._newton:
             least = max(min(self._updates), self._settings.switch)
             limits = self.system.limits

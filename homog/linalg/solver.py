@@ -153,6 +153,11 @@ class LinearSolver:
     def solve(self, load: np.ndarray, accuracy: float, floor: float = 0.0) -> np.ndarray:
         """To a relative `accuracy`, or to an error of norm `floor`. May raise LinearFailure."""
         self._load.array[:] = load
+        if accuracy >= 1 and self._multigrid:
+            self._multigrid.apply(None, self._load, self._solution)
+            self.iterations += 1
+            return self._solution.array.copy()
+        accuracy = min(accuracy, 0.5)
         if self._try_ilu(accuracy):
             return self._solution.array.copy()
         self._last_used = self._ksp
