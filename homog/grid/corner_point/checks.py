@@ -1,0 +1,39 @@
+"""What makes a corner-point grid unusable, and the small flaws that simulators mend."""
+
+import numpy as np
+
+from homog.grid.corner_point.geometry import Geometry
+from homog.grid.corner_point.pillars import along_pillars, at_corners, cross_2d
+
+
+def in_order(geometry: Geometry) -> Geometry:
+    """With each corner moved down to the one above it, where they are out of order."""
+    depths = geometry.depths.copy()
+    for k in range(geometry.shape[2]):
+        if k:
+            np.maximum(
+                depths[:, :, k, ..., 0], depths[:, :, k - 1, ..., 1], depths[:, :, k, ..., 0]
+            )
+        np.maximum(depths[:, :, k, ..., 1], depths[:, :, k, ..., 0], depths[:, :, k, ..., 1])
+    return Geometry(geometry.pillars, depths)
+
+
+def crossed_pillars(geometry: Geometry, cells: np.ndarray) -> np.ndarray:
+    """The cells of a mask whose top or bottom is folded over, or turns against the grid's sense.
+
+    A face may be concave or a triangle, so one corner that turns the other way is no fault.
+    """
+    turns = geometry.by_slab(_turns)
+    sense = 1 if turns.sum(axis=(-2, -1))[cells].sum() >= 0 else -1
+    return cells & ((turns == -sense).sum(axis=-1) >= 2).any(axis=-1)
+
+
+def _turns(part: Geometry) -> np.ndarray:
+    """(ni, nj, nk, top or bottom, 4): the sense in which the pillars turn at each corner."""
+    levels = np.einsum("ijkabc->ijkc", part.depths)[..., None, None] / 4
+    quads = along_pillars(at_corners(part.pillars)[:, :, None, None], levels)
+    along_i, along_j = np.diff(quads, axis=-3), np.diff(quads, axis=-2)
+    turns = cross_2d(along_i, along_j).reshape(*part.shape, 2, 4)
+    # Rounding in the file can turn a corner of a triangle either way.
+    noise = 1e-3 * np.abs(turns).max(axis=-1, keepdims=True)
+    return (turns > noise).astype(np.int8) - (turns < -noise)
