@@ -170,7 +170,7 @@ def _model(
         "seconds": seconds,
     }
     arrays = arrays | {f"widths_{axis}": w for axis, w in zip("xyz", widths, strict=False)}
-    return upscaled.Upscaled(arrays, facts, d == 2 and bool(field.down and field.down[1] > 0))
+    return upscaled.Upscaled(arrays, facts, field.down)
 
 
 def _report(arguments: argparse.Namespace, model: upscaled.Upscaled) -> None:

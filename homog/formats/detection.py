@@ -26,13 +26,13 @@ _SIGNATURES = {
     "npz": rb"PK(\x03\x04|\x05\x06)",
     "mat": rb"MATLAB \d\.\d MAT-file",
     "hdf5": rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n",
+    "eclipse": rb"\0\0\0\x10[A-Z][A-Z0-9 ]{7}| '(FILE|INTE)HEAD' ",  # a simulator's output
     "png": rb"\x89PNG",
     "tiff": rb"II[*+]\0|MM\0[*+]",
 }
 _REFUSALS = {
     rb"\xff\xd8\xff": "JPEG alters the values; use PNG or TIFF",
     rb"\xd0\xcf\x11\xe0": "this is an Office file; save it as CSV",
-    rb"\0\0\0\x10[A-Z][A-Z0-9 ]{7}": "this is binary Eclipse output; export the grid as GRDECL",
     rb"\x80[\x02-\x05]": "this is a Python pickle, which is never loaded; use numpy.save",
     rb"BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!|.{257}ustar": "this is an archive; unpack it first",
     rb"version https://git-lfs": "this is a Git LFS pointer; fetch the file with `git lfs pull`",

@@ -12,6 +12,7 @@ from homog.formats.limits import MAX_VALUES
 NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
 _REPEAT = re.compile(r"(\d+)\*(.*)", re.ASCII)
 _TO_E = str.maketrans("dD", "ee")
+_TO_SPACED = str.maketrans("dD*\n", "ee  ")
 
 
 def error_at(path: Path, line: int, cause: str) -> InputError:
@@ -46,26 +47,39 @@ def parse_runs(text: str, path: Path, line: int, hint: str = "") -> tuple[np.nda
     """
     values, counts = [np.empty(0)], [np.empty(0, dtype=np.int32)]
     for chunk in chunks(text):
-        plain = _plain_numbers(chunk)
-        if plain is None:
-            runs = np.array(list(_runs(chunk, path, line, hint))).reshape(-1, 2)
-            values.append(runs[:, 0])
-            counts.append(runs[:, 1].astype(np.int32))
-        else:
-            values.append(plain)
-            counts.append(np.ones(len(plain), dtype=np.int32))
+        runs = _regular_runs(chunk) or np.reshape(list(_runs(chunk, path, line, hint)), (-1, 2)).T
+        values.append(runs[0])
+        counts.append(runs[1].astype(np.int32))
         line += chunk.count("\n")
     return np.concatenate(values), np.concatenate(counts)
 
 
-def _plain_numbers(chunk: str) -> np.ndarray | None:
-    if "*" in chunk or chunk.isspace() or not chunk.isascii():
+def _regular_runs(chunk: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """All at once, unless a value is defaulted or a word is at fault."""
+    spaced = chunk.translate(_TO_SPACED)
+    if spaced.isspace() or not chunk.isascii():
         return None
     try:
-        values = np.loadtxt([chunk.replace("\n", " ").translate(_TO_E)], comments=None, ndmin=1)
+        numbers = np.loadtxt([spaced], comments=None, ndmin=1)
     except ValueError:
         return None
-    return values if np.isfinite(values).all() else None
+    if not np.isfinite(numbers).all():
+        return None
+    if "*" not in chunk:
+        return numbers, np.ones(len(numbers))
+    codes = np.frombuffer(f" {chunk}".encode(), dtype=np.uint8)
+    blank, stars = codes <= ord(" "), np.flatnonzero(codes == ord("*"))
+    starts = np.flatnonzero(blank[:-1] & ~blank[1:]) + 1
+    if len(numbers) != len(starts) + len(stars):
+        return None
+    repeated = np.searchsorted(starts, stars, "right") - 1
+    at, counts = repeated + np.arange(len(stars)), np.ones(len(starts))
+    counts[repeated] = numbers[at]
+    not_digits = ((codes < ord("0")) | (codes > ord("9"))).cumsum(dtype=np.int32)
+    whole = not_digits[stars - 1] == not_digits[starts[repeated] - 1]
+    if not (whole.all() and counts.min() >= 1 and counts.max() <= MAX_VALUES):
+        return None
+    return np.delete(numbers, at), counts
 
 
 def _runs(chunk: str, path: Path, first: int, hint: str) -> Iterator[tuple[float, int]]:

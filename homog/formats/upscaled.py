@@ -20,7 +20,7 @@ class Upscaled:
 
     arrays: dict[str, np.ndarray]
     facts: dict[str, Any]
-    cross_section: bool = False  # a 2D grid whose y is depth
+    down: tuple[int, ...] | None = None  # the direction of depth, if known
 
     def as_json(self) -> str:
         arrays = {name: a.tolist() for name, a in self.arrays.items() if name != "correctors"}
@@ -62,7 +62,7 @@ def _write_hdf5(model: Upscaled, path: Path) -> None:
 
 def _write_grdecl(model: Upscaled, path: Path) -> None:
     with path.open("w") as file:
-        lines = grdecl_lines(model.arrays, model.facts, model.cross_section)
+        lines = grdecl_lines(model.arrays, model.facts, model.down)
         file.writelines(f"{line}\n" for line in lines)
 
 

@@ -3,71 +3,50 @@
 import numpy as np
 
 from homog.core.errors import InputError
-from homog.formats.eclipse import keywords as kw
-from homog.formats.eclipse.deck import Deck, numbers
+from homog.formats.eclipse.corners import block_sizes, corner_points, node_depths, only_along
+from homog.formats.eclipse.deck import Deck
 from homog.formats.eclipse.records import Keyword
-from homog.formats.limits import spell
 
 _SLACK = 1e-3  # how far a corner may be off, as a share of the thinnest cell
 _SINGLE_PRECISION = 1.2e-7  # most exporters store coordinates no better
 
 
-def cell_widths(deck: Deck) -> tuple[np.ndarray, ...] | None:
-    for name, other in (("COORD", "ZCORN"), ("ZCORN", "COORD")):
-        if name in deck.given and other not in deck.given:
-            raise deck.given[name].error(f"{name} comes without {other}")
-    if "COORD" in deck.given:
-        return (
-            *_pillar_widths(deck, deck.given["COORD"]),
-            _layer_widths(deck, deck.given["ZCORN"]),
-        )
-    widths = [_block_widths(deck, axis) for axis in range(3)]
-    found = [width for width in widths if width is not None]
-    if found and len(found) < 3:
-        absent = next(f"D{a}" for a, width in zip("XYZ", widths, strict=True) if width is None)
-        present = next(k for n, k in (deck.given | deck.last).items() if n[:2] in kw.TOP_LAYER)
-        raise present.error(f"the grid has cell sizes, but no {absent}")
-    _check_flat(deck, found[2] if found else None)
-    return tuple(found) or None
+class NotAField(InputError):
+    """A reservoir model that no field on a Cartesian grid can stand for."""
+
+    def __init__(self, message: object) -> None:
+        advice = ". As a case's `grid.file`, it is read whole"
+        super().__init__(str(message).removesuffix(advice) + advice)
+
+
+def cell_widths(deck: Deck) -> tuple[tuple[np.ndarray, ...] | None, bool]:
+    """The widths along each axis, if the deck has them, and whether layer 1 is the top one."""
+    if geometry := corner_points(deck):
+        dx, dy = _pillar_widths(deck.given["COORD"], geometry.pillars)
+        dz, column = _layer_widths(deck.given["ZCORN"], geometry.depths), geometry.depths[0, 0]
+        return (dx, dy, dz), bool(column[-1, 0, 0, 1] > column[0, 0, 0, 0])
+    sizes, widths = block_sizes(deck), None
+    if sizes:
+        widths = tuple(only_along(deck, size, axis) for axis, size in enumerate(sizes[:2]))
+        dz = sizes[2][0, 0].copy()
+        if not np.allclose(sizes[2], dz, rtol=1e-6, atol=0):
+            raise _not_cartesian(deck.last["DZ"], "DZ varies with more than K")
+        if dz.min() <= 0:
+            keyword = deck.last.get("DZ") or deck.given["DZV"]
+            raise keyword.error(f"DZ is {dz.min():g}, but cell sizes must be positive")
+        widths += (dz,)
+    _check_flat(deck, widths[2] if widths else None)
+    return widths, True
 
 
 def _not_cartesian(keyword: Keyword, reason: str) -> InputError:
-    return keyword.error(f"the grid is not Cartesian: {reason}; resample it onto a regular grid")
-
-
-def _values(deck: Deck, keyword: Keyword, count: int) -> np.ndarray:
-    values = numbers(keyword, count, of=f"a grid of {spell(deck.shape)}")
-    if not (np.abs(values) < 1e30).all():
-        raise keyword.error(f"{keyword.name} has values that are left out or out of range")
-    return values
-
-
-def _block_widths(deck: Deck, axis: int) -> np.ndarray | None:
-    name = f"D{'XYZ'[axis]}"
-    if name in deck:
-        keyword, sizes = deck.last[name], deck.array(name)
-        for k in range(1, deck.shape[2]):  # a layer that is left out is like the one above
-            np.copyto(sizes[..., k], sizes[..., k - 1], where=np.isnan(sizes[..., k]))
-        rows = np.moveaxis(deck.complete(name), axis, -1)
-        widths = rows[0, 0]
-        if not np.allclose(rows, widths, rtol=1e-6, atol=0):
-            raise _not_cartesian(keyword, f"{name} varies with more than {'IJK'[axis]}")
-    elif f"{name}V" in deck.given:
-        keyword = deck.given[f"{name}V"]
-        widths = _values(deck, keyword, deck.shape[axis])
-    else:
-        return None
-    if widths.min() <= 0:
-        raise keyword.error(f"{name} is {widths.min():g}, but cell sizes must be positive")
-    return widths.copy()
+    return NotAField(keyword.error(f"the grid is not Cartesian: {reason}"))
 
 
 def _check_flat(deck: Deck, heights: np.ndarray | None) -> None:
     slack = _SLACK * (1.0 if heights is None else heights.min())
-    if "DEPTHZ" in deck.given:
-        depths = _values(deck, deck.given["DEPTHZ"], (deck.shape[0] + 1) * (deck.shape[1] + 1))
-        if np.ptp(depths) > slack:
-            raise _not_cartesian(deck.given["DEPTHZ"], "DEPTHZ gives a top that is not level")
+    if "DEPTHZ" in deck.given and np.ptp(node_depths(deck)) > slack:
+        raise _not_cartesian(deck.given["DEPTHZ"], "DEPTHZ gives a top that is not level")
     if "DEPTH" in deck:
         raise deck.left_out("DEPTH", "moves cells")
     if "TOPS" in deck:
@@ -76,7 +55,7 @@ def _check_flat(deck: Deck, heights: np.ndarray | None) -> None:
         known = tops[np.isfinite(tops)]
         if known.size and np.ptp(known) > slack + _SINGLE_PRECISION * np.abs(known).max():
             effect = f"puts layers up to {np.ptp(known):g} off level, or apart"
-            raise deck.left_out("TOPS", f"{effect}, so the grid is not Cartesian")
+            raise NotAField(deck.left_out("TOPS", f"{effect}, so the grid is not Cartesian"))
 
 
 def _tolerances(coordinates: np.ndarray, widths: np.ndarray) -> tuple[float, float]:
@@ -86,9 +65,8 @@ def _tolerances(coordinates: np.ndarray, widths: np.ndarray) -> tuple[float, flo
     return rounding, rounding + _SLACK * thinnest
 
 
-def _pillar_widths(deck: Deck, keyword: Keyword) -> tuple[np.ndarray, np.ndarray]:
-    nx, ny, _ = deck.shape
-    ends = _values(deck, keyword, 6 * (nx + 1) * (ny + 1)).reshape(ny + 1, nx + 1, 2, 3)
+def _pillar_widths(keyword: Keyword, pillars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    ends = pillars.swapaxes(0, 1)
     top, bottom = (ends[:, :, end, 0] + 1j * ends[:, :, end, 1] for end in (0, 1))
     # In the grid's own frame, since a grid that is only turned on the map is still Cartesian.
     along = top[0, -1] - top[0, 0]
@@ -106,9 +84,8 @@ def _pillar_widths(deck: Deck, keyword: Keyword) -> tuple[np.ndarray, np.ndarray
     return _widths(keyword, x, rounding, "I"), _widths(keyword, y, rounding, "J")
 
 
-def _layer_widths(deck: Deck, keyword: Keyword) -> np.ndarray:
-    nx, ny, nz = deck.shape
-    faces = _values(deck, keyword, 8 * nx * ny * nz).reshape(2 * nz, -1)
+def _layer_widths(keyword: Keyword, corners: np.ndarray) -> np.ndarray:
+    faces = corners.transpose(2, 5, 1, 4, 0, 3).reshape(2 * corners.shape[2], -1)
     depths, relief = faces[:, 0], np.ptp(faces, axis=1)
     rounding, slack = _tolerances(depths, depths[1::2] - depths[::2])
     if relief.max() > slack:

@@ -1,66 +1,66 @@
 """From a deck's arrays to the field that a simulator would use."""
 
-from functools import reduce
-
 import numpy as np
 
 from homog.formats.eclipse import keywords as kw
 from homog.formats.eclipse.deck import Deck
-from homog.formats.eclipse.records import Keyword
-from homog.formats.numbers import quoted, to_float
+from homog.formats.eclipse.geometry import NotAField
+from homog.formats.eclipse.pinch import read_pinch
+from homog.formats.eclipse.pores import Pores
+from homog.formats.eclipse.records import RESULTS
+from homog.formats.eclipse.units import MILLIDARCY, Units
+from homog.grid.network import half_transmissibility, in_series
 
-_CUBIC_FEET_A_BARREL = 9702 / 1728
-
-
-def _setting(keyword: Keyword, default: float) -> float:
-    item = [*keyword.records[0].items(), None][0]
-    value = default if item is None else to_float(item)
-    if value is None:
-        raise keyword.error(f"{quoted(item or '')} in {keyword.name} is not a finite number")
-    return value
+_NO_PERMEABILITY = "changes the flow across faces, as no permeability can"
 
 
-def _factor(deck: Deck, name: str, active: np.ndarray) -> np.ndarray | float:
-    return deck.complete(name, active) if name in deck else 1.0
-
-
-def active_cells(deck: Deck, widths: tuple[np.ndarray, ...] | None, feet: bool) -> np.ndarray:
-    """The cells that ACTNUM and the least pore volume leave."""
-    active = deck.complete("ACTNUM") != 0 if "ACTNUM" in deck else np.ones(deck.shape, dtype=bool)
-    least = deck.last.get("MINPVV") or deck.given.get("MINPV") or deck.given.get("MINPORV")
-    removed = np.zeros(deck.shape, dtype=bool)
-    if least:
-        if widths is None or "PORO" not in deck or "PORV" in deck:
-            raise least.refusal("removes cells by a pore volume that is not PORO times their size")
-        pores = reduce(np.multiply.outer, widths) * deck.complete("PORO", active)
-        pores *= _factor(deck, "NTG", active) * _factor(deck, "MULTPV", active)
-        limit = deck.array("MINPVV") if "MINPVV" in deck else _setting(least, 1e-6)
-        removed = active & (pores < limit * (_CUBIC_FEET_A_BARREL if feet else 1))
-        active &= ~removed
-    if pinch := deck.given.get("PINCH"):
-        thin = widths is not None and ~active & (widths[2] <= _setting(pinch, 1e-3))
-        if (removed | thin)[..., 1:-1].any():
-            raise pinch.refusal("connects layers across inactive cells")
-    return active
-
-
-def check_connections(deck: Deck, active: np.ndarray) -> None:
+def check_connections(
+    deck: Deck, units: Units, pores: Pores, widths: tuple[np.ndarray, ...] | None
+) -> None:
     """Refuse what changes the flow between cells in a way that no permeability can."""
     for name, effect in kw.CONNECTIONS.items():
         if name in deck.given:
-            raise deck.given[name].refusal(effect)
+            error = deck.given[name].refusal(effect)
+            raise error if name in kw.AQUIFERS else NotAField(error)
     for name in sorted(kw.MULTIPLIERS | kw.TRANSMISSIBILITY):
-        if name in deck and (name in kw.TRANSMISSIBILITY or (deck.array(name)[active] != 1).any()):
-            raise deck.left_out(name, "changes the flow across faces, as no permeability can")
+        if name in deck and (name in kw.COMPUTED or (deck.array(name)[pores.active] != 1).any()):
+            raise NotAField(deck.left_out(name, _NO_PERMEABILITY))
+    if pinch := read_pinch(deck, units):
+        thin = widths is not None and widths[2] * units.grid_length <= pinch.thickness
+        if ((pores.removed & pinch.any_removed) | (~pores.active & thin))[..., 1:-1].any():
+            keyword = deck.given.get("PINCH") or deck.given["PINCHOUT"]
+            raise NotAField(keyword.refusal("connects layers across inactive cells"))
+    if widths is not None:
+        _check_stored(deck, units, pores, [width * units.grid_length for width in widths])
 
 
-def effective(deck: Deck, name: str, active: np.ndarray) -> np.ndarray:
+def effective(deck: Deck, name: str, pores: Pores) -> np.ndarray:
     """An array with inactive cells at 0. Net-to-gross scales horizontal flow and pore volume."""
-    values = deck.complete(name, active)
-    if name in ("PERMX", "PERMY", "PERMXX", "PERMYY", "PERMXY", "PORO"):
-        values = values * _factor(deck, "NTG", active)
+    if name == "PORO" and "PORV" in deck:
+        values = pores.fraction
+        if not np.isfinite(values[pores.active]).all():
+            raise deck.left_out("PORV", "overrides PORO, but the cells' volumes are not known")
+    else:
+        values = deck.complete(name, pores.active)
     if name == "PORO":
-        if "PORV" in deck:
-            raise deck.left_out("PORV", "overrides PORO")
-        values = values * _factor(deck, "MULTPV", active)
-    return values if active.all() else np.where(active, values, 0.0)
+        values = pores.fraction
+    elif name in ("PERMX", "PERMY", "PERMXX", "PERMYY", "PERMXY"):
+        values = values * pores.net_to_gross
+    return values if pores.active.all() else np.where(pores.active, values, 0.0)
+
+
+def _check_stored(deck: Deck, units: Units, pores: Pores, widths: list[np.ndarray]) -> None:
+    """An INIT file may show a deck's multipliers and edits only in its transmissibilities."""
+    if "TRANNNC" in deck.given and deck.given["TRANNNC"].section == RESULTS:
+        raise NotAField(deck.left_out("TRANNNC", kw.CONNECTIONS["NNC"]))
+    for axis, letter in enumerate("XYZ"):
+        stored = deck.given.get(f"TRAN{letter}")
+        asked = any(f"MULT{letter}{sign}" in deck.ignored for sign in ("", "-"))
+        if stored is None or stored.values is None or f"PERM{letter}" not in deck or asked:
+            continue
+        k = effective(deck, f"PERM{letter}", pores) * MILLIDARCY
+        half = half_transmissibility(widths, k, axis).swapaxes(0, axis)
+        theirs = stored.values.reshape(deck.shape, order="F").swapaxes(0, axis)[:-1]
+        ours = in_series(half[:-1], half[1:]) / units.transmissibility
+        if not np.allclose(theirs, ours, rtol=0.02, atol=1e-6):
+            raise NotAField(deck.left_out(stored.name, _NO_PERMEABILITY))

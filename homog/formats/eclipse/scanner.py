@@ -2,13 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from homog.formats.eclipse import keywords as kw
-from homog.formats.eclipse.records import KEYWORD, LONE_KEYWORD, UNNAMED, Cursor, Keyword, Record
+from homog.formats.eclipse.records import KEYWORD, UNNAMED, Cursor, Keyword, Record
 from homog.formats.limits import MAX_INCLUDE_DEPTH, MAX_INCLUDES
 from homog.formats.numbers import error_at, quoted
 from homog.formats.source import Request
+
+STRUCTURE = kw.SECTIONS | {"INCLUDE", "PATHS", "END", "ENDINC", "SKIP", "SKIP100", "TITLE"}
+_IN_RUNSPEC = {"DIMENS", "GRIDOPTS", "NONNC", "NINEPOIN", *kw.UNIT_SYSTEMS, *kw.OTHER_GRIDS}
+_ONLY_IN_GRID = kw.CELL_ARRAYS | kw.GEOMETRY | kw.OPERATIONS | {*kw.CONNECTIONS, "MINPV", "PINCH"}
 
 
 class Scanner:
@@ -17,10 +22,10 @@ class Scanner:
     def __init__(self, request: Request) -> None:
         self.files: list[Path] = []
         self._root = request.path
-        self._ignored = {name.upper() for name in request.options.ignore or ()}
+        self._ignored = {kw.canonical(name) for name in request.options.ignore or ()}
         self._wanted = {name.upper() for name in request.options.variable or ()} - kw.KNOWN
         self._unmet = set(self._wanted)
-        self._section, self._ended, self._includes = "GRID", False, 0
+        self.section, self._ended, self._includes = "GRID", False, 0
         self._aliases: dict[str, str] = {}
 
     def scan(self, path: Path, parents: tuple[Path, ...] = ()) -> Iterator[Keyword]:
@@ -29,10 +34,8 @@ class Scanner:
             yield Keyword(UNNAMED, (cursor.record(UNNAMED),), path, 1)
         while not self._ended and (keyword := self._next(cursor)) and keyword.name != "ENDINC":
             if keyword.name in kw.SECTIONS:
-                self._section = keyword.name
-            beyond = self._section not in (*kw.GRID_SECTIONS, "RUNSPEC")
-            late = self._section in ("SUMMARY", "SCHEDULE")
-            self._ended = keyword.name == "END" or late or (beyond and not self._unmet)
+                self.section = keyword.name
+            self._ended = keyword.name == "END" or self.has_enough()
             if keyword.name in self._ignored:
                 continue
             if keyword.name == "INCLUDE":
@@ -44,8 +47,12 @@ class Scanner:
             else:
                 yield keyword
 
+    def has_enough(self) -> bool:
+        beyond = self.section not in (*kw.GRID_SECTIONS, "RUNSPEC")
+        return self.section in ("SUMMARY", "SCHEDULE") or (beyond and not self._unmet)
+
     def _next(self, cursor: Cursor) -> Keyword | None:
-        while word := self._seek(cursor):
+        while word := self.seek(cursor):
             found, line = KEYWORD.match(cursor.text, cursor.position), cursor.line
             if word[0] == "/":  # exporters leave stray slashes
                 cursor.rest_of_line()
@@ -53,6 +60,7 @@ class Scanner:
             if not found:
                 raise error_at(cursor.path, line, f"expected a keyword, but found {quoted(word)}")
             name = found[0].upper()
+            name = name if name in self._wanted else kw.canonical(name)
             cursor.move(found.end())
             if name in ("SKIP", "SKIP100"):
                 if not cursor.find_lone({"ENDSKIP"}):
@@ -61,34 +69,34 @@ class Scanner:
                 cursor.next_word()
                 cursor.rest_of_line()
             elif name != "SKIP300":
-                keyword = Keyword(name, (), cursor.path, line)
-                return Keyword(name, self._records(cursor, keyword), cursor.path, line)
+                cursor.skip_remark(name)
+                keyword = Keyword(name, (), cursor.path, line, self.section)
+                return replace(keyword, records=self.records(cursor, keyword))
         return None
 
-    def _seek(self, cursor: Cursor) -> str | None:
+    def seek(self, cursor: Cursor) -> str | None:
         """The next word that may matter. Outside the grid sections, few do."""
-        if self._section in kw.GRID_SECTIONS:
+        if self.section in kw.GRID_SECTIONS:
             return cursor.next_word()
-        names = {"INCLUDE", "PATHS", "END", "ENDINC", "SKIP", "SKIP100", "TITLE", *kw.SECTIONS}
-        if self._section == "RUNSPEC":
-            names |= {"DIMENS", *kw.UNIT_SYSTEMS, *kw.OTHER_GRIDS}
-            while (word := cursor.next_word()) and word.upper() not in names:
+        names = STRUCTURE
+        if self.section == "RUNSPEC":
+            while (word := cursor.next_word()) and kw.canonical(word) not in names | _IN_RUNSPEC:
+                if kw.canonical(word) in _ONLY_IN_GRID:
+                    cause = f"{word} is in RUNSPEC, but belongs after the keyword GRID"
+                    raise error_at(cursor.path, cursor.line, cause)
                 cursor.rest_of_line()
             return word
         names |= {"BOX", "ENDBOX", *kw.OPERATIONS, *kw.OTHER_OPERATIONS, *self._wanted}
         return cursor.next_word() if cursor.find_lone(names) else None
 
-    def _records(self, cursor: Cursor, keyword: Keyword) -> tuple[Record, ...]:
+    def records(self, cursor: Cursor, keyword: Keyword) -> tuple[Record, ...]:
         name = keyword.name
         if name in kw.NO_RECORD:
             return ()
         if name in kw.OTHER_GRIDS and name not in self._ignored:
             raise keyword.refusal(kw.OTHER_GRIDS[name])
         if name in kw.RECORD_LISTS or name in kw.CONNECTIONS:
-            records = []
-            while (record := cursor.record(name)).text.strip():
-                records.append(_closed(record, name))
-            return tuple(records)
+            return cursor.record_list(name)
         if name in self._ignored and name not in kw.KNOWN - set(kw.OTHER_GRIDS):
             cursor.rest_of_line()  # its layout is not known, so its end is the next keyword
             while (word := cursor.next_word()) and word.upper() not in kw.KNOWN | self._wanted:
@@ -96,16 +104,18 @@ class Scanner:
             return ()
         if name not in kw.KNOWN and not re.match(r"[-+.\d]", cursor.next_word() or ""):
             raise keyword.refusal("is an unknown keyword")
-        if self._section in kw.GRID_SECTIONS:
+        if self.section in kw.GRID_SECTIONS:
             self._unmet.discard(name)
         record = cursor.record(name)
-        return (_closed(record, name) if name in kw.HARMLESS | kw.SETTINGS else record,)
+        return (record.closed(name) if name in kw.HARMLESS | kw.SETTINGS else record,)
 
     def _included(self, keyword: Keyword, chain: tuple[Path, ...]) -> Path:
         items = keyword.records[0].items()
         if len(items) != 1 or not items[0]:
             raise keyword.error("INCLUDE takes one file name, in quotes if it has spaces")
-        name = re.sub(r"\$\w+", lambda m: self._aliases.get(m[0], m[0]), items[0])
+        name = items[0]
+        for pattern in (r"\$[\w-]+", r"\$\w+"):  # a hyphen may be in an alias, or follow it
+            name = re.sub(pattern, lambda found: self._aliases.get(found[0], found[0]), name)
         folders = (self._root.parent, keyword.path.parent)
         path = next(filter(None, (_locate(f, name.replace("\\", "/")) for f in folders)), None)
         self._includes += 1
@@ -119,15 +129,6 @@ class Scanner:
         if path not in self.files:
             self.files.append(path)
         return path
-
-
-def _closed(record: Record, name: str) -> Record:
-    """Refuse a record that has run on into the next keyword, which would be lost."""
-    if not name.startswith("RPT"):
-        for found in LONE_KEYWORD.finditer(record.text):
-            if found[1].upper() in kw.KNOWN - kw.UNIT_SYSTEMS:
-                raise record.error(f"{name} runs on into {found[1]}; a closing / is missing")
-    return record
 
 
 def _locate(folder: Path, name: str) -> Path | None:
