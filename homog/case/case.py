@@ -23,6 +23,7 @@ from homog.case.fields import (
     Supplied,
     Written,
 )
+from homog.case.grid_file import check_grid_file, medium_from_file
 from homog.case.numerics import Adaptivity, Grid, Solver, Time, Upscaling
 from homog.case.physics import (
     Boundary,
@@ -70,8 +71,10 @@ class Case(Section):
     solver: Solver = Constraint(default_factory=Solver)
 
     @cached_property
-    def domain(self) -> Domain:
-        """The grid's planes along each axis."""
+    def domain(self) -> Any:
+        """The grid: a Cartesian `Domain`, or with `grid.file` a `CornerPointDomain`."""
+        if self.grid.file:
+            return self.grid.file.domain
         shape, stored_widths = self._grid_shape()
         if prod(shape) > MAX_CELLS or max(shape) > MAX_AXIS:
             raise ValueError(
@@ -103,7 +106,7 @@ class Case(Section):
 
     @property
     def element(self) -> str:
-        return self.grid.element or "simplex"
+        return self.grid.element or ("two_point" if self.grid.file else "simplex")
 
     @cached_property
     def initial_pressure(self) -> Field:
@@ -157,7 +160,8 @@ class Case(Section):
 
     def _complete(self) -> None:
         """Fill in what a section cannot know by itself: it depends on the units, or on time 0."""
-        medium, storage = with_textures(self.medium, self.storage, self.units, self.gravity)
+        medium = medium_from_file(self) if self.grid.file else self.medium
+        medium, storage = with_textures(medium, self.storage, self.units, self.gravity)
         if isinstance(medium.permeability, Supplied) and storage.texture is None:
             raise ValueError("medium.permeability: this is required")
         calendar = Calendar(self.entries(), self.time, self.units)
@@ -192,6 +196,8 @@ class Case(Section):
                     f"observations[{index}].point: {point_text(observation.point)} "
                     f"is outside the domain {self.domain}"
                 )
+        if self.grid.file:
+            check_grid_file(self)
         for place, soil in soil_sections(self.storage, self.medium).values():
             if soil.kr is not None:
                 users_law(soil, self.parameters, place)

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field as Constraint
 from pydantic import (
+    BeforeValidator,
     NonNegativeFloat,
     NonNegativeInt,
     PlainValidator,
@@ -15,7 +15,9 @@ from pydantic import (
     PositiveInt,
     model_validator,
 )
+from pydantic import Field as Constraint
 
+from homog.case.grid_file import GridFile, as_grid_file
 from homog.case.physics import Point
 from homog.case.section import Section
 
@@ -38,19 +40,45 @@ def _as_widths(given: Any) -> tuple[float | tuple[float, ...], ...]:
     return tuple(tuple(axis.tolist()) if axis.ndim else float(axis) for axis in axes)
 
 
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
 class Grid(Section):
-    """The fine grid. Its shape, and cell sizes, may come from the permeability's file instead."""
+    """The fine grid. Its shape, and cell sizes, may come from the permeability's file instead.
+
+    Or it is a reservoir model's `file`, less the keywords to `ignore`. Its permeability is divided
+    by `viscosity`, which a case file gives in [fluid].
+    """
 
     shape: Counts | None = None
     size: Annotated[tuple[PositiveFloat, ...], Constraint(min_length=2, max_length=3)] | None = None
     cell_size: Annotated[tuple, PlainValidator(_as_widths)] | None = None
     origin: Point | None = None
     element: Literal["simplex", "two_point"] | None = None
+    file: Annotated[GridFile, PlainValidator(as_grid_file)] | None = None
+    ignore: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
+    viscosity: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _one_extent(self) -> Self:
         if self.size and self.cell_size:
             self.require_one("size", "cell_size")
+        return self
+
+    @model_validator(mode="after")
+    def _file_or_box(self) -> Self:
+        if self.file is None:
+            if self.ignore or self.viscosity:
+                raise ValueError(f"{'ignore' if self.ignore else 'viscosity'} belongs to a file")
+            return self
+        for key in type(self).model_fields.keys() - {"file", "ignore", "viscosity", "element"}:
+            if getattr(self, key) is not None:
+                raise ValueError(f"the file gives the whole geometry, so leave out {key}")
+        if self.element == "simplex":
+            raise ValueError('a file needs element = "two_point"')
+        if self.file.ignore != self.ignore:
+            vars(self)["file"] = GridFile(self.file.path, self.ignore)
         return self
 
 

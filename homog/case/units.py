@@ -83,6 +83,7 @@ class _Converter:
         values = [*self._parameters.values(), *(slot.value for slot in self._slots)]
         return (
             "fluid" in self._case
+            or {"file", "viscosity"} & set(self._section("grid")) == {"file"}
             or any("unit" in file or "time_unit" in file for file in files)
             or any(self._measured(value).quantities for value in values)
         )
@@ -100,6 +101,10 @@ class _Converter:
         self._settle_kinds()
         plain = [slot for slot in self._slots if not self._convert(slot)]
         self._accept_as_si(plain)
+        if "file" in (grid := self._section("grid")):
+            if "viscosity" in grid:
+                raise InputError("grid.viscosity: in a case with units, give it in [fluid]")
+            grid["viscosity"] = 1 / self._fluid.factor(AREA, MOBILITY, self._pressure, "grid.file")
         gravity = self._section("gravity")
         if gravity and "weight" not in gravity and self._pressure == PASCAL:
             gravity["weight"] = self._fluid.weight("gravity")
@@ -143,6 +148,8 @@ class _Converter:
 
     def _grid_dimension(self, rate: Slot) -> int:
         grid, box = self._section("grid"), rate.holder.get("box", rate.holder.get("cells"))
+        if "file" in grid:
+            return 3
         lists = [grid.get(key) for key in ("shape", "size", "cell_size", "origin")]
         lists += [self._section("upscaling").get("block"), isinstance(box, list) and box and box[0]]
         for per_axis in lists:

@@ -48,7 +48,12 @@ def _of_well(
     )
     if d < 3:
         k[:, d:] = k[:, :d].prod(axis=1, keepdims=True) ** (1 / d)
-    widths[:, :d] = domain.box_widths(cells, cells + 1)
+    if case.grid.file:
+        for row, cell in zip(widths, cells, strict=True):
+            row[:] = domain.extents(Window(tuple(cell), tuple(cell + 1))).ravel()
+        widths[:, 2] *= fields.net_to_gross[at]
+    else:
+        widths[:, :d] = domain.box_widths(cells, cells + 1)
     lengths = widths * (np.arange(3) == axis)
     assert well.diameter is not None
     index = well_index(k, widths, lengths, well.diameter / 2, well.skin)

@@ -1,13 +1,16 @@
 """A case's cell-face network, as far as one window of the grid needs it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from homog.case import Case
 from homog.case.elements import SIMPLEX
+from homog.case.grid_file import FromGrid
 from homog.core.errors import InputError
 from homog.grid.cartesian import Window, outer_sum, strides_of
-from homog.grid.network import Network, cartesian_network
-from homog.medium.fields import FineFields
+from homog.grid.network import Network, cartesian_network, permeability_along
+from homog.medium.fields import FineFields, read_fine_fields
 
 
 def cell_numbers(shape: tuple[int, ...], window: Window) -> np.ndarray:
@@ -21,6 +24,8 @@ def connections(case: Case, fields: FineFields, window: Window) -> Network:
     domain, k = case.domain, fields.permeability
     if k.ndim == domain.dimension + 2:
         _check_diagonal(k, fields.window)
+    if case.grid.file:
+        return _of_file(case, window)
     around = cartesian_network(domain.widths(fields.window), k)
     if window != fields.window:
         inside = np.zeros(fields.window.shape, dtype=bool)
@@ -29,6 +34,20 @@ def connections(case: Case, fields: FineFields, window: Window) -> Network:
     numbers = cell_numbers(domain.shape, fields.window)
     ends = numbers.take(around.first), numbers.take(around.second)
     return Network(int(np.prod(domain.shape)), *ends, around.transmissibility)
+
+
+def _of_file(case: Case, window: Window) -> Network:
+    """The file's own, or with the case's permeability in place of its PERMX, PERMY and PERMZ."""
+    file, viscosity, medium = case.grid.file, case.grid.viscosity, case.medium
+    assert file and viscosity
+    if 0 in window.shape:
+        return Network(int(np.prod(case.domain.shape)), *np.empty((2, 0), int), np.empty(0))
+    permeability = None
+    if not isinstance(medium.permeability, FromGrid) or any(r.permeability for r in medium.regions):
+        k = read_fine_fields(case, file.model.reach(window)).permeability
+        permeability = viscosity * np.stack([permeability_along(k, 3, a) for a in range(3)], -1)
+    network = file.network(window, permeability)
+    return replace(network, transmissibility=network.transmissibility / viscosity)
 
 
 def _check_diagonal(k: np.ndarray, window: Window) -> None:

@@ -38,6 +38,7 @@ class FineFields:
     well: np.ndarray  # index into the case's wells, or -1
     region_sizes: np.ndarray  # how many of the window's cells each region has
     soils: tuple[SoilSet, np.ndarray] | None  # the distinct soils, and each cell's number
+    net_to_gross: np.ndarray  # of a grid.file: not in the permeability, but in the porosity
 
     def cut(self, part: Window) -> tuple[slice, ...]:
         """Where a smaller window lies in these arrays."""
@@ -60,7 +61,9 @@ def read_fine_fields(case: Case, window: Window) -> FineFields:
         sizes = np.zeros(len(medium.regions))
         no_cells, no_wells = nothing > 0, nothing.astype(np.int32)
         soils = sample_soils(case, window, [no_cells] * len(sizes), no_cells)
-        return FineFields(window, nothing, no_cells, nothing, nothing, no_wells, sizes, soils)
+        return FineFields(
+            window, nothing, no_cells, nothing, nothing, no_wells, sizes, soils, nothing
+        )
     masks = [inside(case, region, window) for region in medium.regions]
 
     def visible(key: str) -> list[tuple[Field, np.ndarray]]:
@@ -72,16 +75,23 @@ def read_fine_fields(case: Case, window: Window) -> FineFields:
                 uncovered &= ~mask
         return [*layers, (getattr(medium, key), uncovered)]
 
-    parts = [(_permeability(case, f, window, mask), mask) for f, mask in visible("permeability")]
+    rock = case.grid.file.rock(window) if case.grid.file else None
+    used = np.array(True) if rock is None else rock.active
+    parts = [(_permeability(case, f, window, m & used), m) for f, m in visible("permeability")]
     axes = max(values.ndim for values, _ in parts) - dimension
     permeability = np.empty(window.shape + (dimension,) * axes)
     for values, mask in parts:
         permeability[mask] = _with_axes(values[mask], axes, dimension)
-    is_open = permeability.reshape(*window.shape, -1).any(axis=-1)
+    if rock is None:
+        is_open = permeability.reshape(*window.shape, -1).any(axis=-1)
+        net = np.broadcast_to(1.0, window.shape)
+    else:  # a cell with no permeability may have connections that the deck gives it
+        is_open, net = used.copy(), rock.net_to_gross.copy()
+        permeability[~used] = 0.0
 
     porosity = np.empty(window.shape)
     for field, mask in visible("porosity"):
-        porosity[mask] = _not_negative(case, field, window, mask)[mask]
+        porosity[mask] = _not_negative(case, field, window, mask & used)[mask]
     capacity = porosity * _not_negative(case, case.storage.coefficient, window, is_open) * is_open
     if is_two_scale(case.storage.coefficient) and any(
         is_two_scale(field) for field, _ in visible("porosity")
@@ -92,7 +102,7 @@ def read_fine_fields(case: Case, window: Window) -> FineFields:
         )
     sizes = np.array([mask.sum() for mask in masks], dtype=float)
     wells, soils = _wells(case, window, is_open), sample_soils(case, window, masks, is_open)
-    return FineFields(window, permeability, is_open, porosity, capacity, wells, sizes, soils)
+    return FineFields(window, permeability, is_open, porosity, capacity, wells, sizes, soils, net)
 
 
 def check_zones_are_not_empty(
@@ -148,8 +158,7 @@ def _permeability(case: Case, field: Field, window: Window, used: np.ndarray) ->
         )
     if fault := first_fault(values, dimension, closed_axes=case.element == "two_point", used=used):
         index, cause = fault
-        centres = zip(case.domain.centres(window), index, strict=True)
-        centre = [along.ravel()[i] for along, i in centres]
+        centre = [np.broadcast_to(x, window.shape)[index] for x in case.domain.centres(window)]
         cell = [i + start for i, start in zip(index, window.lo, strict=True)]
         raise InputError(
             f"{place_of(case, field)}: {cause} at {point_text(centre)}, cell {cell}: "

@@ -6,6 +6,7 @@ import numpy as np
 
 from homog.case.case import Case
 from homog.case.fields import FAST, Array, Components, Field, File, Formula
+from homog.case.grid_file import FromGrid
 from homog.case.physics import Zone
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES, SIDES, Window, point_text
@@ -72,6 +73,11 @@ def sample_tensor(case: Case, field: Field, window: Window, time: float = 0.0) -
     domain = case.domain
     if isinstance(field, Components):
         return _stack(case, field, [sample_tensor(case, e, window, time) for e in field.entries])
+    if isinstance(field, FromGrid):
+        assert case.grid.file and case.grid.viscosity
+        rock: Any = case.grid.file.rock(window)
+        is_porosity = field is case.medium.porosity
+        return rock.porosity if is_porosity else rock.permeability / case.grid.viscosity
     if isinstance(field, Array):
         _check_shape(case, field, field.values.shape[: domain.dimension])
         values = np.asarray(field.values[window.slices], dtype=float)
@@ -110,10 +116,10 @@ def inside(case: Case, zone: Zone, window: Window) -> np.ndarray:
         return sample(case, zone.where, window) != 0
     assert zone.box is not None
     mask = np.ones(window.shape, dtype=bool)
-    for centres, edges, lo, hi in zip(
-        case.domain.centres(window), case.domain.edges, *zone.box, strict=True
+    for centres, ends, lo, hi in zip(
+        case.domain.centres(window), case.domain.bounds.T, *zone.box, strict=True
     ):
-        slack = 1e-12 * np.abs(edges).max()
+        slack = 1e-12 * np.abs(ends).max()
         mask &= (centres >= lo - slack) & (centres <= hi + slack)
     return mask
 

@@ -44,6 +44,8 @@ class TwoPointProblem(CellProblem):
             self.fields = fields = read_fine_fields(case, _with_margin(window, domain.shape))
             network = connections(case, fields, window)
             completed = completions(case, fields, window)
+            if case.grid.file:
+                case.grid.file.keep(window)
         self.place = np.flatnonzero(fields.is_open[fields.cut(window)])  # of each cell's node
         cells = cell_numbers(domain.shape, window).take(self.place)
         self.completions = Completions(*(concatenate(comm, values) for values in completed))
@@ -68,7 +70,7 @@ class TwoPointProblem(CellProblem):
         self.stiffness = self._stiffness()
         self.active = np.ones(self.size, dtype=bool)
         # A closed face can cut off a pocket as a hole can.
-        open_faces = len(network.first) >= _faces(window, fields.window)
+        open_faces = not case.grid.file and len(network.first) >= _faces(window, fields.window)
         self.has_holes = bool(comm.allreduce(len(cells) < np.prod(window.shape) or not open_faces))
         self.leave_out_undetermined_pockets()
         volumes = self.volumes * self.active
