@@ -5,8 +5,8 @@ FROM ${BASE}
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
         openmpi-bin python3-dolfinx python3-dolfinx-mpc \
-        python3-h5py python3-matplotlib python3-pil python3-pint python3-pydantic \
-        python3-rich python3-scipy python3-tifffile \
+        python3-h5py python3-isal python3-matplotlib python3-openpyxl python3-pil \
+        python3-pydantic python3-rich python3-scipy python3-tifffile \
         python3-hypothesis python3-pip python3-pytest python3-setuptools \
  && apt-get clean && rm -rf /var/lib/apt/lists/* \
  && useradd --create-home --uid 1000 homog \

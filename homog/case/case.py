@@ -121,6 +121,15 @@ class Case(Section):
     def well_names(self) -> list[str]:
         return [well.name or f"well {number}" for number, well in enumerate(self.wells, 1)]
 
+    def release_files(self) -> None:
+        """Free the whole-grid arrays that were read from files; they are read again if needed."""
+        values = [value for _, value in self.entries()]
+        for value in values:
+            if isinstance(value, Components):
+                values += value.entries
+            elif isinstance(value, File):
+                value.release()
+
     def _grid_shape(self) -> tuple[tuple[int, ...], Any]:
         grid, field = self.grid, self.medium.permeability
         per_axis = grid.shape or grid.size or grid.cell_size or self.upscaling.block

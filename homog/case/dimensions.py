@@ -10,7 +10,7 @@ import numpy as np
 
 from homog.case.expression import Expression
 from homog.core.errors import InputError
-from homog.formats.quantities import NUMBER, TERM, Dimension, parse_unit, spell_dimension
+from homog.formats.quantities import NUMBER, TERM, Dimension, is_unit, parse_unit, spell_dimension
 
 _LITERAL = re.compile(r"(?<![\w.])(?>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 _GROUP = rf"\({TERM}(?:[ *.\xb7]+{TERM})*\)"
@@ -69,9 +69,9 @@ def find_quantities(text: str, names: Collection[str]) -> Measured:
             first = end == literal.end()
             adjoins = first and not term[1].strip() and term[2][0] != "("
             taken = any(word in names for word in words) and not adjoins
-            if taken or not words or any(map(keyword.iskeyword, words)):
+            if taken or not words or any(keyword.iskeyword(w) and w != "in" for w in words):
                 break
-            if first and not adjoins and not ("/" in term[1] and _is_unit(term[2].strip("()"))):
+            if first and not adjoins and not ("/" in term[1] and is_unit(term[2].strip("()"))):
                 break
             end = term.end()
         if end > literal.end():
@@ -81,14 +81,6 @@ def find_quantities(text: str, names: Collection[str]) -> Measured:
             )
             done = end
     return Measured("".join(pieces) + text[done:], tuple(quantities))
-
-
-def _is_unit(text: str) -> bool:
-    try:
-        parse_unit(text, "")
-    except InputError:
-        return False
-    return True
 
 
 def _dimension(node: ast.expr, known: Mapping[str, Dimension]) -> np.ndarray | None:

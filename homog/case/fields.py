@@ -122,6 +122,10 @@ class File(Field):
             )
         return self._opened[quantity]
 
+    def release(self) -> None:
+        """Drop what was read. The next `open` reads the file again."""
+        self._opened.clear()
+
     def describe(self) -> dict[str, Any]:
         try:
             with self.path.open("rb") as stream:

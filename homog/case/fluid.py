@@ -8,8 +8,8 @@ from homog.case.dimensions import as_number, find_quantities
 from homog.case.unit_keys import MOBILITY, Kind
 from homog.core.errors import InputError
 from homog.formats.quantities import AREA, LENGTH, PASCAL, Dimension, spell_dimension
+from homog.formats.unit_names import GRAVITY
 
-GRAVITY = 9.80665
 _PROPERTIES = {"viscosity": ((-1, 1, -1), "1 cP"), "density": ((-3, 1, 0), "1000 kg/m^3")}
 
 

@@ -24,7 +24,17 @@ INSTALL_COMPILER = (
     "build-essential python3-dev) and a writable cache folder (XDG_CACHE_HOME, or ~/.cache)."
 )
 DOLFINX_VERSIONS = ("0.9", "0.10", "0.11")
-LIBRARIES = ("numpy", "scipy", "h5py", "pydantic", "matplotlib", "PIL", "pint", "rich", "tifffile")
+LIBRARIES = (
+    "numpy",
+    "scipy",
+    "h5py",
+    "pydantic",
+    "matplotlib",
+    "PIL",
+    "openpyxl",
+    "rich",
+    "tifffile",
+)
 
 
 class Problem(Exception):

@@ -32,6 +32,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=get_args(Format), metavar="NAME", help="one of %(choices)s")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a table's decimal mark: . or ,")
     add("--skip-rows", type=int, metavar="N", help="lines to pass over at the top of a table")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or number")
     add("--ignore", nargs="+", metavar="KEYWORD", help="Eclipse keywords to do without")
 
 

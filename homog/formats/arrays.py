@@ -51,7 +51,11 @@ def read_npz(request: Request) -> Source:
         names = [member.removesuffix(".npy") for member in members if member.endswith(".npy")]
         if not names:
             sheet = any(member.startswith("xl/") or member == "content.xml" for member in members)
-            advice = "a spreadsheet; save it as CSV" if sheet else "a zip archive; unpack it first"
+            advice = (
+                "a spreadsheet; save it as .xlsx or CSV"
+                if sheet
+                else "a zip archive; unpack it first"
+            )
             raise request.error(f"this is {advice}")
 
         def load(name: str) -> np.ndarray:

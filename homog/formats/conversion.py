@@ -37,7 +37,7 @@ class Conversion:
 
     def apply(self, stored: np.ndarray, lo: Sequence[int]) -> np.ndarray:
         options = self._request.options
-        values = np.array(stored, dtype=float, order="C")
+        values = _in_c_order(stored)
         missing = self._missing(stored)
         if missing is not None:
             values[missing] = 0.0
@@ -92,3 +92,12 @@ class Conversion:
             a, b = (parse_unit(u, f"{self._request.path}: `{option}`") for u in (given, stated))
             if a.dimension != b.dimension or abs(a.factor / b.factor - 1) > 1e-9:
                 raise self._request.error(f"`{option}` is {given!r}, but the file is in {stated}")
+
+
+def _in_c_order(stored: np.ndarray) -> np.ndarray:
+    """A copy in floats. Files list x fastest, and a few rows at a time transpose in the cache."""
+    values = np.empty(stored.shape)
+    rows = max(1, 2**16 * stored.shape[1] // stored.size)
+    for start in range(0, stored.shape[1], rows):
+        values[:, start : start + rows] = stored[:, start : start + rows]
+    return values

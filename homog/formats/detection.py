@@ -5,11 +5,12 @@ from importlib import import_module
 
 from homog.core.errors import InputError
 from homog.formats.source import Request, Source
+from homog.formats.tables.sheets import is_workbook
 from homog.formats.text import read_head, unicode_encoding
 
 # Each format's module, which is imported only when needed, and the options that only it takes.
 _READERS = {
-    "table": ("tables.layout", "variable decimal skip_rows"),
+    "table": ("tables.layout", "variable decimal skip_rows sheet"),
     "eclipse": ("eclipse", "variable ignore"),
     "gslib": ("gslib", "variable decimal"),
     "esri": ("esri", ""),
@@ -32,7 +33,7 @@ _SIGNATURES = {
 }
 _REFUSALS = {
     rb"\xff\xd8\xff": "JPEG alters the values; use PNG or TIFF",
-    rb"\xd0\xcf\x11\xe0": "this is an Office file; save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "this is an old or encrypted Office file; save it as .xlsx or CSV",
     rb"\x80[\x02-\x05]": "this is a Python pickle, which is never loaded; use numpy.save",
     rb"BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!|.{257}ustar": "this is an archive; unpack it first",
     rb"version https://git-lfs": "this is a Git LFS pointer; fetch the file with `git lfs pull`",
@@ -48,7 +49,7 @@ def read_source(request: Request) -> Source:
         raise request.error("the file is empty", 1)
     format = request.options.format or _detect(request, head)
     module, taken = _READERS[format]
-    for option in ("variable", "decimal", "skip_rows", "ignore"):
+    for option in ("variable", "decimal", "skip_rows", "sheet", "ignore"):
         if getattr(request.options, option) is not None and option not in taken.split():
             raise request.error(f"`{option}` does not apply to a file in {format} format")
     reader = getattr(import_module(f"homog.formats.{module}"), f"read_{format}")
@@ -64,6 +65,8 @@ def read_source(request: Request) -> Source:
 
 
 def _detect(request: Request, head: bytes) -> str:
+    if is_workbook(request):
+        return "table"
     for format, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return format

@@ -9,6 +9,7 @@ from homog.core.errors import InputError
 MAX_CELLS = 2**33  # of a field that is read in windows: a 2048^3 scan
 MAX_VALUES = 2**30  # held in memory at once, and so in one repeat count
 MAX_TEXT_BYTES = 2**32  # of one text or gzipped file, once unpacked
+MAX_SHEET_CELLS = 2**25
 MAX_CASE_BYTES = 2**24
 MAX_INCLUDE_DEPTH = 32
 MAX_INCLUDES = 10_000

@@ -35,6 +35,7 @@ class ReadOptions(BaseModel):
     format: Format | None = None
     decimal: Literal[".", ","] | None = None
     skip_rows: int | None = Field(default=None, ge=0)
+    sheet: str | None = None
     ignore: tuple[str, ...] | None = None
     variable: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=9)
     shape: tuple[PositiveInt, ...] | None = Field(default=None, min_length=2, max_length=3)
@@ -83,6 +84,11 @@ class ReadOptions(BaseModel):
     def _names(cls, value: Any) -> Any:
         names = [value] if isinstance(value, str | int) else value
         return [str(name) for name in names] if isinstance(names, list | tuple) else value
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _name_or_number(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, int) else value
 
     @field_validator("format", "log", mode="before")
     @classmethod

@@ -1,33 +1,19 @@
-"""Units, by way of pint, which is loaded only when one is met."""
+"""Units as they are written: products and powers of the names in `unit_names`."""
 
 import math
 import re
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 from homog.core.errors import InputError
+from homog.formats.unit_names import DOUBTFUL, ONLY_CUBED, Dimension, named_unit
 
-Dimension = tuple[float, float, float]  # powers of length, mass and time
 NUMBER: Dimension = (0, 0, 0)
 LENGTH: Dimension = (1, 0, 0)
 AREA: Dimension = (2, 0, 0)
 SECOND: Dimension = (0, 0, 1)
 PASCAL: Dimension = (-1, 1, -2)
 
-# What reservoir engineers mean. To pint D is the debye, md a milliday and bbl 31.5 gallons.
-_TRADE_NAMES = {
-    **dict.fromkeys(["D", "Darcy", "darcies"], "darcy"),
-    **dict.fromkeys(["mD", "md", "MD", "mDarcy", "millidarcies"], "millidarcy"),
-    **dict.fromkeys(["uD", "\xb5D", "\u03bcD"], "microdarcy"),
-    "nD": "nanodarcy",
-    **dict.fromkeys(["bbl", "BBL", "barrel", "barrels", "rb", "RB", "stb", "STB"], "oil_barrel"),
-    **dict.fromkeys(["cp", "CP"], "centipoise"),
-    "psia": "psi",
-    "bara": "bar",
-    "lbm": "pound",
-}
-_NAME = r"[^\W\d\xb2\xb3\xb9]+"
+_NAME = r"(?:acre-f(?:oo|ee)?t|ac-ft|(?:[cm]?m|in|ft)_?H2O|[^\W\d\xb2\xb3\xb9]+)"
 _POWER = r"(?:(?:\^|\*\*)?-?\d|\u207b?[\xb2\xb3\xb9])"
 TERM = rf"(?:{_NAME}{_POWER}?|%)"
 _PRODUCT = rf"{TERM}(?:(?: ?[*.\xb7] ?| ){TERM})*"
@@ -52,13 +38,6 @@ def spell_dimension(dimension: Dimension) -> str:
     return " ".join(terms) or "1"
 
 
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
-
-
 def parse_unit(text: str, place: str) -> Unit:
     """A product of units with one-digit powers, as in "m3/day" or "kg/(m s)"."""
     text = " ".join(text.split())
@@ -71,7 +50,9 @@ def parse_unit(text: str, place: str) -> Unit:
         for name, written in re.findall(f"({_NAME})({_POWER}?)", part):
             digits = written.translate(str.maketrans("\u207b\xb9\xb2\xb3", "-123", "^*"))
             power = int(digits or 1) * (-1 if position else 1)
-            base = _named_unit(name, place)
+            if name == "D" and position and dimension[0] > 0 and dimension[1:] == [0, 0]:
+                name = "day"  # as in STB/D: no volume or length is divided by a darcy
+            base = _named_unit(name, int(digits or 1), place)
             factor *= math.prod([base.factor if power > 0 else 1 / base.factor] * abs(power))
             dimension = [d + power * b for d, b in zip(dimension, base.dimension, strict=True)]
     if not 0 < factor < math.inf:
@@ -79,15 +60,22 @@ def parse_unit(text: str, place: str) -> Unit:
     return Unit(factor, (dimension[0], dimension[1], dimension[2]))
 
 
-def _named_unit(name: str, place: str) -> Unit:
-    import pint
-
+def is_unit(text: str) -> bool:
     try:
-        one = _registry().Quantity(1.0, _TRADE_NAMES.get(name, name)).to_base_units()
-    except (pint.PintError, ValueError, AttributeError):
-        raise InputError(f"{place}: {name!r} is not a known unit (letter case matters)") from None
-    powers = dict(one.dimensionality)
-    length, mass, time = (powers.pop(f"[{base}]", 0) for base in ("length", "mass", "time"))
-    if powers:
-        raise InputError(f"{place}: {name!r} is not a unit of length, mass, time or their products")
-    return Unit(float(one.magnitude), (length, mass, time))
+        parse_unit(text, "")
+    except InputError:
+        return False
+    return True
+
+
+def _named_unit(name: str, power: int, place: str) -> Unit:
+    if name in ONLY_CUBED and abs(power) == 3:
+        return Unit(ONLY_CUBED[name], LENGTH)
+    if found := named_unit(re.sub("^ac(re)?-", "acre_", name)):
+        return Unit(*found)
+    for pattern, advice in DOUBTFUL.items():
+        if re.fullmatch(pattern, name):
+            raise InputError(f"{place}: the unit {name!r} is doubtful: {advice}")
+    raise InputError(
+        f"{place}: {name!r} is not a known unit (letter case matters); docs/formats.md lists them"
+    )

@@ -35,12 +35,27 @@ def _opened(path: Path) -> Iterator[BufferedIOBase]:
     try:
         if path.exists() and not path.is_file():
             raise OSError(f"this is {'a folder, ' * path.is_dir()}not a regular file")
-        with gzip.open(path) if is_gzipped(path) else path.open("rb") as stream:
+        with _open_gzipped(path) if is_gzipped(path) else path.open("rb") as stream:
             yield stream
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip file is damaged or cut short ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from None
+
+
+@contextmanager
+def _open_gzipped(path: Path) -> Iterator[BufferedIOBase]:
+    try:
+        from isal import igzip, isal_zlib  # twice as fast as zlib, but not on every processor
+    except ImportError:
+        with gzip.open(path) as stream:
+            yield stream
+        return
+    try:
+        with igzip.open(path) as stream:
+            yield stream
+    except isal_zlib.error as error:
+        raise zlib.error(error) from None
 
 
 def read_head(path: Path, size: int) -> bytes:

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 from homog import InputError, read_field
 from homog.case.expression import Expression
 from homog.case.units import to_si
+from homog.formats import unit_names
 from homog.formats.quantities import parse_unit
 
 FOOT, DAY, PSI, DARCY = 0.3048, 86400.0, 6894.757293168, 9.869232667e-13
@@ -58,6 +60,65 @@ def test_units_mean_what_engineers_mean(unit, size):
 def test_what_is_no_unit_is_refused(unit):
     with pytest.raises(InputError, match="here: "):
         parse_unit(unit, "here")
+
+
+BARREL = 0.158987294928
+
+
+@pytest.mark.parametrize(
+    ("units", "size"),
+    [
+        ("rm3/day Rm3/d sm3/day Sm3/day RM3/DAY SM3/DAY M3/D rm^3/days rm\xb3/day", 1 / DAY),
+        ("bbls/day barrels/Day STB/D stbs/d RB/DAY bpd BWPD", BARREL / DAY),
+        ("Mbbl Mbbls MSTB Mstb Mrb kbbl", 1e3 * BARREL),
+        ("MMbbl MMSTB MMrb", 1e6 * BARREL),
+        ("nd nD nanodarcy nanodarcies", 1e-9 * DARCY),
+        ("ud uD \xb5D \u03bcd microdarcys", 1e-6 * DARCY),
+        ("ft/D feet/day", FOOT / DAY),
+        ("gpm gal/min gallons/minute", 0.003785411784 / 60),
+        ("acre-ft acre-feet ac-ft", 1233.48183754752),
+        ("cmH2O", WEIGHT / 100),
+    ],
+)
+def test_oil_field_prefixes_and_plurals(units, size):
+    for unit in units.split():
+        assert parse_unit(unit, "here").factor == close(size), unit
+
+
+@pytest.mark.parametrize(
+    "unit", ["mbbl", "mmstb", "Mm3", "MMm3", "Msm3", "Mscf", "MMscfd", "psig", "Mgal", "ton"]
+)
+def test_a_doubtful_unit_is_refused_with_advice(unit):
+    with pytest.raises(InputError, match="is doubtful: "):
+        parse_unit(f"{unit}/day", "here")
+
+
+@pytest.mark.parametrize("unit", ["rm", "rm2", "am", "pa", "mpa", "cd", "Md", "Mdarcy", "Da", "qd"])
+def test_no_unit_is_made_up_from_a_prefix(unit):
+    with pytest.raises(InputError, match="not a known unit"):
+        parse_unit(unit, "here")
+
+
+def test_the_list_agrees_with_pint():
+    registry = pytest.importorskip("pint").UnitRegistry()
+    rows = [row for rows in unit_names._UNITS.values() for row in rows]
+    names = {name for _, symbols, words in rows for name in f"{symbols} {words}".split()}
+    # pint has the debye, the milliday, the 31.5-gallon barrel, and any prefix on any name.
+    # Its acre depends on its version.
+    theirs = re.compile(r"[kmMun]?[dD]|(?!oil_).*(bbl|barrel)s?|.*rb|cp|[rs]cc|pct|ac.*|decade|bpm")
+    shared = [name for name in sorted(names) if name in registry and not theirs.fullmatch(name)]
+    assert len(shared) > 150
+    for name in shared:
+        one, unit = registry.Quantity(1.0, name).to_base_units(), parse_unit(name, "")
+        powers = tuple(one.dimensionality[f"[{base}]"] for base in ("length", "mass", "time"))
+        assert (name, unit.factor, unit.dimension) == (name, close(one.magnitude), powers)
+
+
+def test_inches_and_reservoir_volumes_in_a_case():
+    grid = {"shape": [2, 2, 2], "size": ["6 in", "1 ft + 2 in", "1 m"]}
+    case = to_si(reservoir(grid=grid, wells=[{"where": "x < y", "rate": "10 rm3/day"}]))
+    assert case["grid"]["size"] == [close(FOOT / 2), close(FOOT * 7 / 6), 1]
+    assert case["wells"][0]["rate"] == close(10 / DAY)
 
 
 def test_a_reservoir_case_goes_to_pascals():
@@ -172,7 +233,7 @@ def test_a_plain_case_and_table_load_no_heavy_library(tmp_path):
     script = (
         "import sys, homog; from homog.case.units import to_si; homog.read_field('k.txt');"
         "to_si({'medium': {'permeability': '1/(2 + cos(x))'}});"
-        "print({'pint', 'scipy', 'h5py', 'matplotlib', 'dolfinx', 'mpi4py'} & set(sys.modules))"
+        "print({'openpyxl', 'scipy', 'h5py', 'matplotlib', 'dolfinx', 'mpi4py'} & set(sys.modules))"
     )
     script = f"import sys; sys.path[:0] = {sys.path!r}; {script}"
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)

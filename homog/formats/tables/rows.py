@@ -7,7 +7,6 @@ from itertools import chain, islice
 
 import numpy as np
 
-from homog.core.errors import InputError
 from homog.formats.numbers import quoted
 from homog.formats.source import Request
 from homog.formats.tables.dialect import (
@@ -20,7 +19,8 @@ from homog.formats.tables.dialect import (
     looks_numeric,
 )
 from homog.formats.tables.lines import all_lines, content_lines, first_row, opening_lines
-from homog.formats.text import read_head, read_pieces, read_text
+from homog.formats.tables.plain import has_gaps, read_plain
+from homog.formats.tables.sheets import table_text
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Table:
 
     def line(self, row: int) -> int:
         """The line that a row is on, or the last row's for -1. For messages: it reads again."""
-        numbers = [n for n, _ in content_lines(read_text(self.request.path), self.start)]
+        numbers = [n for n, _ in content_lines(table_text(self.request), self.start)]
         return numbers[row]
 
     def columns(self, chosen: Sequence[int]) -> list[np.ndarray]:
@@ -54,9 +54,9 @@ class Table:
 def read_rows(request: Request, text: str | None = None, columns: int = 1) -> Table:
     """Read a table that is known to have at least `columns` columns."""
     options = request.options
-    if text is None and (plain := _stream_plain(request)) is not None:
+    if text is None and not options.sheet and (plain := read_plain(request)) is not None:
         return Table(request, plain, Dialect(None))
-    text = read_text(request.path) if text is None else text
+    text = table_text(request) if text is None else text
     start = options.skip_rows or 0
     sample = opening_lines(text, start)
     if not sample:
@@ -73,23 +73,6 @@ def read_rows(request: Request, text: str | None = None, columns: int = 1) -> Ta
     if not _fill_quickly(table, text, dialect):
         _fill_by_entry(table, text)
     return table
-
-
-def _stream_plain(request: Request) -> np.ndarray | None:
-    """A clean table of numbers and spaces, read without ever holding its text."""
-    options, path = request.options, request.path
-    if not re.fullmatch(rb"\s*[-+.\d][-+.\deE\s]*", head := read_head(path, 4096)):
-        return None
-    if options.skip_rows or options.decimal == "," or _has_gaps(head.decode()):
-        return None
-    try:
-        lines = (piece.decode("ascii").split("\n") for piece in read_pieces(path))
-        values = np.loadtxt(chain.from_iterable(lines), comments=None, ndmin=2)
-    except InputError:
-        raise
-    except ValueError:
-        return None
-    return values if np.isfinite(values).all() else None
 
 
 def _marked(text: str, start: int, separator: str | None) -> Iterator[tuple[int, str]]:
@@ -109,14 +92,9 @@ def _fill_quickly(table: Table, text: str, dialect: Dialect) -> bool:
         table.values = np.loadtxt(lines, delimiter=dialect.separator, comments=None, ndmin=2)
     except ValueError:
         # Tabs as padding, as in SPE10's files: right if no row has an empty entry inside it.
-        padded = dialect == Dialect("\t") and not _has_gaps(text[: 2**16])
+        padded = dialect == Dialect("\t") and not has_gaps(text[: 2**16])
         return padded and _fill_quickly(table, text, Dialect(None))
     return bool(np.isfinite(table.values).all())
-
-
-def _has_gaps(head: str) -> bool:
-    """Whether white space alone cannot tell the entries of a tabbed table apart."""
-    return "\t" in head and bool(re.search(r"\d \d|\t *\t *\S|(^|\n) *\t *\S", head))
 
 
 def _fill_by_entry(table: Table, text: str) -> None:

@@ -1,0 +1,62 @@
+"""A clean table of numbers and spaces, read without ever holding its text."""
+
+import ctypes
+import re
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from homog.core.errors import InputError
+from homog.formats.source import Request
+from homog.formats.text import read_head, read_pieces
+
+_COMPILED_FROM_BYTES = 2**21  # a smaller file is not worth a run of the compiler
+
+
+def read_plain(request: Request) -> np.ndarray | None:
+    """The rows; None if the file holds anything else."""
+    options, path = request.options, request.path
+    if not re.fullmatch(rb"\s*[-+.\d][-+.\deE\s]*", head := read_head(path, 4096)):
+        return None
+    if options.skip_rows or options.decimal == "," or has_gaps(head.decode()):
+        return None
+    if path.stat().st_size >= _COMPILED_FROM_BYTES and (scanner := _scanner()):
+        return _scan(scanner, read_pieces(path, size=2**18))
+    try:
+        lines = (piece.decode("ascii").split("\n") for piece in read_pieces(path))
+        values = np.loadtxt(chain.from_iterable(lines), comments=None, ndmin=2)
+    except InputError:
+        raise
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
+
+
+def has_gaps(head: str) -> bool:
+    """Whether white space alone cannot tell the entries of a tabbed table apart."""
+    return "\t" in head and bool(re.search(r"\d \d|\t *\t *\S|(^|\n) *\t *\S", head))
+
+
+def _scanner() -> ctypes.CDLL | None:
+    from homog.linalg.native import library
+
+    try:
+        scanner = library(Path(__file__).with_name("scan.c"))
+    except (InputError, OSError):  # reading needs no compiler: NumPy gives the same bits
+        return None
+    scanner.scan.restype = ctypes.c_int64
+    scanner.scan.argtypes = [ctypes.c_char_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p]
+    return scanner
+
+
+def _scan(scanner: ctypes.CDLL, pieces: Iterable[bytes]) -> np.ndarray | None:
+    values, columns = bytearray(), ctypes.c_int64(0)
+    for piece in pieces:
+        found = np.empty(len(piece) // 2 + 1)
+        count = scanner.scan(piece, len(piece), found.ctypes.data, ctypes.byref(columns))
+        if count < 0:
+            return None
+        values += found[:count].data
+    return np.frombuffer(values).reshape(-1, columns.value)
