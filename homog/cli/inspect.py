@@ -18,12 +18,14 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--shape", type=int, nargs="+", metavar="N", help="cells along x, y and z, as stored")
     add("--variable", nargs="+", metavar="NAME", help="keyword, array or column; or one an axis")
+    add("--realisation", "--realization", type=int, metavar="N", help="one of several fields")
     add("--layer", type=int, metavar="K", help="one layer of a 3D grid, as a 2D field")
     add("--box", type=int, nargs="+", metavar="I", help="first and last cell: 1 1 1 20 40 20")
     add("--squeeze", action="store_true", help="drop a one-cell axis, to give a 2D field")
     add("--transpose", nargs="?", const=True, metavar="AXES", help="reverse the axes, or name them")
     add("--flip", nargs="+", metavar="AXIS", help="reverse the cells along x, y or z")
     add("--nodata", type=float, metavar="V", help="the value that marks a cell with no data")
+    add("--threshold", type=float, metavar="V", help="values below this become 0, the rest 1")
     add("--labels", nargs="+", metavar="LABEL=V", help="a value for each label: 0=1 255=1e-3")
     add("--log", choices=["e", "10"], help="the file holds logarithms to this base")
     add("--unit", help="the values' unit; values and cell sizes are then converted to SI")
@@ -33,7 +35,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="a table's decimal mark: . or ,")
     add("--skip-rows", type=int, metavar="N", help="lines to pass over at the top of a table")
     add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or number")
-    add("--ignore", nargs="+", metavar="KEYWORD", help="Eclipse keywords to do without")
+    add("--ignore", nargs="+", metavar="KEYWORD", help="keywords of the file to do without")
 
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:

@@ -1,10 +1,8 @@
-"""Binary arrays: NumPy, HDF5 and MATLAB. All are indexed [i, j, k], and no pickle is loaded."""
+"""NumPy files, and any array without named axes: indexed [i, j, k]. No pickle is loaded."""
 
 import io
 import zipfile
-from collections.abc import Callable, Mapping
 from math import prod
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -18,17 +16,17 @@ from homog.formats.variables import choose, on_grid, order_note, stack
 def read_npy(request: Request) -> Source:
     file = unpacked(request.path)
     if isinstance(file, io.BytesIO):
-        return _on_grid(request, [_load_npy(request, file)], "NumPy array")
+        return array_source(request, [_load_npy(request, file)], "NumPy array")
     with file.open("rb") as stream:
         check_size(_npy_shape(request, stream), file, 9 * MAX_CELLS)
-    return _on_grid(request, [np.load(file, mmap_mode="r", allow_pickle=False)], "NumPy array")
+    return array_source(request, [np.load(file, mmap_mode="r", allow_pickle=False)], "NumPy array")
 
 
 def _npy_shape(request: Request, stream: IO[bytes]) -> tuple[int, ...]:
     old = np.lib.format.read_magic(stream) == (1, 0)
     read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
     shape, _, dtype = read(stream)
-    _check_real(request, dtype)
+    check_real(request, dtype)
     return shape
 
 
@@ -38,7 +36,7 @@ def _load_npy(request: Request, stream: IO[bytes]) -> np.ndarray:
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def _check_real(request: Request, dtype: np.dtype) -> None:
+def check_real(request: Request, dtype: np.dtype) -> None:
     if dtype.hasobject:
         raise request.error("the array holds pickled Python objects, which are never loaded")
     if dtype.kind not in "biuf":
@@ -62,81 +60,22 @@ def read_npz(request: Request) -> Source:
             with archive.open(f"{name}.npy") as stream:
                 return _load_npy(request, stream)
 
-        return _from_named(request, names, load, "NumPy archive")
-
-
-class _Reversed:
-    """A MATLAB array in HDF5, where its axes are stored last first."""
-
-    def __init__(self, dataset: Any) -> None:
-        self._dataset, self.shape, self.dtype = dataset, dataset.shape[::-1], dataset.dtype
-
-    def __getitem__(self, window: tuple[slice, ...]) -> np.ndarray:
-        return self._dataset[(..., *window[::-1])].T
-
-
-def read_hdf5(request: Request, matlab: bool = False) -> Source:
-    import h5py
-
-    file = h5py.File(unpacked(request.path), "r")  # stays open as long as its datasets are used
-    found: dict[str, Any] = {}
-
-    def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.ndim and item.dtype.kind in "biuf":
-            if not matlab:
-                found[name] = item
-            elif item.size > 1 and name[0] != "#" and item.attrs.get("MATLAB_class") != b"char":
-                found[name.replace("/", ".")] = _Reversed(item)
-
-    file.visititems(note)
-    return _from_named(request, list(found), found.__getitem__, "MATLAB" if matlab else "HDF5")
-
-
-def read_mat(request: Request) -> Source:
-    file = unpacked(request.path)
-    with file.open("rb") if isinstance(file, Path) else file as stream:
-        if b"MATLAB 7.3" in stream.read(20):
-            return read_hdf5(request, matlab=True)
-        from scipy.io import loadmat, whosmat
-
-        stream.seek(0)
-        for _, shape, _ in whosmat(stream):
-            check_size([max(n, 1) for n in shape], request.path)
-        found = _matlab_arrays(loadmat(stream))
-    return _from_named(request, list(found), found.__getitem__, "MATLAB")
-
-
-def _matlab_arrays(variables: Mapping[str, Any], prefix: str = "") -> dict[str, np.ndarray]:
-    """Numeric arrays by name, those inside structs too, as in MRST's rock.perm."""
-    found = {}
-    for name, value in variables.items():
-        if isinstance(value, np.ndarray) and not name.startswith("__"):
-            if value.dtype.names and value.size == 1:
-                members = {member: value[member].item() for member in value.dtype.names}
-                found.update(_matlab_arrays(members, f"{prefix}{name}."))
-            elif value.dtype.kind in "biufc" and value.size > 1:
-                found[prefix + name] = value
-    return found
-
-
-def _from_named(
-    request: Request, names: list[str], load: Callable[[str], Any], format: str
-) -> Source:
-    chosen = [names[index] for index in choose(request, names, "xyz"[: _axes(request, names)])]
-    source = _on_grid(request, [load(name) for name in chosen], format)
+        chosen = choose_arrays(request, names)
+        source = array_source(request, [load(name) for name in chosen], "NumPy archive")
     source.notes.insert(0, f"values from {', '.join(chosen)}")
     source.variables = tuple(names)
     return source
 
 
-def _axes(request: Request, names: list[str]) -> int:
-    return request.dimension or (3 if any(name[-1] in "zZ" for name in names) else 2)
+def choose_arrays(request: Request, names: list[str], axes: str | None = None) -> list[str]:
+    count = request.dimension or (3 if any(name[-1] in "zZ" for name in names) else 2)
+    return [names[index] for index in choose(request, names, axes or "xyz"[:count])]
 
 
-def _on_grid(request: Request, parts: list[Any], format: str) -> Source:
+def array_source(request: Request, parts: list[Any], format: str) -> Source:
     size, shape = tuple(parts[0].shape), request.shape
     for part in parts:
-        _check_real(request, part.dtype)
+        check_real(request, part.dtype)
         if tuple(part.shape) != size:
             raise request.error(f"the variables differ in size: {spell(size)}, {spell(part.shape)}")
     check_size(size, request.path, 9 * MAX_CELLS)

@@ -1,19 +1,22 @@
-"""Stored numbers to values: no-data, labels, logarithms, units and scale, in that order."""
+"""Stored numbers to values, by no-data, threshold, labels, logarithm, unit and scale in turn."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from homog.formats.packing import marked
 from homog.formats.quantities import LENGTH, parse_unit
 from homog.formats.source import Request, Source
+
+_GREY_LEVELS = "If these are grey levels, split them in two with `threshold`"
 
 
 class Conversion:
     def __init__(self, request: Request, source: Source) -> None:
         self._request, options = request, request.options
-        self._nodata = (*source.nodata, *([] if options.nodata is None else [options.nodata]))
+        self._nodata = source.nodata + options.markers
         self._factor = options.scale
-        plain = not (options.labels or options.log)
+        plain = not (options.labels or options.log) and options.threshold is None
         self.unit = source.unit if plain and options.scale == 1 else None
         self.length_unit = self._stored_length = options.length_unit or source.length_unit
         self._check_agrees("length_unit", options.length_unit, source.length_unit)
@@ -38,18 +41,27 @@ class Conversion:
     def apply(self, stored: np.ndarray, lo: Sequence[int]) -> np.ndarray:
         options = self._request.options
         values = _in_c_order(stored)
-        missing = self._missing(stored)
+        missing = marked(stored, self._nodata) if self._nodata else None
         if missing is not None:
             values[missing] = 0.0
         self._refuse(~np.isfinite(values), values, lo, "if that means no data, set `nodata` to it")
-        if options.labels:
+        if options.threshold is not None:
+            low, high = (value for _, value in sorted((options.labels or {0: 0.0, 1: 1.0}).items()))
+            with np.errstate(over="ignore"):  # a float32 0.7 is not below 0.7
+                level = np.asarray(
+                    options.threshold, stored.dtype if stored.dtype.kind == "f" else float
+                )
+            values = np.where(values < float(level), low, high)
+        elif options.labels:
             labels, mapped = np.array(sorted(options.labels.items())).T
             if stored.dtype.kind == "f":
                 labels = labels.astype(stored.dtype)
             index = np.searchsorted(labels, values).clip(max=len(labels) - 1)
             unknown = labels[index] != values
             unknown = unknown if missing is None else unknown & ~missing
-            self._refuse(unknown, values, lo, "`labels` gives no value for that label")
+            self._refuse(
+                unknown, values, lo, "`labels` gives no value for that label. " + _GREY_LEVELS
+            )
             values = mapped[index]
         if options.log or self._factor != 1:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -65,15 +77,6 @@ class Conversion:
             cause = "cannot be negative. Set `log` for logarithms, or `nodata` for a marker"
             self._refuse(diagonal < 0, diagonal, lo, f"a {self._request.quantity} {cause}")
         return values
-
-    def _missing(self, stored: np.ndarray) -> np.ndarray | None:
-        missing = None
-        for marker in self._nodata:
-            # A Python float is compared in the array's own precision, so float32 markers match.
-            with np.errstate(over="ignore"):
-                found = np.isnan(stored) if np.isnan(marker) else stored == float(marker)
-            missing = found if missing is None else missing | found
-        return missing
 
     def _refuse(self, bad: np.ndarray, values: np.ndarray, lo: Sequence[int], why: str) -> None:
         if bad.any():

@@ -5,29 +5,33 @@ from importlib import import_module
 
 from homog.core.errors import InputError
 from homog.formats.source import Request, Source
-from homog.formats.tables.sheets import is_workbook
 from homog.formats.text import read_head, unicode_encoding
 
 # Each format's module, which is imported only when needed, and the options that only it takes.
 _READERS = {
     "table": ("tables.layout", "variable decimal skip_rows sheet"),
     "eclipse": ("eclipse", "variable ignore"),
-    "gslib": ("gslib", "variable decimal"),
+    "gslib": ("gslib", "variable decimal realisation"),
     "esri": ("esri", ""),
+    "modflow": ("modflow", ""),
+    "metaimage": ("metaimage", "ignore"),
     "npy": ("arrays", ""),
     "npz": ("arrays", "variable"),
-    "hdf5": ("arrays", "variable"),
-    "mat": ("arrays", "variable"),
-    "tiff": ("images", "variable"),
+    "hdf5": ("netcdf", "variable realisation"),
+    "netcdf": ("netcdf", "variable realisation"),
+    "mat": ("matlab", "variable ignore"),
+    "tiff": ("tiff", "variable"),
     "png": ("images", "variable"),
+    "vtk": ("vtk_grids", "variable"),
 }
-_TEXT = ("table", "eclipse", "gslib", "esri")
+_OWN_PARSERS = ("table", "eclipse", "gslib", "esri", "modflow", "metaimage")
 _SIGNATURES = {
     "npy": rb"\x93NUMPY",
     "npz": rb"PK(\x03\x04|\x05\x06)",
     "mat": rb"MATLAB \d\.\d MAT-file",
     "hdf5": rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n",
     "eclipse": rb"\0\0\0\x10[A-Z][A-Z0-9 ]{7}| '(FILE|INTE)HEAD' ",  # a simulator's output
+    "netcdf": rb"CDF[\x01\x02\x05]",
     "png": rb"\x89PNG",
     "tiff": rb"II[*+]\0|MM\0[*+]",
 }
@@ -39,6 +43,27 @@ _REFUSALS = {
     rb"version https://git-lfs": "this is a Git LFS pointer; fetch the file with `git lfs pull`",
     rb"(?i)\s*<(!doctype|html)": "this is a web page, not data; the download may have failed",
 }
+# Text formats whose header would pass for the title of a table.
+_OTHER_TEXT = {
+    r"\s*DSAA\b": "a Surfer grid",
+    r"(?i)(\s*(north|south|east|west|proj|zone):\s*[-+.\d].*\n){2}": "a GRASS raster",
+    r"\s*-996\s+\d+\s": "an IRAP surface",
+    r"(?im)(?:\s*!.*\n)*+\s*@.*,\s*GRID\s*,": "a ZMAP grid",
+    r"\s*FSASCI\b": "a CPS-3 grid",
+    r"NRRD000\d": "an NRRD volume",
+    r"# ?(AmiraMesh|Avizo)": "an Amira volume",
+    r"ENVI\s*\n": "an ENVI header",
+    r"P[1-6]\s*(#.*\n\s*)*\d+ \d+\s*\n": "a Netpbm image",
+    r"%%MatrixMarket": "a Matrix Market file",
+    r"\s*netcdf .*\{": "NetCDF as text, which `ncgen` converts",
+    r"roff-(asc|bin)": "a ROFF file",
+    r"GOCAD ": "a GOCAD file",
+    r"\s*\$MeshFormat|ply\s*\n": "a mesh",
+    r"(?i)(?:\s*#.*\n)*+\s*~V(ersion)?\b": "a LAS well log",
+    r"(?i)(\s*(#|TITLE\s*=).*\n)*+\s*VARIABLES\s*=(.*\n){1,50}?\s*ZONE\b": "a Tecplot file",
+    r"\s*<[?A-Za-z][^\n]*[=>]": "XML",
+    r"\s*\{\s*\"": "JSON",
+}
 _ECLIPSE_WORDS = "RUNSPEC|GRID|SPECGRID|DIMENS|COORD|ZCORN|INCLUDE|EQUALS|BOX|NOECHO|FILEUNIT"
 _ECLIPSE_ARRAYS = "PERM[XYZ]|PORO|ACTNUM|NTG|SATNUM|D[XYZ]V?"
 
@@ -49,11 +74,11 @@ def read_source(request: Request) -> Source:
         raise request.error("the file is empty", 1)
     format = request.options.format or _detect(request, head)
     module, taken = _READERS[format]
-    for option in ("variable", "decimal", "skip_rows", "sheet", "ignore"):
+    for option in ("variable", "decimal", "skip_rows", "sheet", "realisation", "ignore"):
         if getattr(request.options, option) is not None and option not in taken.split():
             raise request.error(f"`{option}` does not apply to a file in {format} format")
     reader = getattr(import_module(f"homog.formats.{module}"), f"read_{format}")
-    if format in _TEXT:
+    if format in _OWN_PARSERS:
         return reader(request)
     try:
         return reader(request)
@@ -65,6 +90,9 @@ def read_source(request: Request) -> Source:
 
 
 def _detect(request: Request, head: bytes) -> str:
+    from homog.formats.modflow import CONTROL_RECORD
+    from homog.formats.tables.sheets import is_workbook
+
     if is_workbook(request):
         return "table"
     for format, signature in _SIGNATURES.items():
@@ -78,8 +106,20 @@ def _detect(request: Request, head: bytes) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if suffix == "mat" and "\0" in text:
         return "mat"  # version 4 has no signature
-    if re.match(r"\s*(ncols|nrows)[ \t]+\S", text, re.IGNORECASE):
+    if re.match(r"(?i)\s*(#\s*vtk DataFile|(<\?xml.*?>\s*)?(<!--.*?-->\s*)?<VTKFile)", text):
+        return "vtk"
+    if (
+        re.search(r"(?im)^[ \t]*(NDims|ElementDataFile)[ \t]*=", text)
+        and "elementtype" in text.lower()
+    ):
+        return "metaimage"
+    for signature, name in _OTHER_TEXT.items():
+        if re.match(signature, text):
+            raise request.error(f"this is {name}; homog does not read that, so convert it first", 1)
+    if re.match(r"(?i)\s*(ncols|nrows|[xy]llc(orner|enter)|cellsize)[ \t]+\S", text):
         return "esri"
+    if request.options.skip_rows is None and CONTROL_RECORD.search(text):
+        return "modflow"
     if suffix in ("gslib", "gsl", "sgems", "geoeas") or _is_gslib(text):
         return "gslib"
     return "eclipse" if suffix == "grdecl" or _is_eclipse(text, suffix) else "table"

@@ -31,7 +31,9 @@ class StoredField:
         self.components = (len(self.shape),) * (len(source.values.shape) - source.dimension)
         self.format = source.format
         self.variables = source.variables
-        self.down = self._arrangement.direction(2) if source.z_is_depth else None
+        axis, sign = source.down or (2, int(source.z_is_depth))
+        direction = self._arrangement.direction(axis) if sign else None
+        self.down = direction and tuple(sign * step for step in direction)
         self.notes = (*source.notes, *self._arrangement.notes)
         if self.down:
             axis = int(np.flatnonzero(self.down)[0])
@@ -77,7 +79,7 @@ def open_field(
     dimension: int | None = None,
     grid_shape: Sequence[int] | None = None,
 ) -> StoredField:
-    """Open a field file. Of .npy and HDF5 files, only the windows asked for are read.
+    """Open a field file. Of .npy, HDF5, NetCDF-4 and MetaImage, only the windows are read.
 
     `quantity` picks the variable in a file with several, and the checks: permeability and
     porosity are never negative, and only permeability has components. "any" picks as for
@@ -100,8 +102,8 @@ def read_field(path: str | os.PathLike[str], **options: Any) -> np.ndarray:
 
     A diagonal permeability has a last axis of length d, a full one two such axes. Inactive and
     no-data cells are 0. The options are those of a case file's `{ file = ... }`: shape, variable,
-    layer, box, squeeze, transpose, flip, nodata, labels, log, unit, length_unit, scale, format,
-    decimal, skip_rows and ignore.
+    layer, box, squeeze, transpose, flip, realisation, nodata, threshold, labels, log, unit,
+    length_unit, scale, format, decimal, skip_rows, sheet and ignore.
 
         k = read_field("PERM.INC", shape=(24, 25, 15))
         k = read_field("spe_perm.dat", layer=85, variable="kx")

@@ -6,15 +6,17 @@ from math import prod
 
 import numpy as np
 
-from homog.formats.limits import check_size
+from homog.formats.limits import check_size, spell
 from homog.formats.numbers import to_float
 from homog.formats.source import Request, Source
 from homog.formats.tables.cells import read_cells
 from homog.formats.tables.rows import read_rows
 from homog.formats.text import read_text
+from homog.formats.variables import choose_realisation
 
 SGEMS_NODATA = -9966699.0
 _COUNT = re.compile(r" *(\d{1,4})(?:\s+(.*))?", re.ASCII)
+_PETREL_SUFFIX = re.compile(r"\s+unit\d*\s+scale\d*$")
 _TITLE_SHAPE = re.compile(
     r"^\s*(\d{1,10})\s+(\d{1,10})\s+(\d{1,10})(?![\d.])|(\d{1,10}) ?x ?(\d{1,10}) ?x ?(\d{1,10})"
 )
@@ -46,7 +48,18 @@ def read_gslib(request: Request) -> Source:
     if table.values.shape[1] != len(names):
         cause = f"{table.values.shape[1]} entries, but line 2 announces {len(names)} variables"
         raise request.error(cause, table.line(0))
-    source = read_cells(table, names)
+    cells = prod(table.request.shape or (len(table.values),))
+    fields = len(table.values) // cells if len(table.values) % cells == 0 else 1
+    if len(extra) > 9 and extra[9] and extra[9] > fields and len(table.values) % cells == 0:
+        cause = f"the file ends after {fields} of the {extra[9]:g} realisations on line 2"
+        raise request.error(cause, table.line(-1))
+    hint = "" if shape else f" of {spell(request.shape or ())} cells, if `shape` is right"
+    if (index := choose_realisation(request, fields, hint)) or fields > 1:
+        table.values = table.values[index * cells : (index + 1) * cells]
+        table.skipped = index * cells
+    source = read_cells(table, [_PETREL_SUFFIX.sub("", name) for name in names])
+    if title.lstrip().upper().startswith("PETREL") and source.turns and source.dimension == 3:
+        source.down = source.down or (2, 1)  # Petrel counts layers from the top
     source.format, source.nodata = "GSLIB/SGeMS", (SGEMS_NODATA,)
     sizes = [size for size in extra[6:9] if size and size > 0]
     if len(sizes) == 3 and source.widths is None:

@@ -18,14 +18,17 @@ from pydantic import (
 from homog.core.errors import InputError
 from homog.formats.limits import MAX_CELLS, check_size
 
-Format = Literal["table", "eclipse", "gslib", "esri", "npy", "npz", "hdf5", "mat", "tiff", "png"]
+Format = Literal[
+    "table", "eclipse", "gslib", "esri", "modflow", "npy", "npz", "hdf5", "netcdf", "mat",
+    "tiff", "png", "vtk", "metaimage",
+]  # fmt: skip
 
 
 class ReadOptions(BaseModel):
     """Cells, layers and columns are counted from 1.
 
     The grid is formed in the order shape, transpose, box, layer, flip, squeeze,
-    and the values in the order nodata, labels, log, unit, scale.
+    and the values in the order nodata, threshold, labels, log, unit, scale.
     """
 
     model_config = ConfigDict(
@@ -38,6 +41,7 @@ class ReadOptions(BaseModel):
     sheet: str | None = None
     ignore: tuple[str, ...] | None = None
     variable: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=9)
+    realisation: PositiveInt | None = None
     shape: tuple[PositiveInt, ...] | None = Field(default=None, min_length=2, max_length=3)
     transpose: bool | str = False
     box: tuple[tuple[PositiveInt, ...], tuple[PositiveInt, ...]] | None = None
@@ -45,6 +49,7 @@ class ReadOptions(BaseModel):
     flip: str = ""
     squeeze: bool = False
     nodata: float | None = None
+    threshold: FiniteFloat | None = None
     labels: dict[FiniteFloat, FiniteFloat] | None = Field(default=None, min_length=1)
     log: Literal["e", "10"] | None = None
     unit: str | None = None
@@ -68,6 +73,10 @@ class ReadOptions(BaseModel):
     @property
     def rearranges(self) -> bool:
         return bool(self.transpose or self.box or self.layer or self.flip or self.squeeze)
+
+    @property
+    def markers(self) -> tuple[float, ...]:
+        return () if self.nodata is None else (self.nodata,)
 
     @property
     def allows_gaps(self) -> bool:
@@ -114,6 +123,10 @@ class ReadOptions(BaseModel):
     def _consistent(self) -> Self:
         if self.shape:
             check_size(self.shape, "option `shape`", MAX_CELLS)
+        if self.threshold is not None and len(self.labels or "01") != 2:
+            raise ValueError(
+                "option `labels`: give two, for below the `threshold` and for the rest"
+            )
         if self.box:
             first, last = self.box
             if len(first) != len(last) or any(a > b for a, b in zip(first, last, strict=True)):

@@ -48,6 +48,7 @@ class Source:
     variables: tuple[str, ...] = ()
     includes: tuple[Path, ...] = ()
     z_is_depth: bool = False
+    down: tuple[int, int] | None = None  # otherwise: the vertical axis, and 1 for depth or -1
     turns: bool = False  # the file fixes its axes, so moving them turns the tensors too
 
     @property

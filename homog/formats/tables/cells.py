@@ -1,20 +1,25 @@
 """Tables with one row a cell, placed by their order or by coordinates."""
 
+import re
 from math import prod
 
 import numpy as np
 
+from homog.formats.coordinates import even_widths
 from homog.formats.limits import check_size, spell
+from homog.formats.quantities import AREA, LENGTH, Dimension, is_unit, parse_unit
 from homog.formats.source import Source
 from homog.formats.tables.rows import Table
 from homog.formats.variables import choose, on_grid, order_note, plain_name, stack
 
+_UNIT = re.compile(r"[(\[](.{1,40})[)\]]$")
 _AXIS_NAMES = {
     **{name: name for name in "xyzijk"},
     **{f"{axis}{end}": axis for axis in "xyz" for end in ("c", "coord", "center", "centre")},
     **{f"{axis}{end}": axis for axis in "ijk" for end in ("index", "idx")},
     **{"ix": "i", "iy": "j", "iz": "k", "easting": "x", "northing": "y"},
     **{"depth": "z", "elevation": "z", "layer": "k"},
+    **{"col": "i", "column": "i", "row": "j", "lay": "k"},
 }
 
 
@@ -62,7 +67,7 @@ def read_cells(table: Table, names: list[str]) -> Source:
             raise request.error(f"{cause} {prod(shape):,}; check `shape`", table.line(-1))
         parts, notes = [on_grid(column, shape) for column in columns], [order_note(shape)]
     notes.append(f"values from {', '.join(names[column] for column in chosen)}")
-    return Source(
+    source = Source(
         stack(parts),
         len(shape),
         "table",
@@ -70,7 +75,13 @@ def read_cells(table: Table, names: list[str]) -> Source:
         notes=notes,
         variables=tuple(names),
         turns=bool(placing),
+        unit=_stated_unit([names[column] for column in chosen], AREA, (1, 0, -1)),
+        length_unit=widths and _stated_unit([names[c] for c in coordinates.values()], LENGTH),
     )
+    if "z" in placing and "z" in coordinates:
+        sign = _downward(table, names[coordinates["z"]], coordinates["z"], indices.get("z"))
+        source.down = (len(shape) - 1, sign) if sign else None
+    return source
 
 
 def _placing_columns(table: Table, names: list[str], axes: str) -> dict[str, int]:
@@ -150,14 +161,24 @@ def _place(
 
 
 def _widths(coordinates: list[np.ndarray], shape: tuple[int, ...]) -> tuple[np.ndarray, ...] | None:
-    """Cell widths from evenly spaced centres. Uneven centres do not tell where the faces are."""
-    widths = []
-    for coordinate, count in zip(coordinates, shape, strict=True):
-        centres = _planes(coordinate)[1]
-        if len(centres) != count or count == 1:
-            return None
-        width = (centres[-1] - centres[0]) / (count - 1)
-        if not np.allclose(np.diff(centres), width, rtol=1e-2, atol=0):
-            return None
-        widths.append(np.full(count, float(f"{width:.12g}")))
-    return tuple(widths)
+    found = [even_widths(_planes(coordinate)[1]) for coordinate in coordinates]
+    widths = tuple(width for width in found if width is not None)
+    return widths if tuple(map(len, widths)) == shape else None
+
+
+def _stated_unit(names: list[str], *dimensions: Dimension) -> str | None:
+    """The unit in brackets that all these column names share."""
+    units = {found and found[1].strip() for found in map(_UNIT.search, names)}
+    unit = units.pop() if len(units) == 1 else None
+    return unit if unit and is_unit(unit) and parse_unit(unit, "").dimension in dimensions else None
+
+
+def _downward(table: Table, name: str, vertical: int, layers: int | None) -> int:
+    """1 if the field's last axis points down, -1 if up, and 0 if the columns do not tell."""
+    sign = {"depth": 1, "elevation": -1}.get(plain_name(name), 0)
+    if layers is None:
+        return sign
+    z, k = table.values[:, vertical], table.values[:, layers]
+    with np.errstate(all="ignore"):
+        rise = z[k == k.max()].mean() - z[k == k.min()].mean()
+    return sign * (1 if rise > 0 else -1 if rise < 0 else 0)

@@ -9,6 +9,7 @@ from homog.formats.source import Request, Source
 from homog.formats.tables.cells import axis_name, has_coordinates, read_cells
 from homog.formats.tables.rows import Table, read_rows
 from homog.formats.tables.spe10 import recognise_spe10
+from homog.formats.tables.titles import check_titles, drop_labels, drop_named_labels
 from homog.formats.variables import (
     is_permeability,
     is_porosity,
@@ -25,9 +26,12 @@ def read_table(request: Request) -> Source:
     table = read_rows(request)
     if spe10 := recognise_spe10(table):
         return spe10
-    _drop_row_and_column_labels(table)
+    drop_labels(table)
+    notes = drop_named_labels(table)
     names = column_names(table)
     source = read_cells(table, names) if names else _read_unnamed(table)
+    check_titles(request, table.above, source)
+    source.notes += notes
     source.notes.insert(0, f"entries are {table.dialect}")
     if table.titles:
         source.notes.insert(1, f"the numbers start on line {table.start + 1}")
@@ -68,35 +72,6 @@ def column_names(table: Table) -> list[str] | None:
             table.flaws[column] = (table.start + 1, f"column {names[column]} has no values")
         table.values = np.hstack([table.values, np.full((count, len(names) - width), np.nan)])
     return names + [""] * (width - len(names))
-
-
-def _drop_row_and_column_labels(table: Table) -> None:
-    """pandas and R write row numbers down the side, and pandas column numbers along the top."""
-    values, request = table.values, table.request
-    if table.ragged or min(values.shape) < 2 or table.dialect.separator is None:
-        return
-    top, side = values[0], values[:, 0]
-    if np.isnan(top[0]) and _counts(top[1:]) and _counts(side[1:]) and len(top) > 2:
-        table.values, table.flaws = values[1:, 1:], _without_first(table.flaws)
-        table.start = table.line(0)
-        table.titles.append([])
-    elif table.titles and len(table.titles[-1]) == len(top) and not table.titles[-1][0]:
-        if _counts(side) and all(table.titles[-1][1:]):
-            table.values, table.flaws = values[:, 1:], _without_first(table.flaws)
-            table.titles = [table.titles[-1][1:]]
-    elif request.options.skip_rows is None and not table.titles and len(top) > 2:
-        numbered = top[0] == 0 and _counts(top)
-        if numbered and (values[1:] % 1 > 0).any():
-            cause = "0, 1, 2, ... may be column numbers or values; set `skip_rows` to 1 or 0"
-            raise request.error(cause, table.line(0))
-
-
-def _counts(values: np.ndarray) -> bool:
-    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
-
-
-def _without_first(flaws: dict[int, tuple[int, str]]) -> dict[int, tuple[int, str]]:
-    return {column - 1: flaw for column, flaw in flaws.items() if column}
 
 
 def _read_unnamed(table: Table) -> Source:

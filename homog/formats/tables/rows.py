@@ -31,14 +31,16 @@ class Table:
     values: np.ndarray
     dialect: Dialect
     start: int = 0  # lines above the first row
+    skipped: int = 0  # rows below those, left out of `values`
     titles: list[list[str]] = field(default_factory=list)
+    above: list[str] = field(default_factory=list)  # the titles as lines
     ragged: tuple[int, str] | None = None
     flaws: dict[int, tuple[int, str]] = field(default_factory=dict)  # the first in each column
 
     def line(self, row: int) -> int:
         """The line that a row is on, or the last row's for -1. For messages: it reads again."""
         numbers = [n for n, _ in content_lines(table_text(self.request), self.start)]
-        return numbers[row]
+        return numbers[row + self.skipped * (row >= 0)]
 
     def columns(self, chosen: Sequence[int]) -> list[np.ndarray]:
         self.check(chosen)
@@ -69,7 +71,7 @@ def read_rows(request: Request, text: str | None = None, columns: int = 1) -> Ta
     dialect = Dialect(separator, decimal)
     above = [comment_text(line) or line for line in islice(all_lines(text), start)]
     titles = [dialect.split(line) for line in above if not is_blank(line)]
-    table = Table(request, np.empty(0), dialect, start, titles)
+    table = Table(request, np.empty(0), dialect, start, titles=titles, above=above)
     if not _fill_quickly(table, text, dialect):
         _fill_by_entry(table, text)
     return table

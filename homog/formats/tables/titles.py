@@ -1,0 +1,153 @@
+"""What stands above and beside a table's numbers must not change their meaning unseen."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from homog.formats.limits import spell
+from homog.formats.numbers import NUMBER, quoted
+from homog.formats.source import Request, Source
+from homog.formats.tables.cells import axis_name
+from homog.formats.tables.rows import Table
+from homog.formats.variables import is_permeability, is_porosity, plain_name
+
+_THEN_A_NUMBER = (
+    rf"""(?:[\s_-]?(?:by|of|is|are|values?|factor)\b)*[\s:=,;|"'(]*({NUMBER.pattern})"""
+)
+_FACTOR, _OFFSET, _MARKER, _COUNT = (
+    re.compile(rf"(?<![a-z])(?:{words}){_THEN_A_NUMBER}", re.IGNORECASE)
+    for words in (
+        r"factor|mult(?:ipl[a-z]+)?|cnstnt|(?<![a-z]-)scal(?:e|ed|ing)|slope|divided?|^\W*internal",
+        r"offset|intercept",
+        r"no[\s_-]?data|missing|fill|null|undef(?:ined)?|blank|inactive|hnoflo",
+        r"n[xyzijk]|n_?(?:col(?:umn)?|row|lay(?:er)?)s?|(?:rows|col(?:umn)?s|layers)(?=\s*[:=])",
+    )
+)
+_SHAPE = re.compile(
+    r"(?:dim(?:s|ensions?|size)?|shape)[\s:=,;(\[]*(\d{1,10})[\sx,;*]+(\d{1,10})(?:[\sx,;*]+(\d{1,10}))?"
+    r"|(?<![\d.])(\d{1,10}) ?x ?(\d{1,10})(?: ?x ?(\d{1,10}))? *(?:cells|grid|voxels)",
+    re.IGNORECASE,
+)
+_LABEL = re.compile(
+    r"rows?(labels?|n[ro]|num(ber)?|id|index|names?)?|index|idx|id|n[ro]|number|line|cell(id)?|labels?|"
+    r"unnamed0|level0|zeilenbeschriftungen"
+)
+_LETTERS = re.compile(r"^([A-Z]{1,2}|[a-z])$")  # as a spreadsheet names its columns
+_SUMMARY = re.compile(r"(grand|row)?(total|sum|mean|average|avg|median|min|max|std(ev)?|count)s?")
+
+
+def check_titles(request: Request, lines: Iterable[str], source: Source) -> None:
+    """Refuse a title that states a factor, an offset, a marker or another grid."""
+    options = request.options
+    if options.skip_rows is not None:
+        return
+    for number, line in enumerate(lines, 1):
+        line = line[:2000]
+        text = re.sub(r"(?<=\d),(?=\d)", ".", line) if ";" in line or line.count(",") == 1 else line
+        factors, offsets, markers, counts = (
+            [float(found.lower().replace("d", "e")) for found in pattern.findall(text)]
+            for pattern in (_FACTOR, _OFFSET, _MARKER, _COUNT)
+        )
+        counts += [int(n) for found in _SHAPE.findall(line) for n in found if n]
+        if options.scale == 1 and set(factors) - {1}:
+            cause, advice = "a factor", "give it as `scale`"
+        elif any(offsets):
+            cause, advice = "an offset", "add it to the values"
+        elif options.nodata is None and markers and _holds(source, markers):
+            cause, advice = "a marker for no data", "give it as `nodata`"
+        elif not options.shape and set(counts) - {1, *source.shape}:
+            cause, advice = f"another grid than {spell(source.shape)}", "give its `shape`"
+        else:
+            continue
+        way_out = "or pass over the titles with `skip_rows`"
+        raise request.error(f"{quoted(line.strip())} states {cause}; {advice}, {way_out}", number)
+
+
+def _holds(source: Source, markers: list[float]) -> bool:
+    return bool(np.isin(source.values[(slice(None),) * source.dimension], markers).any())
+
+
+def drop_labels(table: Table) -> None:
+    """pandas and R write row numbers down the side, and pandas column numbers along the top."""
+    values, request = table.values, table.request
+    if table.ragged or min(values.shape) < 2 or table.dialect.separator is None:
+        return
+    top, side = values[0], values[:, 0]
+    if np.isnan(top[0]) and _counts(top[1:]) and _counts(side[1:]) and len(top) > 2:
+        _drop_column(table, 0)
+        table.values, table.start = table.values[1:], table.line(0)
+        table.titles.append([])
+    elif table.titles and len(table.titles[-1]) == len(top) and not table.titles[-1][0]:
+        if _counts(side) and all(table.titles[-1][1:]):
+            _drop_column(table, 0)
+            table.titles = [table.titles[-1][1:]]
+    elif request.options.skip_rows is None and not table.titles and len(top) > 2:
+        if top[0] == 0 and _counts(top) and (values[1:] % 1 > 0).any():
+            cause = "0, 1, 2, ... may be column numbers or values; set `skip_rows` to 1 or 0"
+            raise request.error(cause, table.line(0))
+        if len(side) > 3 and _counts(top[1:]) and _counts(side[1:]) and (values % 1 > 0).any():
+            cause = "the first row and column may be labels; remove them, or set `skip_rows` to 0"
+            raise request.error(cause, table.line(0))
+
+
+def drop_named_labels(table: Table) -> list[str]:
+    """A matrix's columns are alike: one that is headed as a label or a total holds no cells."""
+    request, names, notes = table.request, _matrix_header(table), []
+    delimited = table.dialect.separator is not None
+    kinds = [re.sub(r"\d+", "0", plain_name(_LETTERS.sub("a", name))) for name in names]
+    usual, count = Counter(reversed(kinds)).most_common(1)[0] if names else ("", 0)
+    is_series = count >= max(2, len(names) - 2) and (delimited or usual not in ("", "0"))
+    for column in reversed(range(len(names))):
+        if is_series and kinds[column] == usual:
+            continue
+        name, steps = names[column], np.diff(table.values[:, column])
+        is_label = _LABEL.fullmatch(plain_name(name)) or name == "#"
+        ordered = len(steps) and ((steps > 0).all() or (steps < 0).all())
+        counted = delimited and column == 0 and ordered and not (steps % 1).any()
+        if is_label and (steps > 0).all():
+            _drop_column(table, column)
+            table.titles = [[]]
+            notes.append(f"the column {name!r} labels the rows")
+        elif is_label or is_series or counted or _SUMMARY.fullmatch(plain_name(name)):
+            table.check([column])
+            if request.options.skip_rows is None:
+                raise request.error(
+                    f"column {column + 1}, {quoted(name)}, may hold labels or totals; remove it, "
+                    f"or set `skip_rows` to {table.start} if it holds cells",
+                    table.start,
+                )
+    return notes
+
+
+def _matrix_header(table: Table) -> list[str]:
+    """Nothing where columns are chosen by name: there the others do no harm."""
+    if table.ragged or table.request.options.variable or (width := table.values.shape[1]) < 2:
+        return []
+    for row in table.titles:
+        named = [name for name in row if width < 9 or not _LETTERS.fullmatch(name)]
+        placed = sum(axis_name(name) is not None for name in named) > 1
+        known = placed or any(is_porosity(name) or is_permeability(name) for name in named)
+        if (
+            known
+            and (len(row) == width or (len(row) > width and table.dialect.separator))
+            and sum(map(bool, row)) > 1
+        ):
+            return []
+    rows = [
+        r[:width]
+        for r in table.titles
+        if len(r) >= width and all(r[1:width]) and not any(r[width:])
+    ]
+    labelled = [row for row in rows if any(_LABEL.fullmatch(plain_name(name)) for name in row)]
+    return (labelled or rows or [[]])[-1]
+
+
+def _counts(values: np.ndarray) -> bool:
+    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+
+
+def _drop_column(table: Table, column: int) -> None:
+    table.values = np.delete(table.values, column, axis=1)
+    table.flaws = {c - (c > column): flaw for c, flaw in table.flaws.items() if c != column}
