@@ -7,7 +7,7 @@ RUN apt-get update \
         openmpi-bin python3-dolfinx python3-dolfinx-mpc \
         python3-h5py python3-isal python3-matplotlib python3-openpyxl python3-pil \
         python3-pydantic python3-rich python3-scipy python3-tifffile \
-        python3-hypothesis python3-pip python3-pytest python3-setuptools \
+        python3-hypothesis python3-netcdf4 python3-pip python3-pytest python3-setuptools \
  && apt-get clean && rm -rf /var/lib/apt/lists/* \
  && useradd --create-home --uid 1000 homog \
  && install -d -o homog -g homog /data /opt/homog

@@ -113,8 +113,8 @@ def _detect(request: Request, head: bytes) -> str:
         and "elementtype" in text.lower()
     ):
         return "metaimage"
-    for signature, name in _OTHER_TEXT.items():
-        if re.match(signature, text):
+    for pattern, name in _OTHER_TEXT.items():
+        if re.match(pattern, text):
             raise request.error(f"this is {name}; homog does not read that, so convert it first", 1)
     if re.match(r"(?i)\s*(ncols|nrows|[xy]llc(orner|enter)|cellsize)[ \t]+\S", text):
         return "esri"

@@ -1,5 +1,6 @@
 """What GIS programs store with a raster: its place, its unit of length, a scale and an offset."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -121,11 +122,11 @@ def _place(
     turned = bool(steps[1] or steps[2])
     if turned:
         source.notes.append("the map is turned; x runs along its rows")
-    elif backwards := tuple(np.flatnonzero([steps[0] < 0, steps[3] > 0])):
+    elif backwards := (0,) * (steps[0] < 0) + (1,) * (steps[3] > 0):
         source.values = np.flip(source.values, backwards)
         source.notes[0] = "the map is stored mirrored; x is made to run east, and y north"
     if source.dimension == 2:
-        set_spacing(request, source, [np.hypot(*steps[:2]), np.hypot(*steps[2:])])
+        set_spacing(request, source, [math.hypot(*steps[:2]), math.hypot(*steps[2:])])
         source.length_unit = unit
     if unit == "deg":
         degrees_to_metres(request, source, None if turned else top + steps[3] * source.shape[1] / 2)

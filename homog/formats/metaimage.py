@@ -28,7 +28,8 @@ class _Header:
     """The keys are taken one by one, so that any left over can be refused."""
 
     def __init__(self, request: Request) -> None:
-        self._request, self._entries = request, {}
+        self._request = request
+        self._entries: dict[str, tuple[str, int, str]] = {}
         head = read_head(request.path, 2**16)
         last = re.search(rb"(?i)ElementDataFile[^\r\n]*(\r?\n|\r|$)", head)
         self.size = last.end() if last and not unicode_encoding(head) else len(head)

@@ -54,7 +54,7 @@ def _open_gzipped(path: Path) -> Iterator[BufferedIOBase]:
     try:
         with igzip.open(path) as stream:
             yield stream
-    except isal_zlib.error as error:
+    except isal_zlib.error as error:  # type: ignore[misc]
         raise zlib.error(error) from None
 
 

@@ -124,7 +124,7 @@ def _resolution(tags: dict[int, Any], imagej: dict[str, Any]) -> tuple[list[floa
         return _in_one_unit([*sizes, abs(imagej.get("spacing", 1))], units)
     if tags.get(296) == _CENTIMETRE and all(sizes):
         return sizes, "cm"
-    return (sizes if all(sizes) and not np.isclose(*sizes) else []), None
+    return (sizes if all(sizes) and not np.isclose(sizes[0], sizes[1]) else []), None
 
 
 def _ome_sizes(xml: str) -> tuple[list[float], str | None]:

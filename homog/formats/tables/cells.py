@@ -76,7 +76,7 @@ def read_cells(table: Table, names: list[str]) -> Source:
         variables=tuple(names),
         turns=bool(placing),
         unit=_stated_unit([names[column] for column in chosen], AREA, (1, 0, -1)),
-        length_unit=widths and _stated_unit([names[c] for c in coordinates.values()], LENGTH),
+        length_unit=_stated_unit([names[c] for c in coordinates.values()], LENGTH),
     )
     if "z" in placing and "z" in coordinates:
         sign = _downward(table, names[coordinates["z"]], coordinates["z"], indices.get("z"))
