@@ -136,38 +136,9 @@ SAMPLES = {
     "case.toml": (CASE, lambda path: np.concatenate(load_case(path).domain.bounds)),
 }
 BESIDE = {"volume.raw": VOXELS, "k.ref": MATRIX.encode(), "rock.inc": b"SATNUM\n4*1 /\n"}
-WORDS = [
-    *[
-        "0",
-        "-1",
-        "1",
-        "2",
-        "3",
-        "0.5",
-        "1e308",
-        "-1e308",
-        "1e-320",
-        "1e999",
-        "nan",
-        "inf",
-        "99999",
-        "2147483648",
-        "1*",
-        "0*1",
-        "999999999*1",
-    ],
-    *(
-        "9" * 30,
-        "9" * 5000,
-        "",
-        *"*/,;'\"\n\t -.eE#=()[]:%\\\0",
-        "\xb2",
-        "\u0663",
-        "\ufeff",
-        "\x85",
-        "--",
-    ),
-]
+NUMBERS = "0 -1 1 2 3 0.5 1e308 -1e308 1e-320 1e999 nan inf 99999 2147483648 1* 0*1 999999999*1"
+MARKS = "*/,;'\"\n\t -.eE#=()[]:%\\\0\xb2\u0663\ufeff\x85"
+WORDS = [*NUMBERS.split(), *MARKS, "9" * 30, "9" * 5000, "", "--"]
 
 
 def mutate(content: bytes, rng: random.Random) -> bytes:

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from homog.core.errors import InputError
 from homog.formats.source import Request, Source
-from homog.formats.text import read_head, unicode_encoding
+from homog.formats.text import made_plain, read_head, unicode_encoding
 
 # Each format's module, which is imported only when needed, and the options that only it takes.
 _READERS = {
@@ -103,10 +103,10 @@ def _detect(request: Request, head: bytes) -> str:
             raise request.error(cause)
     suffix = request.path.name.lower().removesuffix(".gz").rpartition(".")[2]
     text = head.decode(unicode_encoding(head) or "utf-8-sig", "replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = made_plain(text).replace("\r\n", "\n").replace("\r", "\n")
     if suffix == "mat" and "\0" in text:
         return "mat"  # version 4 has no signature
-    if re.match(r"(?i)\s*(#\s*vtk DataFile|(<\?xml.*?>\s*)?(<!--.*?-->\s*)?<VTKFile)", text):
+    if re.search(r"(?im)^\W*vtk DataFile|^ *DATASET +[A-Z]+_[A-Z]+ *$|<VTKFile", text):
         return "vtk"
     if (
         re.search(r"(?im)^[ \t]*(NDims|ElementDataFile)[ \t]*=", text)

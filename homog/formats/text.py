@@ -140,8 +140,13 @@ def _decode_legacy(data: bytes, encoding: str) -> str:
 
 
 def read_text(path: Path) -> str:
-    """A data file's text, with the spaces and minus signs of word processors made plain."""
-    text, _ = decode(read_bytes(path), path)
+    return made_plain(decode(read_bytes(path), path)[0])
+
+
+def made_plain(text: str) -> str:
+    """Without a terminal's colour codes, or the spaces and minus signs of word processors."""
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)
     if not text.isascii():
         for fancy, plain in (("\xa0\u202f\u2009\u3000", " "), ("\u2212", "-"), ("\u200b", "")):
             for character in fancy:

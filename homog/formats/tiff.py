@@ -4,6 +4,7 @@ import logging
 import re
 import sys
 from logging.handlers import BufferingHandler
+from math import prod
 from typing import Any
 from xml.etree import ElementTree
 
@@ -68,6 +69,8 @@ def _pages(request: Request, tiff: Any) -> np.ndarray:
     check_size((len(series), *first.shape), request.path)
     if first.dtype.kind not in "biuf":
         raise request.error(f"the image holds {first.dtype}, not real numbers")
+    if len(first.keyframe.dataoffsets) < prod(first.keyframe.chunked):
+        raise request.error("the TIFF file is damaged: it has too few strips for its size")
     sizes = dict(zip(first.axes, first.shape, strict=True))
     stacked = [n for n, axis in zip(first.shape, first.axes, strict=True) if axis not in "YXSC"]
     if sum(n > 1 for n in (*stacked, len(series))) > 1 or {"S", "C"} <= set(sizes):

@@ -11,7 +11,7 @@ import numpy as np
 from homog.formats.coordinates import even_widths
 from homog.formats.limits import check_size, spell
 from homog.formats.source import Request, Source
-from homog.formats.text import decode, read_bytes
+from homog.formats.text import read_bytes, read_text
 from homog.formats.variables import choose, on_grid, stack
 
 _KINDS = {
@@ -81,7 +81,7 @@ def read_vtk(request: Request) -> Source:
 def _load(request: Request) -> Any:
     content = read_bytes(request.path)
     if not re.search(rb"(?im)^\s*BINARY\s*$|<AppendedData", content[: 2**16]):
-        content = decode(content, request.path)[0].lstrip().encode()
+        content = read_text(request.path).lstrip().encode()
     found = re.search(rb"""(?im)^\s*DATASET\s+(\w+)|<VTKFile[^>]*\stype=["'](\w+)""", content)
     stated = found[found.lastindex or 0] if found else b"not stated"
     if not (kind := _KINDS.get(stated.upper())):

@@ -78,7 +78,11 @@ def test_a_rectilinear_grid_of_symmetric_tensors(vtk, tmp_path, name):
 
 
 def test_legacy_text(vtk, write):
-    for content in (LEGACY, LEGACY.replace("\n", "\r\n").encode("utf-16")):
+    for content in (
+        LEGACY,
+        LEGACY.replace(" ", "\xa0"),
+        LEGACY.replace("\n", "\r\n").encode("utf-16"),
+    ):
         assert read_field(write(content)).T.tolist() == [[1, 2, 3], [4, 5, 6]]
     for old, new in [
         ("4 5 6", "4 x 6"),

@@ -72,17 +72,22 @@ def _holds(source: Source, markers: list[float]) -> bool:
 def drop_labels(table: Table) -> None:
     """pandas and R write row numbers down the side, and pandas column numbers along the top."""
     values, request = table.values, table.request
-    if table.ragged or min(values.shape) < 2 or table.dialect.separator is None:
+    if table.ragged or min(values.shape) < 2:
         return
-    top, side = values[0], values[:, 0]
-    if np.isnan(top[0]) and _counts(top[1:]) and _counts(side[1:]) and len(top) > 2:
+    top, side, names = values[0], values[:, 0], table.titles[-1] if table.titles else []
+    alike = len(set(map(_kind, names))) == 1 or all(map(is_permeability, names))
+    if len(names) == len(top) - 1 > 1 and alike and _counts(side):  # as R's write.table has it
+        _drop_column(table, 0)
+    elif table.dialect.separator is None:
+        return
+    elif np.isnan(top[0]) and _counts(top[1:]) and _counts(side[1:]) and len(top) > 2:
         _drop_column(table, 0)
         table.values, table.start = table.values[1:], table.line(0)
         table.titles.append([])
-    elif table.titles and len(table.titles[-1]) == len(top) and not table.titles[-1][0]:
-        if _counts(side) and all(table.titles[-1][1:]):
+    elif len(names) == len(top) and not names[0]:
+        if _counts(side) and all(names[1:]):
             _drop_column(table, 0)
-            table.titles = [table.titles[-1][1:]]
+            table.titles = [names[1:]]
     elif request.options.skip_rows is None and not table.titles and len(top) > 2:
         if top[0] == 0 and _counts(top) and (values[1:] % 1 > 0).any():
             cause = "0, 1, 2, ... may be column numbers or values; set `skip_rows` to 1 or 0"
@@ -96,7 +101,7 @@ def drop_named_labels(table: Table) -> list[str]:
     """A matrix's columns are alike: one that is headed as a label or a total holds no cells."""
     request, names, notes = table.request, _matrix_header(table), []
     delimited = table.dialect.separator is not None
-    kinds = [re.sub(r"\d+", "0", plain_name(_LETTERS.sub("a", name))) for name in names]
+    kinds = [_kind(name) for name in names]
     usual, count = Counter(reversed(kinds)).most_common(1)[0] if names else ("", 0)
     is_series = count >= max(2, len(names) - 2) and (delimited or usual not in ("", "0"))
     for column in reversed(range(len(names))):
@@ -135,13 +140,20 @@ def _matrix_header(table: Table) -> list[str]:
             and sum(map(bool, row)) > 1
         ):
             return []
-    rows = [
-        r[:width]
-        for r in table.titles
-        if len(r) >= width and all(r[1:width]) and not any(r[width:])
-    ]
+    rows = [row for row in table.titles if len(row) >= width and all(row[1:width])]
+    for row in rows if table.dialect.separator else ():
+        stems = {_kind(name) for name in row[1:] if name}
+        if any(row[width:]) and (len(stems) == 1 or _LABEL.fullmatch(plain_name(row[0]))):
+            name = next(filter(None, row[width:]))
+            raise table.request.error(f"column {quoted(name)} has no values", table.start + 1)
+    rows = [row[:width] for row in rows if not any(row[width:])]
     labelled = [row for row in rows if any(_LABEL.fullmatch(plain_name(name)) for name in row)]
     return (labelled or rows or [[]])[-1]
+
+
+def _kind(name: str) -> str:
+    """What the names in a series share, as in c1, c2, c3 or A, B, C."""
+    return re.sub(r"\d+", "0", plain_name(_LETTERS.sub("a", name)))
 
 
 def _counts(values: np.ndarray) -> bool:
