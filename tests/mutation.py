@@ -82,7 +82,8 @@ def scanned(path):
 
 
 def series(path):
-    return np.array(read_series(path))
+    record = read_series(path)
+    return np.append(record.times, record.values[~np.isnan(record.values)])
 
 
 SAMPLES = {
@@ -133,6 +134,15 @@ SAMPLES = {
     "deck.data": (DECK, field()),
     "corners.grdecl": (CORNERS, field()),
     "series.csv": ("Gauge 7\ntime,rain\nd,mm\n0,1.5\n1,0\n2.5,3\n", series),
+    "dated.csv": (
+        "Datum;Zeit;Regen [mm]\n30.01.2020;06:00;1,5\n31.01.2020;06:00;0\nSumme;;1,5\n",
+        series,
+    ),
+    "zoned.csv": ("time,rain\n2020-01-31T06:00+01:00,1.5\n2020-02-01T06:00+01:00,2\n", series),
+    "hours.txt": (
+        "year month day hour rain\n2020 2 28 24 1.5\n2020 2 29 1 0\n2020 2 29 2 3\n",
+        series,
+    ),
     "case.toml": (CASE, lambda path: np.concatenate(load_case(path).domain.bounds)),
 }
 BESIDE = {"volume.raw": VOXELS, "k.ref": MATRIX.encode(), "rock.inc": b"SATNUM\n4*1 /\n"}

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -97,6 +98,13 @@ def test_a_doubtful_unit_is_refused_with_advice(unit):
 def test_no_unit_is_made_up_from_a_prefix(unit):
     with pytest.raises(InputError, match="not a known unit"):
         parse_unit(unit, "here")
+
+
+def test_every_unit_in_the_manual_is_known():
+    page = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
+    table = re.search(r"(?s)\| Length \|.*?\n\n", page)[0]
+    for unit in re.findall("`(.*?)`", table):
+        assert parse_unit(unit, "here").factor > 0
 
 
 def test_the_list_agrees_with_pint():

@@ -1,6 +1,5 @@
 """A clean table of numbers and spaces, read without ever holding its text."""
 
-import ctypes
 import re
 from collections.abc import Iterable
 from itertools import chain
@@ -11,7 +10,9 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.formats.source import Request
 from homog.formats.text import read_head, read_pieces
+from homog.linalg import native
 
+_SCANNER = Path(__file__).with_name("scan.c")
 _COMPILED_FROM_BYTES = 2**21  # a smaller file is not worth a run of the compiler
 
 
@@ -22,8 +23,8 @@ def read_plain(request: Request) -> np.ndarray | None:
         return None
     if options.skip_rows or options.decimal == "," or has_gaps(head.decode()):
         return None
-    if path.stat().st_size >= _COMPILED_FROM_BYTES and (scanner := _scanner()):
-        return _scan(scanner, read_pieces(path, size=2**18))
+    if path.stat().st_size >= _COMPILED_FROM_BYTES and _can_compile():
+        return _scan(read_pieces(path, size=2**18))
     try:
         lines = (piece.decode("ascii").split("\n") for piece in read_pieces(path))
         values = np.loadtxt(chain.from_iterable(lines), comments=None, ndmin=2)
@@ -39,24 +40,20 @@ def has_gaps(head: str) -> bool:
     return "\t" in head and bool(re.search(r"\d \d|\t *\t *\S|(^|\n) *\t *\S", head))
 
 
-def _scanner() -> ctypes.CDLL | None:
-    from homog.linalg.native import library
-
+def _can_compile() -> bool:
     try:
-        scanner = library(Path(__file__).with_name("scan.c"))
+        native.library(_SCANNER)
     except (InputError, OSError):  # reading needs no compiler: NumPy gives the same bits
-        return None
-    scanner.scan.restype = ctypes.c_int64
-    scanner.scan.argtypes = [ctypes.c_char_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p]
-    return scanner
+        return False
+    return True
 
 
-def _scan(scanner: ctypes.CDLL, pieces: Iterable[bytes]) -> np.ndarray | None:
-    values, columns = bytearray(), ctypes.c_int64(0)
+def _scan(pieces: Iterable[bytes]) -> np.ndarray | None:
+    values, columns = bytearray(), np.zeros(1, np.int64)
     for piece in pieces:
-        found = np.empty(len(piece) // 2 + 1)
-        count = scanner.scan(piece, len(piece), found.ctypes.data, ctypes.byref(columns))
+        text, found = np.frombuffer(piece + b"\0", np.uint8), np.empty(len(piece) // 2 + 1)
+        count = native.call(_SCANNER, "scan", text, len(piece), found, columns)
         if count < 0:
             return None
         values += found[:count].data
-    return np.frombuffer(values).reshape(-1, columns.value)
+    return np.frombuffer(values).reshape(-1, columns[0])
