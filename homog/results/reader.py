@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from homog.core.errors import InputError
-from homog.grid.cartesian import Domain, Window
+from homog.grid.cartesian import SIDES, Domain, Window
 from homog.grid.layout import Layout
 from homog.multiscale.downscaling.problem import Side
 from homog.results.records import HEADER, SIDE_ARRAYS, step_name
@@ -68,9 +68,13 @@ class Reader:
         holder = next((index for index in (step, 1) if self.has(index, f"fine/{name}")), None)
         return None if holder is None else self.read(holder, f"fine/{name}", where)
 
+    @cached_property
+    def _open_sides(self) -> set[int]:
+        return {side for side in range(len(SIDES)) if self.has(1, f"fine/side_{side}/label")}
+
     def side(self, step: int, side: int, window: Window) -> Side | None:
         """The conditions where a window touches a side of the domain, unless it is sealed."""
-        if not self.domain.on_side(window, side):
+        if side not in self._open_sides or not self.domain.on_side(window, side):
             return None
         layer = tuple(slice(1) if a == side // 2 else cut for a, cut in enumerate(window.slices))
         label, held, value = (self.load(step, f"side_{side}/{name}", layer) for name in SIDE_ARRAYS)

@@ -1,5 +1,6 @@
 """A record: notes, and named arrays of which each rank gives a piece."""
 
+import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,6 +24,12 @@ def mesh_name(number: int) -> str:
 
 def number_of(name: str) -> int:
     return int(name.rpartition("/")[2].removesuffix(".h5"))
+
+
+def step_summary(notes: dict[str, Any]) -> dict[str, Any]:
+    """Since version 2 it is text, so that a batch's notes are read quickly."""
+    summary = notes["summary"]
+    return json.loads(summary) if isinstance(summary, str) else summary
 
 
 class Piece(NamedTuple):

@@ -14,7 +14,7 @@ from homog.results.downscaled import Downscaled
 from homog.results.fields import Fields, Snapshot
 from homog.results.reader import Reader
 from homog.results.record_file import DamagedFile
-from homog.results.records import HEADER, number_of, step_name
+from homog.results.records import HEADER, number_of, step_name, step_summary
 from homog.results.simplex.fields import SimplexFields
 from homog.results.store import FolderStore, Store
 from homog.results.two_point.fields import TwoPointFields
@@ -104,7 +104,7 @@ def load_result(folder: str | Path) -> Result:
             if number_of(name) > len(steps):  # summary.json lags
                 file = store.file_of(step_name(len(steps) + 1))
                 file.check_parts()
-                steps += [notes["summary"] for notes in file.notes.values()]
+                steps += map(step_summary, file.notes.values())
     except DamagedFile as error:
         logging.getLogger("homog").warning(
             "%s. Only the steps up to %d are read", error, len(steps)

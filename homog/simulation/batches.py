@@ -1,5 +1,6 @@
 """When steps reach the disk: the first ones singly, and then in batches by elapsed time."""
 
+from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
@@ -32,13 +33,12 @@ class StepWriter:
         self._started = perf_counter()
         self._due = self._started + _WAIT[0]
 
-    def add_output(
-        self, solution: Solution, totals: RunTotals, notes: dict[str, Any], loads: list[Piece]
-    ) -> None:
+    def add_output(self, solution: Solution, totals: RunTotals, loads: list[Piece]) -> None:
         if solution.mesh is not self._mesh[0]:
             self._mesh = (solution.mesh, mesh_name(totals.number))
             self._queue(self._meshes, self._mesh[1], {}, solution.mesh_pieces())
-        notes = {"run": self._run, "mesh": self._mesh[1], **notes}
+        time = totals.time if totals.outputs else 0.0
+        notes = {"run": self._run, "mesh": self._mesh[1], "time": time}
         self._queue(self._steps, step_name(totals.outputs), notes, solution.state_pieces() + loads)
         self._last_output, self._unlisted = (solution, totals.copied()), None
 
@@ -49,7 +49,8 @@ class StepWriter:
 
     def _queue(self, queue: list[NewRecord], name: str, notes: dict, pieces: list[Piece]) -> None:
         queue.append(NewRecord(name, notes, pieces))
-        self._bytes += sum(piece.values.nbytes for piece in pieces)
+        for piece in pieces:
+            self._bytes += piece.values.nbytes
 
     @property
     def is_due(self) -> bool:
@@ -58,11 +59,16 @@ class StepWriter:
         due = perf_counter() > self._due or self._bytes > _MOST_BYTES
         return self._comm.allreduce(due, op=MPI.LOR) if self._comm.size > 1 else due
 
-    def flush(self) -> None:
-        """What cannot be written is dropped, so that the run can end with what it has."""
+    def flush(self, summaries: Sequence[str] = ()) -> None:
+        """`summaries` are those of the steps from 1 on, as JSON; rank 0 needs them.
+
+        What cannot be written is dropped, so that the run can end with what it has.
+        """
         store, comm = self._store, self._comm
         meshes, steps, last, unlisted = self._meshes, self._steps, self._last_output, self._unlisted
         self._meshes, self._steps, self._last_output, self._unlisted = [], [], None, None
+        for step, summary in zip(steps, summaries[self.written :], strict=False):
+            step.notes["summary"] = summary
         if meshes:
             store.write(comm, meshes)
         if last:

@@ -11,6 +11,7 @@ from homog.flow.stepping import Advance
 from homog.grid.cartesian import Window
 from homog.results.records import Piece
 from homog.results.store import FolderStore
+from homog.simulation.records import Sums
 
 
 class Solution(NamedTuple):
@@ -28,6 +29,7 @@ class Element(Protocol):
     case: Case
     comm: MPI.Comm
     cells: Window  # this rank's part of the grid
+    sums: Sums  # on the present mesh
     before: State  # at the start of the latest step
     state: State  # at its end
 
@@ -43,9 +45,6 @@ class Element(Protocol):
 
     def estimate(self, advance: Advance, start: float, number: int, attempt: int) -> bool:
         """Whether the step must be repeated; if not, it is accepted."""
-
-    def sums(self, state: State) -> list[float]:
-        """Stored mass, the same without signs, and the mean pressure."""
 
     def entry(self) -> dict[str, Any]:
         """For the latest step's summary: `cells`, estimates, observations and any `warning`."""

@@ -29,11 +29,16 @@ class Listings:
     def is_due(self) -> bool:
         return perf_counter() >= self._not_before
 
+    def lines(self, steps: list[dict[str, Any]]) -> list[str]:
+        """Each step's summary as JSON, which is a good part of what a small step costs to store."""
+        del self._lines[len(steps) :]
+        self._lines += map(json.dumps, steps[len(self._lines) :])
+        return self._lines
+
     def write(self, summary: dict[str, Any]) -> None:
         started, steps = perf_counter(), summary["steps"]
-        self._lines += [json.dumps(entry) for entry in steps[len(self._lines) :]]
         head = {key: value for key, value in summary.items() if key != "steps"}
-        listed = ',\n "steps": [\n  ' + ",\n  ".join(self._lines) + "\n ]\n}\n"
+        listed = ',\n "steps": [\n  ' + ",\n  ".join(self.lines(steps)) + "\n ]\n}\n"
         self._put("summary.json", json.dumps(head, indent=1).removesuffix("\n}") + listed)
         self._put("series.xdmf", self._series.document(len(steps)))
         if steps and steps[0]["well_rates"]:

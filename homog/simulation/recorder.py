@@ -15,7 +15,7 @@ from homog.simulation.batches import StepWriter
 from homog.simulation.element import Element
 from homog.simulation.folder import clear, remove_later
 from homog.simulation.listings import Listings
-from homog.simulation.records import load_pieces
+from homog.simulation.records import StoredLoads
 from homog.simulation.totals import RunTotals
 
 
@@ -37,6 +37,7 @@ class Recorder:
             "case": self._comm.bcast(description),
         }
         self.summary: dict[str, Any] = {"status": "running", **self.header, "steps": []}
+        self._loads = StoredLoads(self._case, self._comm, element.cells)
         self._listings = None
         if isinstance(store, FolderStore) and self._comm.rank == 0:
             self._listings = Listings(store)
@@ -64,8 +65,9 @@ class Recorder:
         self._comm.Barrier()
 
     def _initial(self, state: State, totals: RunTotals) -> None:
-        totals.initial_mass, totals.initial_gross = self._element.sums(state)[:2]
-        self._writer.add_output(self._element.solution(state), totals, {"time": 0.0}, [])
+        totals.initial_mass = self._element.sums.mass_and_mean(state)[0]
+        totals.initial_gross = self._element.sums.unsigned_mass(state)
+        self._writer.add_output(self._element.solution(state), totals, [])
         self._writer.flush()
 
     def add(self, advance: Advance, totals: RunTotals) -> dict[str, Any] | None:
@@ -75,13 +77,10 @@ class Recorder:
             self._initial(element.before, totals)
         solution = element.solution(advance.state)
         if totals.is_output(case.time):
-            mass, _, mean = element.sums(advance.state)
+            mass, mean = element.sums.mass_and_mean(advance.state)
             entry = {"time": totals.time, **element.entry(), "mean_pressure": mean}
             entry |= totals.close_entry(case, advance, mass)
-            loads = load_pieces(case, self._comm, element.cells, totals.time, totals.outputs == 1)
-            self._writer.add_output(
-                solution, totals, {"time": totals.time, "summary": entry}, loads
-            )
+            self._writer.add_output(solution, totals, self._loads.pieces(totals.time, totals.outputs == 1))
             self.summary["steps"].append(entry)
         else:
             self._writer.add_unlisted(solution, totals)
@@ -93,7 +92,7 @@ class Recorder:
     def flush(self) -> None:
         """Write the steps that wait. The summary keeps only those that are stored."""
         try:
-            self._writer.flush()
+            self._writer.flush(self._listings.lines(self.summary["steps"]) if self._listings else ())
         finally:
             del self.summary["steps"][self._writer.written :]
 

@@ -1,4 +1,4 @@
-"""What a run stores of the fine grid: the medium, and the loads that downscaling needs."""
+"""What both elements store alike: the medium, the loads, and sums for a step's summary."""
 
 from typing import Any
 
@@ -48,16 +48,20 @@ def read_memory(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
 
 
 class Sums:
-    """A state's stored mass, the same without signs, and its mean pressure. Collective."""
+    """Over the active cells of all ranks. Collective."""
 
     def __init__(self, problem: CellProblem) -> None:
         self._comm, self._volumes = problem.comm, problem.volumes * problem.active
         self._volume = float(total(self._comm, [self._volumes.sum()])[0])
 
-    def __call__(self, state: State) -> list[float]:
-        sums = [float(self._volumes @ v) for v in (state.stored, abs(state.stored), state.pressure)]
-        mass, gross, pressure = total(self._comm, sums).tolist() if self._comm.size > 1 else sums
-        return [mass, gross, pressure / self._volume]
+    def mass_and_mean(self, state: State) -> tuple[float, float]:
+        """The stored mass, and the mean pressure."""
+        sums = [float(self._volumes.dot(state.stored)), float(self._volumes.dot(state.pressure))]
+        mass, pressure = total(self._comm, sums).tolist() if self._comm.size > 1 else sums
+        return mass, pressure / self._volume
+
+    def unsigned_mass(self, state: State) -> float:
+        return float(total(self._comm, [self._volumes @ np.abs(state.stored)])[0])
 
 
 def observed(case: Case, comm: MPI.Comm, *own: np.ndarray) -> dict[str, float | None]:
@@ -66,23 +70,33 @@ def observed(case: Case, comm: MPI.Comm, *own: np.ndarray) -> dict[str, float | 
     return {point.name: value / count if count else None for point, value, count in points}
 
 
-def load_pieces(case: Case, comm: MPI.Comm, cells: Window, time: float, first: bool) -> list[Piece]:
-    """Everything in the first stored step, and in later ones what depends on time. Collective."""
-    pieces: list[Piece] = []
-    if case.storage.is_soil:  # which is never downscaled
+class StoredLoads:
+    """The source and the boundary data on the grid. A soil is never downscaled, and stores none."""
+
+    def __init__(self, case: Case, comm: MPI.Comm, cells: Window) -> None:
+        self._case, self._comm, self._cells = case, comm, cells
+        given = [f for item in case.boundaries for f in (item.pressure, item.flux) if f is not None]
+        kinds = {self._source: [] if case.source.is_zero else [case.source.rate], self._sides: given}
+        self._first = [kind for kind, fields in kinds.items() if fields and not case.storage.is_soil]
+        self._later = [kind for kind in self._first if any("t" in f.names for f in kinds[kind])]
+
+    def pieces(self, time: float, first: bool) -> list[Piece]:
+        """All in the first stored step, and in later ones what depends on time. Collective."""
+        if not (kinds := self._first if first else self._later):
+            return []
+        with collective_errors(self._comm):
+            pieces = [piece for kind in kinds if 0 not in self._cells.shape for piece in kind(time)]
         return pieces
-    given = [f for item in case.boundaries for f in (item.pressure, item.flux) if f is not None]
-    with_source = not case.source.is_zero and (first or "t" in case.source.rate.names)
-    with_sides = bool(given) and (first or any("t" in field.names for field in given))
-    if not (with_source or with_sides):
-        return pieces
-    with collective_errors(comm):
-        if with_source and 0 not in cells.shape:
-            source = sample(case, case.source.rate, cells, time)
-            pieces += grid_piece(case, cells, "fine/source", source)
-        for side, data in side_conditions(case, cells, time).items() if with_sides else ():
-            shape, start = list(case.domain.shape), list(cells.lo)
+
+    def _source(self, time: float) -> list[Piece]:
+        source = sample(self._case, self._case.source.rate, self._cells, time)
+        return grid_piece(self._case, self._cells, "fine/source", source)
+
+    def _sides(self, time: float) -> list[Piece]:
+        pieces = []
+        for side, data in side_conditions(self._case, self._cells, time).items():
+            shape, start = list(self._case.domain.shape), list(self._cells.lo)
             shape[side // 2], start[side // 2] = 1, 0
             for name, values in zip(SIDE_ARRAYS, vars(data).values(), strict=True):
                 pieces.append(Piece(f"fine/side_{side}/{name}", (*shape,), (*start,), values))
-    return pieces
+        return pieces

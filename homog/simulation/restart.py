@@ -9,7 +9,7 @@ from homog.case import Time
 from homog.core.errors import InputError
 from homog.core.parallel import collective_errors
 from homog.results.record_file import DamagedFile
-from homog.results.records import CHECKPOINT, HEADER, Piece, step_name
+from homog.results.records import CHECKPOINT, HEADER, Piece, step_name, step_summary
 from homog.results.result import stored_summary
 from homog.results.store import FolderStore
 from homog.simulation.element import Element
@@ -68,7 +68,7 @@ def _whole_steps(store: FolderStore) -> list[dict[str, Any]]:
             notes += store.file_of(name).notes.values()
     except DamagedFile as error:
         log.warning("%s. The steps from %d on are computed again", error, len(notes))
-    return [each["summary"] for each in notes[1:]]
+    return list(map(step_summary, notes[1:]))
 
 
 def _latest(store: FolderStore, outputs: int) -> str | None:

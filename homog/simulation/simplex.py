@@ -55,7 +55,7 @@ class SimplexElement:
         self.mesh = Discretisation(self._medium, plan, self._poll, self.mesh)
         self._count = int(total(self.comm, [self.mesh.problem.active.sum()])[0])
         self._sampler: Sampler | None = None
-        self._stored, self._sums = StoredMesh(self.mesh), records.Sums(self.mesh.problem)
+        self._stored, self.sums = StoredMesh(self.mesh), records.Sums(self.mesh.problem)
 
     def start(self, end: float) -> None:
         with self._watch.phase("estimate"):
@@ -97,9 +97,6 @@ class SimplexElement:
         if not self._decision.repeat:
             self.state = advance.state
         return self._decision.repeat
-
-    def sums(self, state: State) -> list[float]:
-        return self._sums(state)
 
     def _observe(self) -> dict[str, float | None]:
         mesh, active = self.mesh.problem.mesh, self.mesh.problem.active

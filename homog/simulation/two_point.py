@@ -34,7 +34,7 @@ class TwoPointElement:
             self._levels = TwoPointLevels(problem, fine, poll)
         self._stepper, self._is_fine = self._levels.stepper, fine
         self.cells, self._stored = problem.window, StoredGrid(problem)
-        self._sums = records.Sums(problem)
+        self.sums = records.Sums(problem)
         self._active = comm.allreduce(int(problem.active[: len(problem.place)].sum()))
         self._observed = self._observed_nodes() if case.observations else np.empty(0, dtype=int)
 
@@ -65,9 +65,6 @@ class TwoPointElement:
     def estimate(self, advance: Advance, start: float, number: int, attempt: int) -> bool:
         self.state = advance.state
         return False
-
-    def sums(self, state: State) -> list[float]:
-        return self._sums(state)
 
     def entry(self) -> dict[str, Any]:
         entry = self._levels.entry(self.state)

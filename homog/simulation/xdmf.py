@@ -6,7 +6,7 @@ import numpy as np
 
 from homog.grid.cartesian import inside_out, swap_last_two
 from homog.results.record_file import write_hdf5
-from homog.results.records import Slab, number_of, step_name
+from homog.results.records import Slab, number_of, step_name, stored_axes
 from homog.results.store import FolderStore
 
 _SHOWN = ("pressure", "water_content", "velocity", "permeability", "level", "indicator")
@@ -26,14 +26,16 @@ class Series:
 
     def document(self, steps: int) -> str:
         # The initial state is stored again if the first step is repeated on a better mesh.
-        kept = self._times if len(self._times) > 1 else []
-        self._times = kept + [self._time(index) for index in range(len(kept), steps + 1)]
+        if len(self._times) == 1:
+            self._times.clear()
+        while len(self._times) <= steps:
+            file = self._store.file_of(step_name(len(self._times)))
+            self._times += [self._time(*file.record(name)) for name in file.notes]
         opening = '<Grid Name="series" GridType="Collection" CollectionType="Temporal">'
         lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0">', "<Domain>", opening, *self._times]
         return "\n".join([*lines, "</Grid>", "</Domain>", "</Xdmf>", ""])
 
-    def _time(self, index: int) -> str:
-        notes, arrays = self._store.read(step_name(index))
+    def _time(self, notes: dict, arrays: dict) -> str:
         if notes["mesh"] != self._mesh:
             self._mesh, self._grids = notes["mesh"], self._mesh_parts(notes["mesh"])
         time = f'<Time Value="{notes["time"]!r}"/>'
@@ -93,17 +95,17 @@ def _attributes(arrays: dict, rank: int) -> str:
 
 
 def _item(slab: Slab) -> str:
-    return str(slab.row).join(_around_row(slab._replace(row=0)))
+    return str(slab.row).join(_around_row(slab.file, slab.name, slab.dtype, slab.extent, slab.shape, slab.reversed_axes))
 
 
 @lru_cache(64)
-def _around_row(slab: Slab) -> tuple[str, ...]:
+def _around_row(file: str, name: str, type_code: str, extent: tuple, given: tuple, reversed_axes: int) -> tuple[str, ...]:
     """The text before and after the slab's first row; all of it, if the slab fills its dataset."""
-    dtype, shape = np.dtype(slab.dtype), tuple(slab.shape[axis] for axis in slab.axes)
-    own, extent = (" ".join(map(str, sizes)) for sizes in (shape, slab.extent))
+    dtype, shape = np.dtype(type_code), tuple(given[a] for a in stored_axes(len(given), reversed_axes))
+    own, whole = (" ".join(map(str, sizes)) for sizes in (shape, extent))
     kind = f'NumberType="{_NUMBER_TYPES[dtype.kind]}" Precision="{dtype.itemsize}"'
-    dataset = f'<DataItem Dimensions="{extent}" {kind} Format="HDF">{slab.file}:/{slab.name}'
-    if shape == slab.extent:
+    dataset = f'<DataItem Dimensions="{whole}" {kind} Format="HDF">{file}:/{name}'
+    if shape == extent:
         return (f"{dataset}</DataItem>",)
     return (
         f'<DataItem ItemType="HyperSlab" Dimensions="{own}" {kind}>'

@@ -39,7 +39,7 @@ class TwoPointFields:
         domain, is_open = self._run.domain, self._is_open
         k, d = self._run.fine("permeability"), domain.dimension
         diagonal = np.column_stack([permeability_along(k, d, axis)[is_open] for axis in range(d)])
-        flux = self._outflows(step, domain.whole)
+        pressure, flux = self._flow(step, domain.whole)
         vertices, cells = geometry.mesh(domain, is_open)
         return Snapshot(
             time=float(self._run.times[step]),
@@ -48,41 +48,36 @@ class TwoPointFields:
             volumes=domain.volumes(domain.whole)[is_open],
             level=np.zeros(len(cells), dtype=np.int32),
             permeability=diagonal[:, :, None] * np.eye(d),
-            pressure=self.values("pressure", step),
+            pressure=pressure[is_open],
             velocity=geometry.velocities(domain, domain.whole, flux)[is_open],
             flux=flux[is_open],
             stored=self.values("stored", step),
             indicator=np.zeros(len(cells)),
         )
 
-    def _outflows(self, step: int, window: Window) -> np.ndarray:
-        """Through each cell's sides; NaN in a soil that has not stored them."""
+    def _flow(self, step: int, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The pressure, and the outflows through each cell's sides; NaN if a soil stored none."""
         run = self._run
-        if run.has(step, "flux"):
-            return self._cells.values("flux", step, window)
         if run.has_soil:
-            return np.full((*window.shape, 2 * run.domain.dimension), np.nan)
-        lo, hi = (
-            np.subtract(window.lo, 1).clip(0),
-            np.minimum(np.add(window.hi, 1), run.domain.shape),
-        )
-        around = Window(tuple(lo.tolist()), tuple(hi.tolist()))
-        inside = tuple(map(slice, window.lo - lo, window.hi - lo))
-        return FaceFlows(self._cells, step, around).by_side()[inside]
+            pressure = self._cells.values("pressure", step, window)
+            if run.has(step, "flux"):
+                return pressure, self._cells.values("flux", step, window)
+            return pressure, np.full((*window.shape, 2 * run.domain.dimension), np.nan)
+        around = window.grown(run.domain.shape)
+        inside = tuple(map(slice, *np.subtract([window.lo, window.hi], around.lo)))
+        faces = FaceFlows(self._cells, step, around)
+        return faces.pressure[inside], faces.by_side(inside)
 
     def on_window(self, names: list[str], step: int, window: Window) -> dict[str, np.ndarray]:
         """Stored fields, or the `speed`; NaN in holes."""
-        found = {"pressure": self._cells.values("pressure", step, window)}
-        for name in set(names) - {"pressure"}:
-            if name == "speed":
-                outflows = self._outflows(step, window)
-                values = np.linalg.norm(
-                    geometry.velocities(self._run.domain, window, outflows), axis=-1
-                )
-            else:
-                values = self._cells.values(name, step, window)
-            found[name] = np.where(np.isnan(found["pressure"]), np.nan, values)
-        return found
+        found = {}
+        if "speed" in names:
+            found["pressure"], outflows = self._flow(step, window)
+            velocities = geometry.velocities(self._run.domain, window, outflows)
+            found["speed"] = np.sqrt(np.einsum("...i,...i", velocities, velocities))
+        for name in {"pressure", *names} - set(found):
+            found[name] = self._cells.values(name, step, window)
+        return {name: np.where(np.isnan(found["pressure"]), np.nan, found[name]) for name in names}
 
     def downscale(self, step: int) -> Downscaled:
         return downscaled(self._cells, step)

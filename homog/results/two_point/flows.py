@@ -69,11 +69,11 @@ class FaceFlows:
             fluxes.append(flux)
         return tuple(fluxes)
 
-    def by_side(self) -> np.ndarray:
-        """What leaves each cell through each of its sides."""
+    def by_side(self, cells: tuple[slice, ...]) -> np.ndarray:
+        """What leaves each of some cells through each of its sides."""
         sides = []
         for axis, flux in enumerate(self.along_axes()):
-            sides += [-np.delete(flux, -1, axis), np.delete(flux, 0, axis)]
+            sides += [-flux[cells], flux[(slice(None),) * axis + (slice(1, None),)][cells]]
         return np.stack(sides, axis=-1)
 
 
