@@ -30,6 +30,7 @@ class TwoPointLevels:
         self.note = None if fine else _why_fine(problem)
         self._multiscale: MultiscaleSolver | None = None
         self._is_fine = fine
+        self.active_cells = problem.comm.allreduce(int(problem.active[: len(problem.place)].sum()))
         self.stepper = Stepper(problem, self._solver(fine or self.note is not None, poll))
 
     def _solver(self, fine: bool, poll: Callable[[], None]) -> StepSolver:
@@ -52,8 +53,7 @@ class TwoPointLevels:
 
     def entry(self, state: State) -> dict[str, Any]:
         """For the summary of the step that ended in this state."""
-        problem = self._problem
-        unknowns = problem.comm.allreduce(int(problem.active[: len(problem.place)].sum()))
+        problem, unknowns = self._problem, self.active_cells
         if self._multiscale is None:
             exact = {} if self._is_fine else dict.fromkeys(_ESTIMATES, 0.0)
             return {"cells": unknowns, **exact}

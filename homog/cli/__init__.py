@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import logging
 import os
 import sys
 import traceback
@@ -51,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Importing makes many objects and no garbage; by default, collections slow it by a tenth.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)  # nor is a last collection of use
+    logging.basicConfig(format="homog: warning: %(message)s")
     from homog.core.parallel import launcher_rank
 
     try:

@@ -1,7 +1,6 @@
 """`homog run`"""
 
 import argparse
-import logging
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -35,7 +34,6 @@ def execute(arguments: argparse.Namespace) -> None:
     from homog.case import load_case
     from homog.simulation import run
 
-    logging.basicConfig(format="homog: warning: %(message)s")
     with collective_errors(comm):
         case = load_case(arguments.case, dict(map(_setting, arguments.set)))
     suffix = "_fine_out" if arguments.fine else "_out"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from math import factorial
 
 import numpy as np
@@ -25,7 +25,14 @@ class Window:
         """The smallest window that holds the given boxes."""
         return cls(tuple(lo.min(axis=0).tolist()), tuple(hi.max(axis=0).tolist()), side)
 
-    @property
+    def grown(self, shape: tuple[int, ...]) -> "Window":
+        """With one more layer of cells all round, as far as a grid of that shape has them."""
+        if 0 in self.shape:
+            return self
+        lo, hi = np.maximum(np.subtract(self.lo, 1), 0), np.minimum(np.add(self.hi, 1), shape)
+        return Window(tuple(lo.tolist()), tuple(hi.tolist()))
+
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(hi - lo for lo, hi in zip(self.lo, self.hi, strict=True))
 

@@ -80,7 +80,9 @@ class Recorder:
             mass, mean = element.sums.mass_and_mean(advance.state)
             entry = {"time": totals.time, **element.entry(), "mean_pressure": mean}
             entry |= totals.close_entry(case, advance, mass)
-            self._writer.add_output(solution, totals, self._loads.pieces(totals.time, totals.outputs == 1))
+            self._writer.add_output(
+                solution, totals, self._loads.pieces(totals.time, totals.outputs == 1)
+            )
             self.summary["steps"].append(entry)
         else:
             self._writer.add_unlisted(solution, totals)
@@ -92,7 +94,9 @@ class Recorder:
     def flush(self) -> None:
         """Write the steps that wait. The summary keeps only those that are stored."""
         try:
-            self._writer.flush(self._listings.lines(self.summary["steps"]) if self._listings else ())
+            self._writer.flush(
+                self._listings.lines(self.summary["steps"]) if self._listings else ()
+            )
         finally:
             del self.summary["steps"][self._writer.written :]
 

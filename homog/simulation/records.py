@@ -76,8 +76,13 @@ class StoredLoads:
     def __init__(self, case: Case, comm: MPI.Comm, cells: Window) -> None:
         self._case, self._comm, self._cells = case, comm, cells
         given = [f for item in case.boundaries for f in (item.pressure, item.flux) if f is not None]
-        kinds = {self._source: [] if case.source.is_zero else [case.source.rate], self._sides: given}
-        self._first = [kind for kind, fields in kinds.items() if fields and not case.storage.is_soil]
+        kinds = {
+            self._source: [] if case.source.is_zero else [case.source.rate],
+            self._sides: given,
+        }
+        self._first = [
+            kind for kind, fields in kinds.items() if fields and not case.storage.is_soil
+        ]
         self._later = [kind for kind in self._first if any("t" in f.names for f in kinds[kind])]
 
     def pieces(self, time: float, first: bool) -> list[Piece]:

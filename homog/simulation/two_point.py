@@ -35,7 +35,6 @@ class TwoPointElement:
         self._stepper, self._is_fine = self._levels.stepper, fine
         self.cells, self._stored = problem.window, StoredGrid(problem)
         self.sums = records.Sums(problem)
-        self._active = comm.allreduce(int(problem.active[: len(problem.place)].sum()))
         self._observed = self._observed_nodes() if case.observations else np.empty(0, dtype=int)
 
     def _observed_nodes(self) -> np.ndarray:
@@ -78,7 +77,7 @@ class TwoPointElement:
         levels = self._levels
         return {
             "element": "two_point",
-            "active_cells": self._active,
+            "active_cells": levels.active_cells,
             **({} if self._is_fine else {"tolerance": levels.tolerance}),
             "linear_solver": self._stepper.method,
             "notes": [levels.note] if levels.note else [],

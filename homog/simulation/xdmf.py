@@ -95,13 +95,20 @@ def _attributes(arrays: dict, rank: int) -> str:
 
 
 def _item(slab: Slab) -> str:
-    return str(slab.row).join(_around_row(slab.file, slab.name, slab.dtype, slab.extent, slab.shape, slab.reversed_axes))
+    return str(slab.row).join(
+        _around_row(slab.file, slab.name, slab.dtype, slab.extent, slab.shape, slab.reversed_axes)
+    )
 
 
 @lru_cache(64)
-def _around_row(file: str, name: str, type_code: str, extent: tuple, given: tuple, reversed_axes: int) -> tuple[str, ...]:
+def _around_row(
+    file: str, name: str, type_code: str, extent: tuple, given: tuple, reversed_axes: int
+) -> tuple[str, ...]:
     """The text before and after the slab's first row; all of it, if the slab fills its dataset."""
-    dtype, shape = np.dtype(type_code), tuple(given[a] for a in stored_axes(len(given), reversed_axes))
+    dtype, shape = (
+        np.dtype(type_code),
+        tuple(given[a] for a in stored_axes(len(given), reversed_axes)),
+    )
     own, whole = (" ".join(map(str, sizes)) for sizes in (shape, extent))
     kind = f'NumberType="{_NUMBER_TYPES[dtype.kind]}" Precision="{dtype.itemsize}"'
     dataset = f'<DataItem Dimensions="{whole}" {kind} Format="HDF">{file}:/{name}'

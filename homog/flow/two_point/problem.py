@@ -41,7 +41,7 @@ class TwoPointProblem(CellProblem):
         self.partition = Partition.balancing(np.broadcast_to(np.int64(1), domain.shape), comm.size)
         self.window = window = self.partition.windows[comm.rank]
         with collective_errors(comm), watch.phase("input"):
-            self.fields = fields = read_fine_fields(case, _with_margin(window, domain.shape))
+            self.fields = fields = read_fine_fields(case, window.grown(domain.shape))
             network = connections(case, fields, window)
             completed = completions(case, fields, window)
             if case.grid.file:
@@ -182,10 +182,3 @@ def _faces(window: Window, around: Window) -> int:
     return sum(
         cells // max(n, 1) * (m - 1) for n, m in zip(window.shape, around.shape, strict=True)
     )
-
-
-def _with_margin(window: Window, shape: tuple[int, ...]) -> Window:
-    if 0 in window.shape:
-        return window
-    lo, hi = np.maximum(np.subtract(window.lo, 1), 0), np.minimum(np.add(window.hi, 1), shape)
-    return Window(tuple(lo.tolist()), tuple(hi.tolist()))
