@@ -10,6 +10,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 import homog
 
 DATA = Path(os.environ.get("HOMOG_DATA", "../shared/data")).resolve()
@@ -58,3 +60,20 @@ def run(case: Path, folder: Path, *flags: str, ranks: int = 1, **keys: object) -
 def median_run(case: Path, folder: Path, *flags: str, **keys: object) -> Run:
     runs = [run(case, folder, *flags, ranks=1, **keys) for _ in range(5)]
     return sorted(runs, key=lambda one: one.seconds)[2]
+
+
+def script(scratch: Path, **task: object) -> tuple[float, dict[str, np.ndarray]]:
+    """The time of two_point_script.py as a process of its own, and what it saved."""
+    (scratch / "task.json").write_text(json.dumps({**task, "output": str(scratch / "script.npz")}))
+    program = Path(__file__).with_name("two_point_script.py")
+    seconds = timed([sys.executable, str(program), str(scratch / "task.json")])[0]
+    return seconds, dict(np.load(scratch / "script.npz"))
+
+
+def against(run: Run, pressures: np.ndarray) -> tuple[float, float]:
+    """The relative L2 difference from the script's equal steps on equal cells, and the largest."""
+    result = homog.load_result(run.folder)
+    centres = np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in result.edges), indexing="ij")
+    at = result.fields.fine_pressure(np.stack(centres, axis=-1).reshape(-1, len(centres)))
+    gaps = np.array([at(step) - exact for step, exact in enumerate(pressures, 1)])
+    return float(np.linalg.norm(gaps) / np.linalg.norm(pressures)), float(np.abs(gaps).max())

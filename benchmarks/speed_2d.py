@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from running import DATA, EXAMPLES, median_run, run, timed
+from running import DATA, EXAMPLES, against, median_run, run, script, timed
 from scipy.ndimage import gaussian_filter
 
 import homog
@@ -17,11 +17,11 @@ CASE = EXAMPLES / "spe10.toml"
 
 
 def layer(scratch: Path) -> None:
-    """SPE10's layer 1, against a plain DOLFINx script."""
+    """SPE10's layer 1, against a plain DOLFINx script and the full-grid two-point script."""
     table = DATA / "spe10/layer_01.txt"
     field = f'{{file = "{table}"}}'
-    script = [sys.executable, str(Path(__file__).with_name("baseline.py")), str(table)]
-    baseline, printed = min(timed(script) for _ in range(2))  # the first may compile its forms
+    program = [sys.executable, str(Path(__file__).with_name("dolfinx_script.py")), str(table)]
+    baseline, printed = min(timed(program) for _ in range(2))  # the first may compile its forms
     fine = median_run(CASE, scratch / "fine", "--fine", medium__permeability=field)
     adaptive = median_run(
         CASE, scratch / "run", medium__permeability=field, adaptivity__max_cells=3828
@@ -32,6 +32,17 @@ def layer(scratch: Path) -> None:
     print(f"baseline: {baseline:.2f} s, {solves} solves; mean pressure within {gap:.0e} of --fine")
     print(f"--fine: {baseline / fine.seconds:.1f}x faster; {fine}")
     print(f"adaptive: {baseline / adaptive.seconds:.1f}x faster, E_T {error:.2%}; {adaptive}")
+
+    wells = [([0, 0], [4, 4], 1), ([216, 56], [220, 60], 0)]
+    task = {"table": str(table), "wells": wells, "widths": [1, 1], "coefficient": 5e-4}
+    tries = [script(scratch, **task, dt=0.02, steps=50) for _ in range(5)]
+    seconds, saved = sorted(tries, key=lambda pair: pair[0])[2]
+    print(f"two-point script: {seconds:.2f} s; simplices are {seconds / adaptive.seconds:.2f}x")
+    keys = {"medium__permeability": field, "grid__element": "two_point", "upscaling": "{}"}
+    for flags in (["--fine", "--set=solver.tolerance=1e-5"], []):
+        one = median_run(CASE, scratch / "two_point", *flags, adaptivity="{}", **keys)
+        error = against(one, saved["pressure"])[0]
+        print(f"two_point {flags}: {seconds / one.seconds:.2f}x, differs by {error:.1e}; {one}")
 
 
 def generated(scratch: Path, scale: int) -> dict[str, object]:

@@ -16,7 +16,7 @@ from homog.core.parallel import gather_rows
 from homog.flow.two_point.system import TwoPointSystem
 
 # Shares of the tolerance. Between checks the error may grow, and the estimate has its own.
-_IN_L2, _AT_WELLS, _IN_A_CELL = 0.4, 0.5, 5.0
+_IN_L2, _AT_WELLS, _IN_A_CELL = 0.5, 0.5, 5.0
 _ACCURACY = 0.3  # of the solve for the error
 _SMALL_RATE = 0.05  # a well is judged by at least this share of the largest flow
 

@@ -77,8 +77,8 @@ class TwoPointLevels:
             )
         if totals.fine_steps:
             self.note = (
-                f"{totals.fine_steps:.0f} step{'s' * (totals.fine_steps > 1)} took the fine grid: the "
-                "coarse level cannot follow a sharp front, or did not converge"
+                f"{totals.fine_steps:.0f} step{'s' * (totals.fine_steps > 1)} took the fine grid: "
+                "the coarse level cannot follow a sharp front, or did not converge"
             )
         return entry
 

@@ -133,6 +133,8 @@ class GalerkinSystem:
             return Progress(0.0, True)
         update = self._basis.norm(self.coefficients(correction))
         update /= pressure_scale(*balance.expected_range)
+        if 0.3 * self._update <= update <= self._fine.problem.case.solver.tolerance:
+            return Progress(0.0, True)  # only round-off is left
         self._update = update if self._newton else np.inf
         return Progress(update, False)
 

@@ -1,6 +1,6 @@
 """The script that a user would write instead: one SPE10 layer at full resolution in DOLFINx.
 
-    python benchmarks/baseline.py LAYER.txt
+    python benchmarks/dolfinx_script.py LAYER.txt
 
 Mixed RT0 x DG0, MUMPS, and the paper's L-scheme followed by Newton, with homog's tolerances.
 To be fair to it: forms are compiled once, MUMPS analyses the matrix once, the L-scheme's matrix
