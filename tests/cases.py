@@ -6,6 +6,7 @@ import sys
 import numpy as np
 
 import homog
+from homog.core.files import atomic_write
 
 NO_ADAPTIVITY = {"strategy": "none"}
 PAPERS_STRATEGY = {"strategy": "averaging", "refine": 0.3, "coarsen": 30}
@@ -99,3 +100,35 @@ def run_command(*arguments, ranks=1, **options):
     return subprocess.run(
         launcher + command(*arguments), capture_output=True, text=True, timeout=200, **options
     )
+
+
+def faulted(folder, shape=(12, 10, 4), mirrored=False, **sections):
+    """A generated corner-point model with faults and inactive cells, and two bores."""
+    from homog.formats.eclipse.synthetic import faulted_model
+
+    words = "\n".join(faulted_model(shape))
+    if mirrored:  # y runs against j
+        head, _, rest = words.partition("COORD\n")
+        numbers, _, tail = rest.partition("/")
+        points = np.array(numbers.split(), dtype=float).reshape(-1, 3) * (1, -1, 1)
+        words = f"{head}COORD\n{' '.join(map(str, points.ravel()))} /{tail}"
+    with atomic_write(folder / "model.grdecl", shared=True) as draft:  # by every rank
+        draft.write_text(words + "\n")
+    (i, j, k), bore = shape, {"diameter": 0.2}
+    defaults = {
+        "grid": {"file": folder / "model.grdecl", "viscosity": 1e-3},
+        "storage": {"coefficient": 1e-9},
+        "gravity": {"direction": [0, 0, 1], "weight": 1e4},
+        "initial": {"pressure": 2e7, "datum": 2000},
+        "wells": [
+            {"name": "in", "cells": [[3, 3, 1], [3, 3, k]], "rate": 1e-2, **bore},
+            {
+                "name": "out",
+                "cells": [[i - 2, j - 2, 1], [i - 2, j - 2, k]],
+                "pressure": 1.9e7,
+                **bore,
+            },
+        ],
+        "time": {"end": 2e6, "step": 1e6},
+    }
+    return homog.Case(**(defaults | sections))

@@ -1,12 +1,13 @@
 """A stored run's arrays, by step and by name."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from homog.core.errors import InputError
 from homog.grid.cartesian import SIDES, Domain, Window
+from homog.grid.corner_point import CornerPointDomain, Geometry
 from homog.grid.layout import Layout
 from homog.multiscale.downscaling.problem import Side
 from homog.results.records import HEADER, SIDE_ARRAYS, step_name
@@ -19,9 +20,29 @@ class Reader:
         self.times = np.array([0.0] + [entry["time"] for entry in summary["steps"]])
 
     @cached_property
-    def domain(self) -> Domain:
+    def edges(self) -> tuple[np.ndarray, ...]:
+        """Of a corner-point grid, the numbers of its faces."""
         axes = range(len(self.summary["shape"]))
-        return Domain(tuple(self.array(HEADER, f"edges/{axis}") for axis in axes))
+        return tuple(self.array(HEADER, f"edges/{axis}") for axis in axes)
+
+    @cached_property
+    def is_cartesian(self) -> bool:
+        return "geometry/depths" not in self.arrays(HEADER)
+
+    @cached_property
+    def domain(self) -> Any:
+        """A Domain or a CornerPointDomain, as the case's was."""
+        if self.is_cartesian:
+            return Domain(self.edges)
+
+        @lru_cache(1)
+        def geometry(window: Window) -> Geometry:
+            around = tuple(slice(cut.start, cut.stop + 1) for cut in window.slices[:2])
+            pillars = self.array(HEADER, "geometry/pillars", around)
+            return Geometry(pillars, self.array(HEADER, "geometry/depths", window.slices))
+
+        shape, bounds = tuple(self.summary["shape"]), self.array(HEADER, "geometry/bounds")
+        return CornerPointDomain(shape, bounds, geometry, lambda w: self.fine("active", w.slices))
 
     @cached_property
     def layout(self) -> Layout:

@@ -40,8 +40,8 @@ class Result:
 
     @property
     def edges(self) -> tuple[np.ndarray, ...]:
-        """The planes of the fine grid along each axis."""
-        return self.reader.domain.edges
+        """The planes of the fine grid along each axis; of a corner-point grid, their numbers."""
+        return self.reader.edges
 
     def snapshot(self, step: int = -1) -> Snapshot:
         return self.fields.snapshot(self.reader.index(step))

@@ -27,9 +27,21 @@ def grid_piece(case: Case, cells: Window, name: str, values: np.ndarray) -> list
 
 
 def medium_pieces(case: Case, comm: MPI.Comm, cells: Window, fields: FineFields) -> list[Piece]:
-    pieces = whole(comm, {f"edges/{axis}": edges for axis, edges in enumerate(case.domain.edges)})
+    planes = (
+        [np.arange(n + 1.0) for n in case.domain.shape] if case.grid.file else case.domain.edges
+    )
+    pieces = whole(comm, {f"edges/{axis}": edges for axis, edges in enumerate(planes)})
     for name in ("permeability", "porosity", "capacity", "well"):
         pieces += grid_piece(case, cells, f"fine/{name}", getattr(fields, name)[fields.cut(cells)])
+    if case.grid.file:
+        pieces += whole(comm, {"geometry/bounds": case.domain.bounds})
+    if case.grid.file and 0 not in cells.shape:
+        geometry, (ni, nj, _) = case.domain.geometry(cells), case.domain.shape
+        pieces.append(
+            Piece("geometry/pillars", (ni + 1, nj + 1, 2, 3), cells.lo[:2], geometry.pillars)
+        )
+        pieces += grid_piece(case, cells, "geometry/depths", geometry.depths)
+        pieces += grid_piece(case, cells, "fine/active", fields.is_open[fields.cut(cells)])
     if fields.soils is not None:
         soils, number = fields.soils
         pieces += grid_piece(case, cells, "fine/soil", soils.rows[number[fields.cut(cells)]])

@@ -1,12 +1,16 @@
 """The two-point element's cells and states as they are stored. Fluxes follow from pressures."""
 
+from math import prod
+
 import numpy as np
 
 from homog.flow.state import State
 from homog.flow.two_point.problem import TwoPointProblem
 from homog.grid.network import permeability_along
+from homog.medium.connections import cell_numbers
 from homog.physics.storage import PowerLaw, TableLaw
 from homog.results.records import Piece, rows, whole
+from homog.results.two_point.geometry import hexahedra
 from homog.simulation import records
 
 Blocks = tuple[np.ndarray, np.ndarray] | None  # each node's block, and the size of its basis
@@ -41,13 +45,13 @@ class StoredGrid:
         return pieces + whole(self._comm, self._law | completions)
 
     def mesh_pieces(self, blocks: Blocks) -> list[Piece]:
-        """Only for ParaView, but for the blocks. A missing axis has a thickness of 1."""
-        problem, dimension = self._problem, self._case.domain.dimension
-        window, planes = problem.window, [np.array([0.0, 1.0])] * 3
-        for axis, edges in enumerate(self._case.domain.edges):
-            planes[axis] = edges[window.lo[axis] : window.hi[axis] + 1]
-        pieces = rows(self._comm, dict(zip("xyz", planes, strict=True)))
-
+        """What ParaView needs, the blocks, and a network that does not follow from the medium."""
+        problem, window, dimension = (
+            self._problem,
+            self._problem.window,
+            self._case.domain.dimension,
+        )
+        pieces = self._hexahedra() + self._network() if self._case.grid.file else self._planes()
         k = problem.fields.permeability[problem.fields.cut(window)]
         diagonal = np.zeros((*window.shape, 3), dtype=np.float32)
         for axis in range(dimension):
@@ -59,6 +63,29 @@ class StoredGrid:
         if blocks is not None:
             pieces.append(self._shown("block", problem.on_window(blocks[0].astype(np.int32), -1)))
         return pieces
+
+    def _planes(self) -> list[Piece]:
+        """A missing axis has a thickness of 1."""
+        window, planes = self._problem.window, [np.array([0.0, 1.0])] * 3
+        for axis, edges in enumerate(self._case.domain.edges):
+            planes[axis] = edges[window.lo[axis] : window.hi[axis] + 1]
+        return rows(self._comm, dict(zip("xyz", planes, strict=True)))
+
+    def _hexahedra(self) -> list[Piece]:
+        problem = self._problem
+        shown = problem.on_window(np.ones(problem.size, dtype=bool), False)
+        vertices, corners = hexahedra(self._case.domain.geometry(problem.window), shown)
+        return [*rows(self._comm, {"vertices": vertices}), self._shown("cells", corners, 8)]
+
+    def _network(self) -> list[Piece]:
+        """Between flat indices of cells. A connection is stored by the rank of the lower one."""
+        problem, network = self._problem, self._problem.network
+        own = problem.from_window(cell_numbers(self._shape, problem.window) + 1.0) - 1  # bores: -1
+        labels = problem.nodes.with_ghosts(own).astype(np.min_scalar_type(-prod(self._shape)))
+        first, second = labels.take(network.first), labels.take(network.second)
+        kept = (first >= 0) & (second >= 0) & (network.first < problem.size)
+        arrays = {"first": first, "second": second, "transmissibility": network.transmissibility}
+        return rows(self._comm, {f"network/{key}": values[kept] for key, values in arrays.items()})
 
     def state_pieces(self, state: State, blocks: Blocks) -> list[Piece]:
         on_window = self._problem.on_window

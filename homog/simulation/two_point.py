@@ -1,6 +1,7 @@
 """The two-point element in a run: the grid's own cells, with or without a multiscale basis."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 from mpi4py import MPI
@@ -47,12 +48,14 @@ class TwoPointElement:
     def start(self, end: float) -> None:
         self.before = self.state = self._problem.initial_state()
         self._stepper.check(self.state, end)
+        self.case.release_files()
 
     def restore(self, store: FolderStore, name: str) -> None:
         with collective_errors(self.comm):
             arrays = store.read(name).arrays
             pressure, memory = arrays["pressure"][self.cells.slices], records.read_memory(arrays)
         self.state = self._problem.state_from(pressure.reshape(self.cells.shape))
+        self.case.release_files()
         self._levels.resume(memory["totals"].tolist())
 
     def adapt(self, number: int, attempt: int) -> None:
@@ -74,14 +77,15 @@ class TwoPointElement:
         return entry
 
     def summary(self, steps: list[dict[str, Any]]) -> dict[str, Any]:
-        levels = self._levels
+        levels, file = self._levels, self.case.grid.file
+        warnings = chain.from_iterable(self.comm.allgather(file.warnings if file else []))
         return {
             "element": "two_point",
             "active_cells": levels.active_cells,
             **({} if self._is_fine else {"tolerance": levels.tolerance}),
             "linear_solver": self._stepper.method,
             "notes": [levels.note] if levels.note else [],
-            "warnings": [],
+            "warnings": list(dict.fromkeys(warnings)),
         }
 
     def medium_pieces(self) -> list[Piece]:

@@ -1,6 +1,7 @@
 """The XDMF index through which ParaView reads a run's HDF5 files as one time series."""
 
 from functools import lru_cache
+from math import prod
 
 import numpy as np
 
@@ -52,13 +53,15 @@ class Series:
     def _mesh_parts(self, name: str) -> dict[int, str]:
         arrays, parts = self._store.read(name).arrays, {}
         for rank, slab in arrays["permeability"].slabs.items():
-            if not slab.shape[0]:
+            if 0 in slab.shape or (
+                "vertices" in arrays and 0 in arrays["vertices"].slabs[rank].shape
+            ):
                 continue
             if "cells" in arrays:
                 cells = self._right_way_out(name, rank)
                 text = (
-                    f'\n <Topology TopologyType="{_TOPOLOGIES[cells.shape[1]]}" '
-                    f'NumberOfElements="{cells.shape[0]}">{_item(cells)}</Topology>'
+                    f'\n <Topology TopologyType="{_TOPOLOGIES[cells.shape[-1]]}" '
+                    f'NumberOfElements="{prod(cells.shape[:-1])}">{_item(cells)}</Topology>'
                     f'\n <Geometry GeometryType="XYZ">{_item(arrays["vertices"].slabs[rank])}'
                 )
             else:

@@ -29,7 +29,7 @@ def files(folder):
 def test_many_steps_make_few_files_and_read_back_equal(make, shared_tmp, monkeypatch):
     monkeypatch.setattr(batches, "_SINGLY", 2)
     monkeypatch.setattr(batches, "_WAIT", (1e9, 1e9))
-    short, long = (make(time={"end": end, "step": 0.25}) for end in (5, 8))
+    short, long = (make(time={"end": end, "step": 0.25}) for end in (1.5, 2.5))
     homog.run(short, shared_tmp, report=False)
     assert [path.name for path in sorted((shared_tmp / "steps").iterdir())] == [
         f"00000{index}.h5" for index in range(4)

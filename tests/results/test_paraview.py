@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import two_point_wells, two_wells
+from cases import faulted, two_point_wells, two_wells
 
 import homog
 from homog.simulation import batches
@@ -31,7 +31,8 @@ def visible_cells(data):
     cells = {name: vtk_to_numpy(arrays.GetArray(name)) for name in names}
     cells["size"] = cells["Volume"] + cells["Area"] + cells["Length"]
     shown = cells.get("vtkGhostType", 0 * cells["size"]) != vtk.vtkDataSetAttributes.HIDDENCELL
-    points = vtk_to_numpy(centres.GetOutput().GetPoints().GetData())  # of the visible cells
+    points = vtk_to_numpy(centres.GetOutput().GetPoints().GetData())
+    points = points[shown] if len(points) == len(shown) else points  # VTK may have skipped them
     return {"centre": points, **{name: values[shown] for name, values in cells.items()}}
 
 
@@ -44,7 +45,7 @@ def series_at(folder, time):
     return times, visible_cells(reader.GetOutputDataObject(0))
 
 
-def assert_shows(folder, steps):
+def assert_shows(folder, steps, twist=1e-6):
     from scipy.spatial import KDTree
 
     result = homog.load_result(folder)
@@ -55,7 +56,7 @@ def assert_shows(folder, steps):
         distance, row = KDTree(cells["centre"][:, :d]).query(snapshot.centroids)
         assert distance.max() < 1e-5 * np.abs(snapshot.centroids).max()
         assert len(row) == len(cells["size"])
-        np.testing.assert_allclose(cells["size"][row], snapshot.volumes, rtol=1e-6)
+        np.testing.assert_allclose(cells["size"][row], snapshot.volumes, rtol=twist)
         np.testing.assert_array_equal(cells["pressure"][row], snapshot.pressure)
         kxx = cells["permeability"][row, 0]
         np.testing.assert_allclose(kxx, snapshot.permeability[:, 0, 0], rtol=1e-6)
@@ -64,6 +65,14 @@ def assert_shows(folder, steps):
         if result.reader.has_soil:
             np.testing.assert_array_equal(cells["water_content"][row], snapshot.stored)
     return cells
+
+
+def downscaled_cells(result, folder):
+    result.downscale().save(folder / "fine.vtk")
+    reader = vtk.vtkDataSetReader()
+    reader.SetFileName(str(folder / "fine.vtk"))
+    reader.Update()
+    return visible_cells(reader.GetOutput())
 
 
 def with_a_hole(make, shape, **sections):
@@ -120,11 +129,23 @@ def test_downscaled_file_shows_a_uniform_flow(make, shape, tmp_path):
         storage={"coefficient": 0},
         boundaries=[{"sides": ["y_min"], "pressure": 8}, {"sides": ["y_max"], "pressure": 0}],
     )
-    homog.run(case, fine=True).downscale().save(tmp_path / "fine.vtk")
-    reader = vtk.vtkDataSetReader()
-    reader.SetFileName(str(tmp_path / "fine.vtk"))
-    reader.Update()
-    cells = visible_cells(reader.GetOutput())
+    cells = downscaled_cells(homog.run(case, fine=True), tmp_path)
     np.testing.assert_allclose(cells["size"], np.ones(np.prod(shape)))
     np.testing.assert_allclose(cells["pressure"], 8 - 2 * cells["centre"][:, 1], atol=1e-8)
     np.testing.assert_allclose(cells["velocity"][:, :d] - 4 * np.eye(d)[1], 0, atol=1e-8)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_corner_point_grid_has_its_true_shape(mirrored, shared_tmp, tmp_path, monkeypatch):
+    """VTK cuts a twisted cell into tetrahedra, which changes its volume a little."""
+    monkeypatch.setattr(batches, "_SINGLY", 0)
+    result = homog.run(faulted(shared_tmp, mirrored=mirrored), shared_tmp / "out", report=False)
+    shown = assert_shows(shared_tmp / "out", [1, 2], twist=0.25)
+    snapshot, cells = result.snapshot(), downscaled_cells(result, tmp_path)
+    for found in (shown, cells):
+        assert found["size"].sum() == pytest.approx(snapshot.volumes.sum(), rel=0.01)
+    np.testing.assert_array_equal(cells["pressure"], snapshot.pressure)
+    np.testing.assert_allclose(cells["centre"], snapshot.centroids, rtol=1e-6)
+    np.testing.assert_allclose(cells["velocity"], snapshot.velocity, atol=1e-15)
+    assert (cells["size"] > 0).all()

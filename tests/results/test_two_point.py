@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from cases import lognormal, scattered_points, series, two_point_wells, two_wells
+from cases import faulted, lognormal, scattered_points, series, two_point_wells, two_wells
 
 import homog
 
@@ -164,3 +164,35 @@ def test_a_stop_between_outputs_resumes_on_another_number_of_ranks(shared_tmp, f
     assert series(result, "mass_balance_error").max() < 1e-9
     points = scattered_points(result)
     assert (np.isnan(result.pressure_at(points)) == np.isnan(unbroken.pressure_at(points))).all()
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("fine", [True, False])
+def test_flux_balances_across_faults(shared_tmp, fine):
+    case = faulted(shared_tmp, (12, 10, 4) if fine else (26, 24, 6))
+    result = homog.run(case, shared_tmp / "out", fine=fine, report=False)
+    fields, last = result.downscale(), result.summary["steps"][-1]
+    assert (last["cells"] < result.summary["active_cells"]) != fine
+    defect = fields.outflow - fields.wells + fields.storage_rate
+    assert abs(defect).max() < 1e-12 * abs(fields.wells).max()
+    assert abs(fields.non_neighbours.flux).max() > 1e-4 * abs(fields.wells).max()
+    assert fields.wells[2, 2].sum() == pytest.approx(1e-2)
+    assert fields.wells[-3, -3].sum() == pytest.approx(last["well_rates"]["out"])
+    if fine:  # its stored pressure balances with no correction
+        snapshot, is_open = result.snapshot(), ~np.isnan(fields.pressure)
+        np.testing.assert_allclose(snapshot.flux.sum(axis=1), fields.outflow[is_open], atol=1e-10)
+        assert snapshot.volumes @ snapshot.stored == pytest.approx(last["stored"], 1e-12)
+
+
+@pytest.mark.parallel
+def test_points_of_a_corner_point_grid_before_and_after_resuming(shared_tmp):
+    unbroken = homog.run(faulted(shared_tmp))
+    snapshot = unbroken.snapshot()
+    observed = {"observations": [{"name": "a", "point": snapshot.centroids[77]}]}
+    for end in (1e6, 2e6):
+        case = faulted(shared_tmp, time={"end": end, "step": 1e6}, **observed)
+        result = homog.run(case, shared_tmp / "out", resume=True, report=False)
+    assert homog.compare(result, unbroken)["E_T_of_change"] < 1e-8
+    assert series(result, "observations")[-1]["a"] == pytest.approx(snapshot.pressure[77])
+    np.testing.assert_allclose(result.pressure_at(snapshot.centroids[::7]), snapshot.pressure[::7])
+    assert np.isnan(result.pressure_at([snapshot.vertices.min(axis=0)]))

@@ -95,3 +95,31 @@ homog.cli.main(["--help"])
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.startswith("[1.] 0.0\n2\nusage: homog")
     assert "[wheels]" in done.stderr
+
+
+def test_closing_lines_on_the_two_point_element(folder, capsys):
+    text = SMALL_CASE_FILE.partition("[upscaling]")[0].replace(
+        "24, 12]", '96, 48]\nelement = "two_point"'
+    )
+    (folder / "case.toml").write_text(text)
+    assert main(["run", "case.toml", "--fine", "--no-report"]) == 0
+    assert "with 4,608 cells; mass" in (printed := capsys.readouterr().out)
+    assert "stimated" not in printed
+    assert main(["run", "case.toml"]) == 0
+    assert "unknowns for 4,608 cells" in (printed := capsys.readouterr().out)
+    assert "of its change (tolerance 1%)" in printed
+    assert main(["compare", "case_out", "case_fine_out"]) == 0
+    change = next(line for line in capsys.readouterr().out.splitlines() if "the change" in line)
+    assert float(change.split()[-1].rstrip("%")) < 1
+
+
+@pytest.mark.parametrize(
+    ("permeability", "is_named"), [([1, 2, 3], True), ([[2, 1, 0], [1, 2, 0], [0, 0, 1]], False)]
+)
+def test_a_diagonal_medium_on_tetrahedra_names_two_point(folder, capsys, permeability, is_named):
+    (folder / "box.toml").write_text(
+        f"grid = {{shape = [2, 2, 2], size = [1, 1, 1]}}\nmedium.permeability = {permeability}\n"
+        "time = {end = 1, step = 1}\n"
+    )
+    assert main(["run", "box.toml", "--fine", "--no-report"]) == 0
+    assert capsys.readouterr().out.count("two_point") == is_named

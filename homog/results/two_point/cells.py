@@ -43,8 +43,15 @@ class Cells:
         if window not in self._networks:
             if len(self._networks) == _NETWORKS_KEPT:
                 self._networks.clear()
-            k = self.run.fine("permeability", window.slices)
-            network = cartesian_network(self.run.domain.widths(window), k)
+            if self.run.is_cartesian:
+                k = self.run.fine("permeability", window.slices)
+                network = cartesian_network(self.run.domain.widths(window), k)
+            else:
+                assert window == self.run.domain.whole
+                names = ("first", "second", "transmissibility")
+                network = Network(
+                    is_open.size, *(self.run.read_mesh(0, f"network/{n}") for n in names)
+                )
             among_open = is_open.take(network.first) & is_open.take(network.second)
             self._networks[window] = network[among_open]
         return self._networks[window]

@@ -63,7 +63,8 @@ class TwoPointFields:
             if run.has(step, "flux"):
                 return pressure, self._cells.values("flux", step, window)
             return pressure, np.full((*window.shape, 2 * run.domain.dimension), np.nan)
-        around = window.grown(run.domain.shape)
+        # Across a fault, a cell's neighbours may be anywhere.
+        around = window.grown(run.domain.shape) if run.is_cartesian else run.domain.whole
         inside = tuple(map(slice, *np.subtract([window.lo, window.hi], around.lo)))
         faces = FaceFlows(self._cells, step, around)
         return faces.pressure[inside], faces.by_side(inside)
@@ -84,6 +85,9 @@ class TwoPointFields:
 
     def cell_values(self, name: str, points: np.ndarray) -> Probe:
         domain = self._run.domain
+        is_many = not self._run.is_cartesian and len(points) == self._run.summary["active_cells"]
+        if is_many and np.array_equal(points, self._centres):  # a twisted cell may miss its own
+            return lambda step: self.values(name, step)
         flat = geometry.locate(domain, domain.whole, points)
         found = np.flatnonzero(flat >= 0)
         index = np.column_stack(np.unravel_index(flat[found], domain.shape))

@@ -1,12 +1,16 @@
 """One step's flows through faces, wells and storage, recovered from its stored pressure."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from homog.grid.cartesian import Window, outer_sum, strides_of
 from homog.grid.network import half_transmissibility
 from homog.multiscale.downscaling.conservation import balanced_fluxes
-from homog.results.downscaled import Downscaled
+from homog.results.downscaled import Downscaled, Hexahedra, NonNeighbours
 from homog.results.records import HEADER
+from homog.results.two_point import geometry
 from homog.results.two_point.cells import Cells
 
 _TILE = 1000  # cells that are balanced together
@@ -20,7 +24,7 @@ class FaceFlows:
     """
 
     def __init__(self, cells: Cells, step: int, window: Window) -> None:
-        run, self.window = cells.run, window
+        run, self.window, self._is_cartesian = cells.run, window, cells.run.is_cartesian
         self.pressure = cells.values("pressure", step, window)
         self.is_open = is_open = ~np.isnan(self.pressure)
         potential = self.pressure - run.domain.hydrostatic(window, run.gravity)
@@ -30,7 +34,7 @@ class FaceFlows:
 
         numbers = np.arange(is_open.size).reshape(window.shape)
         parts = [(*np.empty((2, 0), dtype=np.int64), np.empty(0), np.empty(0, dtype=bool))]
-        for side in range(2 * run.domain.dimension if step else 0):
+        for side in range(2 * run.domain.dimension if step and run.is_cartesian else 0):
             if not (given := run.side(step, side, window)):
                 continue
             axis, layer = side // 2, run.domain.on_side(window, side)
@@ -54,13 +58,31 @@ class FaceFlows:
         entering = np.bincount(self.cell, self.inflow, self.network.size)
         return self.network.outflow(self.inner) - entering
 
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        """(d, connections): how far each leads along the axes, in cells."""
+        ends = (self.network.second, self.network.first)
+        return np.subtract(*(np.unravel_index(cells, self.window.shape) for cells in ends))
+
+    def _is_across(self, axis: int) -> np.ndarray:
+        """Which connections join a cell to the next along an axis."""
+        network, shape = self.network, self.window.shape
+        across = (network.second - network.first == strides_of(shape)[axis]) & (shape[axis] > 1)
+        return across if self._is_cartesian else across & (self._steps[axis] == 1)
+
+    def non_neighbours(self) -> NonNeighbours:
+        other = ~np.any([self._is_across(axis) for axis in range(len(self.window.shape))], axis=0)
+        return NonNeighbours(
+            self.network.first[other], self.network.second[other], self.inner[other]
+        )
+
     def along_axes(self) -> tuple[np.ndarray, ...]:
         """Through the faces across each axis: one more than there are cells."""
-        shape, network, fluxes = self.window.shape, self.network, []
-        for axis, stride in enumerate(strides_of(shape)):
+        shape, fluxes = self.window.shape, []
+        for axis in range(len(shape)):
             flux = np.zeros([n + (other == axis) for other, n in enumerate(shape)])
-            across = (network.second - network.first == stride) & (shape[axis] > 1)
-            flux[np.unravel_index(network.second[across], shape)] = self.inner[across]
+            across = self._is_across(axis)
+            flux[np.unravel_index(self.network.second[across], shape)] = self.inner[across]
             for upper in (0, 1):
                 chosen = self.side == 2 * axis + upper
                 index = np.array(np.unravel_index(self.cell[chosen], shape))
@@ -71,6 +93,15 @@ class FaceFlows:
 
     def by_side(self, cells: tuple[slice, ...]) -> np.ndarray:
         """What leaves each of some cells through each of its sides."""
+        if not self._is_cartesian:  # a connection is on the first axis along which it leads
+            network, axis = self.network, (self._steps != 0).argmax(axis=0)
+            outflows = np.bincount(
+                6 * network.first.astype(int) + 2 * axis + 1, self.inner, 6 * network.size
+            )
+            outflows -= np.bincount(
+                6 * network.second.astype(int) + 2 * axis, self.inner, len(outflows)
+            )
+            return outflows.reshape(*self.window.shape, 6)[cells]
         sides = []
         for axis, flux in enumerate(self.along_axes()):
             sides += [-flux[cells], flux[(slice(None),) * axis + (slice(1, None),)][cells]]
@@ -110,9 +141,14 @@ def downscaled(cells: Cells, step: int) -> Downscaled:
         wanted = left + faces.network.outflow(faces.inner)
         faces.inner = balanced_fluxes(faces.network, _tiles(whole.shape), faces.inner, wanted)
     amounts = (values.reshape(whole.shape) for values in (wells, source, storing))
-    return Downscaled(
-        float(run.times[step]), run.domain.edges, faces.pressure, faces.along_axes(), *amounts
+    fields = Downscaled(
+        float(run.times[step]), run.edges, faces.pressure, faces.along_axes(), *amounts
     )
+    if run.is_cartesian:
+        return fields
+    velocity = geometry.velocities(run.domain, whole, faces.by_side(whole.slices))[faces.is_open]
+    hexahedra = Hexahedra(*geometry.mesh(run.domain, faces.is_open), velocity)
+    return replace(fields, non_neighbours=faces.non_neighbours(), hexahedra=hexahedra)
 
 
 def _storing(cells: Cells, step: int, volumes: np.ndarray) -> np.ndarray:
