@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from homog.adapt.enrichment import MultiscaleSolver
 
 DEFAULT_TOLERANCE = 0.01
-_TINY = 3000  # nodes, below which a step on the fine grid costs no more than a coarse one
+# By dimension, the nodes below which a step on the fine grid costs no more than a coarse one.
+_TINY = {1: np.inf, 2: 8000, 3: 3000}
 
 
 class TwoPointLevels:
@@ -110,6 +111,6 @@ _ESTIMATES = (
 def _why_fine(problem: TwoPointProblem) -> str | None:
     if problem.case.solver.linear == "mixed":
         return 'solved on the fine grid, as solver.linear = "mixed" asks'
-    if problem.nodes.global_size < _TINY or problem.case.domain.dimension == 1:
+    if problem.nodes.global_size < _TINY[problem.case.domain.dimension]:
         return "solved on the fine grid, which is too small for a coarse level to pay"
     return None

@@ -33,6 +33,7 @@ class TwoPointElement:
         with watch.phase("mesh"):
             self._problem = problem = TwoPointProblem(case, comm, watch)
             self._levels = TwoPointLevels(problem, fine, poll)
+        case.release_files()  # this rank has its window of them now
         self._stepper, self._is_fine = self._levels.stepper, fine
         self.cells, self._stored = problem.window, StoredGrid(problem)
         self.sums = records.Sums(problem)
