@@ -1,6 +1,7 @@
 from datetime import datetime, timedelta
 
 import numpy as np
+import openpyxl
 import pytest
 
 from homog import InputError
@@ -98,6 +99,22 @@ def test_plain_times(write, content):
     record = read_series(write(content))
     assert (record.times.tolist(), record.values.tolist()) == ([0, 10], [1, 2])
     assert not record.dated
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_sheet_with_date_and_time_cells(tmp_path, apart):
+    book = openpyxl.Workbook()
+    book.active.append(["elevation", 112])
+    sheet = book.create_sheet("Hourly")
+    sheet.append(["Gauge 7"])
+    sheet.append([None, *["Date", "Time"][: 1 + apart], "Rain (mm)", "PET (mm)"])
+    for n, moment in enumerate(HOURS):
+        sheet.append([None, *([moment.date(), moment.time()] if apart else [moment]), n / 10, 0.2])
+    sheet.append([None, "Total", *[None] * apart, 19, 4])
+    book.save(tmp_path / "w.xlsx")
+    record = read_series(tmp_path / "w.xlsx", sheet="hourly", column="rain")
+    assert dates(record) == HOURS
+    assert (record.values[7], record.lines[7]) == (0.7, 10)
 
 
 STATION = (

@@ -24,7 +24,7 @@ from homog.formats.tables.dialect import (
     looks_numeric,
 )
 from homog.formats.tables.lines import all_lines, content_lines, first_row, opening_lines
-from homog.formats.text import read_text
+from homog.formats.tables.sheets import table_text
 
 _SUMMARY = re.compile(
     r"(\w+ )?((sub)?totals?|totaal|totale|sum|summe|suma|somme|gesamt|mean|average|avg|mittel\w*)"
@@ -88,8 +88,8 @@ class SeriesTable:
 
 
 def read_table(path: Path, options: RecordOptions) -> SeriesTable:
-    request = Request(path, ReadOptions.of(decimal=options.decimal))
-    text = _without_breaks_in_quotes(read_text(path))
+    request = Request(path, ReadOptions.of(decimal=options.decimal, sheet=options.sheet))
+    text = _without_breaks_in_quotes(table_text(request))
     start = options.skip_rows or 0
     if not (sample := opening_lines(text, start)):
         raise request.error("the file holds no numbers", 1)
