@@ -29,6 +29,12 @@ def describe(case: Case) -> dict[str, Any]:
     return json.loads(json.dumps(description, default=str))
 
 
+def units_and_start(case: Case) -> dict[str, Any]:
+    """What it takes to show results in the case's own units, and with dates."""
+    units = {"units": case.units.summary()} if case.units else {}
+    return units | ({"start": case.start.isoformat()} if case.start else {})
+
+
 def _describe_field(case: Case, field: Field) -> Any:
     if isinstance(field, Components):
         return [_describe_field(case, entry) for entry in field.entries]

@@ -37,6 +37,7 @@ class Units(Section):
 
     def summary(self) -> dict[str, Any]:
         """For summary.json. A stored number, divided by `size`, is in the unit `name`."""
-        shown = {"length": (self.length, 1.0), "time": (self.time, 1.0), **(self.written or {})}
+        time = (self.time, 1.0) if self.written is None else ("day", 86400.0)  # if it has dates
+        shown = {"length": (self.length, 1.0), "time": time, **(self.written or {})}
         named = {key: {"name": name, "size": size} for key, (name, size) in shown.items()}
         return {"metres": self.metres, "seconds": self.seconds, **named}

@@ -32,6 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     comm = world()
     from homog.case import load_case
+    from homog.case.description import units_and_start
+    from homog.results.units import RunUnits
     from homog.simulation import run
 
     with collective_errors(comm):
@@ -39,9 +41,8 @@ def execute(arguments: argparse.Namespace) -> None:
     suffix = "_fine_out" if arguments.fine else "_out"
     folder = arguments.output or Path(arguments.case.stem + suffix)
     is_coarse = case.element == "two_point" and not arguments.fine
-    with StepDisplay(
-        case.time.end, comm.rank == 0, "unknowns" if is_coarse else "cells"
-    ) as display:
+    units, counted = RunUnits(units_and_start(case)), "unknowns" if is_coarse else "cells"
+    with StepDisplay(case.time.end, units, comm.rank == 0, counted) as display:
         result = run(
             case,
             folder,
@@ -52,7 +53,11 @@ def execute(arguments: argparse.Namespace) -> None:
             on_step=display.show,
         )
     if comm.rank == 0:
-        print(_closing_lines(result.summary, folder, not arguments.no_report))
+        print(
+            _closing_lines(
+                result.summary, units.moment(result.times[-1]), folder, not arguments.no_report
+            )
+        )
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -65,10 +70,10 @@ def _setting(text: str) -> tuple[str, Any]:
         return key.strip(), value  # a word or an expression, whose quotes the shell took
 
 
-def _closing_lines(summary: dict[str, Any], folder: Path, report: bool) -> str:
+def _closing_lines(summary: dict[str, Any], end: str, folder: Path, report: bool) -> str:
     last, ranks = summary["steps"][-1], summary["ranks"]
     lines = [
-        f"Reached t = {last['time']:g} in {sum(summary['timings'].values()):.1f} s on {ranks} "
+        f"Reached {end} in {sum(summary['timings'].values()):.1f} s on {ranks} "
         f"rank{'s' * (ranks > 1)}, with {_size(summary)}; "
         f"mass balance error {last['mass_balance_error']:.1e}"
     ]

@@ -3,15 +3,16 @@
 They repeat what the steps' own files hold, so they may lag behind them while a run is going.
 """
 
-import csv
-import io
 import json
 from time import perf_counter
 from typing import Any
 
 from homog.core.files import atomic_write
+from homog.results import Result
 from homog.results.record_file import ADVICE
 from homog.results.store import FolderStore
+from homog.results.water_balance import has_soil
+from homog.simulation.tables import balance_table, steps_table
 from homog.simulation.xdmf import Series
 
 _TIME_SHARE = 0.02  # of a run, at most, goes into rewriting these files
@@ -21,7 +22,7 @@ class Listings:
     """Used by one rank only."""
 
     def __init__(self, store: FolderStore) -> None:
-        self.folder, self._series = store.folder, Series(store)
+        self.folder, self._store, self._series = store.folder, store, Series(store)
         self._lines: list[str] = []
         self._not_before = 0.0
 
@@ -45,23 +46,13 @@ class Listings:
             quantities = {"rate": "well_rates", "volume": "well_volumes"}
             if any(key.endswith("].diameter") for key in summary["case"]):
                 quantities["pressure"] = "well_pressures"
-            self._put("wells.csv", _table(steps, quantities))
+            self._put("wells.csv", steps_table(summary, quantities))
         if steps and "observations" in steps[0]:
-            self._put("observations.csv", _table(steps, {"pressure": "observations"}))
+            self._put("observations.csv", steps_table(summary, {"pressure": "observations"}))
+        if steps and has_soil(summary):
+            self._put("balance.csv", balance_table(Result(self._store, summary)))
         self._not_before = started + (perf_counter() - started) / _TIME_SHARE
 
     def _put(self, name: str, text: str) -> None:
         with atomic_write(self.folder / name, ADVICE) as draft:
             draft.write_bytes(text.encode(errors="replace"))
-
-
-def _table(steps: list[dict[str, Any]], quantities: dict[str, str]) -> str:
-    """A heading begins with our own word, so no spreadsheet takes a user's name for a formula."""
-    columns = [(word, key, name) for word, key in quantities.items() for name in steps[0][key]]
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    table.writerow(["time", *(f"{word} {name}" for word, _, name in columns)])
-    table.writerows(
-        [step["time"], *(step[key][name] for _, key, name in columns)] for step in steps
-    )
-    return text.getvalue()

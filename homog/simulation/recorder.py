@@ -4,7 +4,7 @@ import uuid
 from typing import Any
 
 from homog import __version__
-from homog.case.description import describe
+from homog.case.description import describe, units_and_start
 from homog.core.parallel import collective_errors
 from homog.flow.state import State
 from homog.flow.stepping import Advance
@@ -34,6 +34,7 @@ class Recorder:
             "fine": fine,
             "shape": list(self._case.domain.shape),
             "wells": self._case.well_names,
+            **units_and_start(self._case),
             "case": self._comm.bcast(description),
         }
         self.summary: dict[str, Any] = {"status": "running", **self.header, "steps": []}
@@ -85,6 +86,8 @@ class Recorder:
             )
             self.summary["steps"].append(entry)
         else:
+            if case.storage.is_soil:
+                totals.keep_balance(case, advance, element.sums.mass_and_mean(advance.state)[0])
             self._writer.add_unlisted(solution, totals)
         if self._writer.is_due:
             self.flush()

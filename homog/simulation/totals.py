@@ -8,6 +8,7 @@ import numpy as np
 from homog.case import Case, Time
 
 if TYPE_CHECKING:
+    from homog.flow.state import Flows
     from homog.flow.stepping import Advance
 
 _CLOSE = 1e-9  # times within this share of a step are the same
@@ -39,6 +40,8 @@ class RunTotals:
     wells: list[float] = field(default_factory=list)
     boundaries: list[float] = field(default_factory=list)
     work: dict[str, int] = field(default_factory=_no_work)  # since the last stored step
+    source: float = 0.0
+    between: list[dict[str, Any]] = field(default_factory=list)  # a soil's balances since then
 
     def copied(self) -> dict[str, Any]:
         """The fields, which later steps will not change."""
@@ -74,28 +77,42 @@ class RunTotals:
         for dt, flows in advance.parts:
             self.inflow += dt * flows.net
             self.gross += dt * flows.gross
+            self.source += dt * flows.source
             self.rain += dt * flows.rain
             self.runoff += dt * flows.runoff
             self.wells = (np.array(self.wells or 0.0) + dt * flows.wells).tolist()
             self.boundaries = (np.array(self.boundaries or 0.0) + dt * flows.boundaries).tolist()
+
+    def keep_balance(self, case: Case, advance: "Advance", mass: float) -> None:
+        """Of a step that is not stored. The next one that is takes it into its summary."""
+        self.between.append({"time": self.time, **self._volumes(case, advance.parts[-1][1], mass)})
+
+    def _volumes(self, case: Case, flows: "Flows", mass: float) -> dict[str, Any]:
+        rain = {"rain_volume": self.rain, "runoff_volume": self.runoff, "runoff_rate": flows.runoff}
+        return {
+            "stored": mass,
+            "well_volumes": dict(zip(case.well_names, self.wells, strict=True)),
+            "boundary_volumes": self.boundaries,
+            **({} if case.source.is_zero else {"source_volume": self.source}),
+            **(rain if any(item.rain for item in case.boundaries) else {}),
+        }
 
     def close_entry(self, case: Case, advance: "Advance", mass: float) -> dict[str, Any]:
         """The summary of the step just accepted, whose solution stores `mass`."""
         flows, names, log = advance.parts[-1][1], case.well_names, advance.iterations
         imbalance = abs(mass - self.initial_mass - self.inflow)
         work, self.work = self.work, _no_work()
+        between, self.between = self.between, []
         self.outputs += 1
-        rain = {"rain_volume": self.rain, "runoff_volume": self.runoff, "runoff_rate": flows.runoff}
         pressures = dict(zip(names, flows.well_pressures.tolist(), strict=False))
         return {
-            "stored": mass,
+            **self._volumes(case, flows, mass),
+            **({"initial_stored": self.initial_mass} if self.outputs == 1 else {}),
+            **({"between": between} if between else {}),
             "mass_balance_error": imbalance / (max(self.gross, self.initial_gross) or 1.0),
             "well_rates": dict(zip(names, flows.wells.tolist(), strict=True)),
-            "well_volumes": dict(zip(names, self.wells, strict=True)),
             **({"well_pressures": pressures} if pressures else {}),
             "boundary_rates": flows.boundaries.tolist(),
-            "boundary_volumes": self.boundaries,
-            **(rain if any(item.rain for item in case.boundaries) else {}),
             "iterations": {key: work.pop(key) for key in ("l_scheme", "newton")},
             "linear_iterations": work.pop("linear"),
             **work,

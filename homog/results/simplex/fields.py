@@ -1,6 +1,7 @@
 """A stored run's fields on simplices, and on the fine grid under them."""
 
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +13,19 @@ from homog.results.fields import Probe, Snapshot
 from homog.results.reader import Reader
 from homog.results.records import HEADER
 from homog.results.simplex.downscaler import Downscaler
-from homog.results.simplex.sampler import samplers, stored_corners, stored_mesh
+from homog.results.simplex.sampler import Sampler, samplers, stored_corners, stored_mesh
 
 
 class SimplexFields:
     def __init__(self, run: Reader) -> None:
         self._run = run
+        self._sampled: tuple[np.ndarray, Callable[[int], Sampler]] | None = None
+
+    def _samplers(self, points: np.ndarray) -> Callable[[int], Sampler]:
+        """Probes that are made in turn for the same points locate them once."""
+        if self._sampled is None or not np.array_equal(self._sampled[0], points):
+            self._sampled = (points.copy(), samplers(self._run, points.copy()))
+        return self._sampled[1]
 
     @cached_property
     def _downscaler(self) -> Downscaler:
@@ -50,13 +58,13 @@ class SimplexFields:
         return self._run.read(step, name)
 
     def cell_values(self, name: str, points: np.ndarray) -> Probe:
-        at = samplers(self._run, points)
+        at = self._samplers(points)
         return lambda step: at(step)(self._run.read(step, name))
 
     def fine_pressure(self, points: np.ndarray) -> Probe:
         run, coarse = self._run, self.cell_values("pressure", points)
         if run.has_soil:
-            at = samplers(run, points)
+            at = self._samplers(points)
             return lambda step: at(step).means(at(step).linear_sums(run.read(step, "traces")))
         if not (len(points) and run.layout.depth):
             return coarse
@@ -65,19 +73,19 @@ class SimplexFields:
 
     def fine_water_content(self, points: np.ndarray) -> Probe:
         """Under capillary equilibrium a grid cell holds what its soil holds at the block's head."""
-        run, layout, at = self._run, self._run.layout, samplers(self._run, points)
+        run, layout, at = self._run, self._run.layout, self._samplers(points)
         cubes = layout.lattice_cubes(np.clip(points, *run.domain.bounds))
         cells = tuple(cuts[cubes[:, axis]].astype(int) for axis, cuts in enumerate(layout.cuts))
         number, heads, theta = run.array(HEADER, "soil_tables").T
         tables = {int(n): (heads[number == n], theta[number == n]) for n in np.unique(number)}
         laws = {n: SoilTable(h, values, np.ones_like(h)) for n, (h, values) in tables.items()}
         soils, porosity = SoilSet(run.fine("soil")[cells], laws), run.fine("capacity")[cells]
-        soils_of = lru_cache(1)(lambda sampler: soils[sampler.point])
+        kinds = np.unique(soils.rows, axis=0, return_inverse=True)[1].ravel()
 
         def water(step: int) -> np.ndarray:
             sampler = at(step)
             sums = sampler.linear_sums(
-                run.read(step, "traces"), lambda h: soils_of(sampler)(h).water
+                run.read(step, "traces"), lambda h, at: soils[at](h).water, kinds
             )
             return porosity * (soils.residual + sampler.means(sums))
 

@@ -47,14 +47,23 @@ class Sampler:
         return np.unique(self._leaves, return_inverse=True)[1]
 
     def linear_sums(
-        self, heads: np.ndarray, law: Callable[[np.ndarray], np.ndarray] = np.asarray
+        self,
+        heads: np.ndarray,
+        law: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda heads, _: heads,
+        kinds: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Of an increasing function of the heads: linear between facets, in the block's range."""
+        """Of an increasing function of the heads: linear between facets, in the block's range.
+
+        `law` is also given the points. It is asked once for those of one kind in one simplex.
+        """
+        keys = self.cell if kinds is None else self.cell + len(heads) * kinds[self.point]
+        _, first, same = np.unique(keys, return_index=True, return_inverse=True)
         least, most = np.full(len(heads), np.inf), np.full(len(heads), -np.inf)
         np.minimum.at(least, self._leaf, heads.min(axis=1))
         np.maximum.at(most, self._leaf, heads.max(axis=1))
-        leaf = self._leaf[self.cell]
-        values = law(np.vstack([least[leaf], most[leaf], heads[self.cell].T]))
+        cell = self.cell[first]
+        known = np.vstack([least[self._leaf[cell]], most[self._leaf[cell]], heads[cell].T])
+        values = law(known, self.point[first])[:, same]
         linear = np.clip((self._basis * values[2:]).sum(axis=0), values[0], values[1])
         return np.bincount(self.point, linear, len(self.counts))
 

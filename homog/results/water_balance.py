@@ -1,0 +1,88 @@
+"""A soil's water balance, as depths of water over the ground's area."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from homog.grid.cartesian import SIDES
+from homog.results.result import Result
+from homog.results.units import RunUnits, Unit
+
+WEATHER = ("rain", "runoff", "evaporation", "transpiration")
+POTENTIAL = ("potential evaporation", "potential transpiration")
+
+
+class Vertical(NamedTuple):
+    axis: int
+    down: int  # 1 if the coordinate grows with depth, and -1 if with height
+
+
+def vertical(summary: dict[str, Any]) -> Vertical:
+    """The axis nearest to gravity; else that of the side which has the weather."""
+    case, dimension = summary["case"], len(summary["shape"])
+    if direction := case.get("gravity.direction"):
+        axis = int(np.argmax(np.abs(direction)))
+        return Vertical(axis, int(np.sign(direction[axis])))
+    for index in range(boundary_count(case)):
+        if is_atmospheric(case, index):
+            axis, upper = divmod(SIDES.index(case[f"boundaries[{index}].sides"][0]), 2)
+            return Vertical(axis, -1 if upper else 1)
+    return Vertical(dimension - 1, 1 if dimension == 1 else -1)
+
+
+def has_soil(summary: dict[str, Any]) -> bool:
+    return any(f"storage.{key}" in summary["case"] for key in ("theta_s", "kr"))
+
+
+def boundary_count(case: dict[str, Any]) -> int:
+    return sum(key.startswith("boundaries[") and key.endswith(".sides") for key in case)
+
+
+def is_atmospheric(case: dict[str, Any], index: int) -> bool:
+    return any(f"boundaries[{index}].{key}" in case for key in ("rain", "evaporation"))
+
+
+@dataclass(frozen=True, eq=False)
+class WaterBalance:
+    """Totals since time 0, in `unit`. Inflows are positive; so are all four terms of weather."""
+
+    times: np.ndarray
+    unit: Unit
+    weather: dict[str, np.ndarray]  # with the potential rates' totals, where the case has them
+    boundaries: list[np.ndarray]
+    others: dict[str, np.ndarray]  # each well, and the source
+    storage: np.ndarray
+
+    @property
+    def error(self) -> np.ndarray:
+        """What is stored beyond what came in."""
+        inflow = sum([*self.boundaries, *self.others.values()], -self.weather["transpiration"])
+        return self.storage - self.storage[0] - inflow
+
+
+def water_balance(result: Result) -> WaterBalance:
+    summary, extent = result.summary, np.array([np.ptp(edges) for edges in result.edges])
+    initial = next((step.get("initial_stored") for step in summary["steps"]), None)
+    if initial is None:  # before the first step, or in a run of version 0.1
+        initial = result.fields.cells(0)[1] @ result.fields.values("stored", 0)
+    rows = [row for step in summary["steps"] for row in (*step.get("between", ()), step)]
+    unit = RunUnits(summary).water_depth
+    volume = unit.size * np.delete(extent, vertical(summary).axis).prod()  # of a unit of depth
+
+    def total(key: str, part: Any = None) -> np.ndarray:
+        volumes = (row.get(key, 0.0) if part is None else row[key][part] for row in rows)
+        return np.array([0.0, *volumes]) / volume
+
+    weather = {name: total(f"{name.replace(' ', '_')}_volume") for name in (*WEATHER, *POTENTIAL)}
+    others = {f"well {name}": total("well_volumes", name) for name in summary["wells"]}
+    if "source.rate" in summary["case"]:
+        others["source"] = total("source_volume")
+    return WaterBalance(
+        np.array([0.0, *(row["time"] for row in rows)]),
+        unit,
+        {name: depths for name, depths in weather.items() if name in WEATHER or depths.any()},
+        [total("boundary_volumes", index) for index in range(boundary_count(summary["case"]))],
+        others,
+        np.append(initial / volume, total("stored")[1:]),
+    )
