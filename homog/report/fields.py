@@ -1,7 +1,8 @@
 """The fields that can be mapped, and how each is read from a result and coloured."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,9 +11,11 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap
 from homog.report.scales import Scale
 from homog.results import Result
 from homog.results.records import step_name
+from homog.results.units import RunUnits, Unit
 
 HOLE_COLOUR = "#c9ccd1"
 WELL_COLOUR = "#d81b60"
+WATER_TABLE_COLOUR = "#000000"
 FINE = "permeability"  # the one field that lives on the grid and not on the mesh
 _STORED_AS = {"effective_permeability": "permeability", "speed": "velocity"}
 
@@ -23,9 +26,17 @@ class Style:
     colours: Colormap
     decades: float = 0  # the most that a logarithmic scale spans; 0 for a linear one
     whole: bool = False
+    unit: Unit = Unit()  # noqa: RUF009 - a tuple. Pictures hold their values in it.
+    has_tail: bool = False  # as heads have, where the surface dries out
 
     def scale(self, arrays: Iterable[np.ndarray]) -> Scale:
-        return Scale.covering(arrays, self.decades, self.whole)
+        values = np.concatenate([np.ravel(array) for array in arrays])
+        scale, known = Scale.covering([values], self.decades, self.whole), values[~np.isnan(values)]
+        return (
+            scale.bent(float(np.quantile(abs(known), 0.1)))
+            if self.has_tail and known.size
+            else scale
+        )
 
 
 # Neither has dark ends, so that the mesh shows on them.
@@ -43,6 +54,34 @@ STYLES = {
     "indicator": Style("Error indicator", colormaps["BuPu"], 4),
 }
 
+# In a soil's maps blue means wet, and nothing else.
+_WETNESS = LinearSegmentedColormap.from_list(
+    "wetness", ["#8c510a", "#d8b365", "#f6efd9", "#a6d3e8", "#3f8fc9", "#14449b"]
+)
+_CONDUCTIVITIES = ListedColormap(colormaps["magma"](np.linspace(0.35, 0.97, 256)))
+_SOIL_STYLES = {
+    "water_content": Style("Water content", _WETNESS),
+    "pressure": Style("Pressure head", _WETNESS, has_tail=True),
+    FINE: Style("Saturated conductivity", _CONDUCTIVITIES, 30),
+    "speed": Style("Darcy flux", colormaps["YlGn"], 4),
+    "effective_permeability": Style("Conductivity of the blocks, K*xx", _CONDUCTIVITIES, 30),
+    "indicator": Style("Error indicator", colormaps["OrRd"], 4),
+}
+OF_THE_SOLVER = ("effective_permeability", "level", "basis_size", "indicator")
+
+
+def style_of(result: Result, name: str) -> Style:
+    """A field's look in this run, with its unit in the label."""
+    if not result.reader.has_soil:
+        return STYLES[name]
+    style, units = _SOIL_STYLES.get(name, STYLES[name]), RunUnits(result.summary)
+    given = units.of("permeability")
+    speed = given if re.fullmatch(r"\w+/\w+", given.name) else units.length.per(units.time)
+    unit = {"pressure": units.length, "speed": speed, FINE: speed, "effective_permeability": speed}
+    if name not in unit or "gravity.weight" in result.summary["case"]:  # then these are no heads
+        return style
+    return replace(style, label=unit[name].label(style.label), unit=unit[name])
+
 
 def field_names(result: Result) -> list[str]:
     """The fields that a result has."""
@@ -53,7 +92,8 @@ def field_names(result: Result) -> list[str]:
         "effective_permeability": "level" in stored,
         "speed": bool({"velocity", "flux"} & stored) or not run.has_soil,
     }
-    return [name for name in STYLES if has.get(name, name in stored)]
+    names = {**_SOIL_STYLES, **STYLES} if run.has_soil else STYLES
+    return [name for name in names if has.get(name, name in stored)]
 
 
 def read_on_mesh(result: Result, names: list[str], step: int) -> dict[str, np.ndarray]:
@@ -68,8 +108,11 @@ def read_on_mesh(result: Result, names: list[str], step: int) -> dict[str, np.nd
     return {name: arrays[key] for name, key in stored.items()}
 
 
-def scales_of(values: dict[str, list[np.ndarray]]) -> dict[str, Scale]:
+def scales_of(result: Result, values: dict[str, list[np.ndarray]]) -> dict[str, Scale]:
     """A scale for each field. The two permeabilities share theirs, so that they can be compared."""
     pair = (FINE, "effective_permeability")
     both = [array for name in pair for array in values.get(name, ())]
-    return {name: STYLES[name].scale(both if name in pair else values[name]) for name in values}
+    return {
+        name: style_of(result, name).scale(both if name in pair else values[name])
+        for name in values
+    }

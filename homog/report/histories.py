@@ -4,8 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 
+from homog.report.charts import Axis, Chart, Line
 from homog.report.scales import Scale
+from homog.results.units import RunUnits, Unit
+from homog.results.water_balance import has_soil
 
 LABELS = {
     "well_rates": "Well rates, inflow positive",
@@ -20,6 +25,7 @@ LABELS = {
     "mass_balance_error": "Mass balance error",
 }
 MOST_CURVES = 10  # as many as there are colours to tell apart
+CURVE_POINTS = 600
 TOLERANCE = "tolerance"
 _COUNTS = ("cells", "iterations")
 _SCHEMES = {"l_scheme": "L-scheme", "newton": "Newton"}
@@ -38,6 +44,14 @@ class History:
         if self.name in (*_COUNTS, "mass_balance_error") or self.name.startswith("estimated"):
             values.append(np.zeros(1))
         return Scale.covering(values, whole=self.name in _COUNTS)
+
+    def chart(self, clock: Axis) -> Chart:
+        lines = []
+        for index, (name, curve) in enumerate(self.curves.items()):
+            if len(kept := envelope(curve, CURVE_POINTS)):
+                line = Line(name, to_hex(colormaps["tab10"](index)), self.times[kept], curve[kept])
+                lines.append(line._replace(kind="dashed") if name == TOLERANCE else line)
+        return Chart(self.name, self.label, clock, Axis.of("", self.scale), lines)
 
     def largest(self) -> "History":
         """The same with only the curves that reach furthest from zero, saying so."""
@@ -60,6 +74,10 @@ def histories(summary: dict[str, Any]) -> dict[str, History]:
         if keys:
             curves = {key: np.array([row.get(key) for row in rows], dtype=float) for key in keys}
             found[name] = History(name, label, times, curves)
+    for name, (label, unit) in _soil_units(summary).items() if has_soil(summary) else ():
+        if name in found:
+            curves = {key: curve / unit.size for key, curve in found[name].curves.items()}
+            found[name] = replace(found[name], label=unit.label(label), curves=curves)
     if "cells" in found:
         found["cells"] = replace(found["cells"], label=size_word(summary).capitalize())
     if estimate := found.get("estimated_E_T_of_change"):
@@ -71,6 +89,20 @@ def histories(summary: dict[str, Any]) -> dict[str, History]:
             curves[TOLERANCE] = np.full(len(steps), tolerance)
         found[estimate.name] = replace(estimate, curves=curves)
     return found
+
+
+def _soil_units(summary: dict[str, Any]) -> dict[str, tuple[str, Unit]]:
+    units, dimension = RunUnits(summary), len(summary["shape"])
+    head = Unit() if "gravity.weight" in summary["case"] else units.length
+    name, size = units.length
+    power = ("", "\N{SUPERSCRIPT TWO}", "\N{SUPERSCRIPT THREE}")[dimension - 1]
+    rate = Unit(name and name + power, size**dimension).per(units.time)
+    return {
+        "well_pressures": ("Head in the wells", head),
+        "observations": ("Pressure head at the observation points", head),
+        "mean_pressure": ("Mean pressure head", head),
+        **{name: (LABELS[name], rate) for name in ("well_rates", "boundary_rates")},
+    }
 
 
 def _by_name(name: str, entry: Any, case: dict[str, Any]) -> dict[str, float | None]:

@@ -1,5 +1,27 @@
 // Draws one field on one section. Values arrive as codes from 0 to data.top; above that is a hole.
 
+function addColourBar(parent, field) {
+  const stops = field.colours.filter((_, index) => index % 15 === 0);
+  add(parent, "div", "", "bar").style.background = `linear-gradient(to right, ${stops})`;
+  const ticks = add(parent, "div", "", "ticks");
+  for (const [share, text] of field.ticks) {
+    const tick = add(ticks, "span", text);
+    tick.style.left = `${100 * share}%`;
+    tick.style.transform = `translateX(${share < 0.04 ? 0 : share > 0.96 ? -100 : -50}%)`;
+  }
+}
+
+function colourOf(field, code) {
+  return code > data.top ? data.hole : field.colours[Math.round((255 * code) / data.top)];
+}
+
+function valueOf({ low, high, log, knee }, code) {
+  const even = low + ((high - low) * code) / data.top;
+  if (!(code <= data.top)) return "none";
+  if (knee) return short((knee * Math.sinh(even)) / 2);
+  return log ? (code ? "" : "≤ ") + short(10 ** even) : short(even, low, high);
+}
+
 class FieldMap {
   constructor(field, parent) {
     this.field = field;
@@ -9,14 +31,7 @@ class FieldMap {
     add(caption, "span", field.label);
     this.readout = add(caption, "output");
     this.canvas = add(figure, "canvas");
-    const stops = field.colours.filter((_, index) => index % 15 === 0);
-    add(figure, "div", "", "bar").style.background = `linear-gradient(to right, ${stops})`;
-    const ticks = add(figure, "div", "", "ticks");
-    for (const [share, text] of field.ticks) {
-      const tick = add(ticks, "span", text);
-      tick.style.left = `${100 * share}%`;
-      tick.style.transform = `translateX(${share < 0.04 ? 0 : share > 0.96 ? -100 : -50}%)`;
-    }
+    addColourBar(figure, field);
     this.canvas.onpointermove = (event) => this.probe(this.pointAt(event));
     this.canvas.onpointerleave = () => (this.readout.textContent = "");
   }
@@ -31,11 +46,7 @@ class FieldMap {
     ];
   }
 
-  colour(code) {
-    return code > data.top ? data.hole : this.field.colours[Math.round((255 * code) / data.top)];
-  }
-
-  draw(plane, section, codes, view, withEdges) {
+  draw(plane, section, codes, view, withEdges, table) {
     Object.assign(this, { plane, section, codes, view });
     const { canvas } = this;
     const width = (canvas.width = Math.round(canvas.clientWidth * devicePixelRatio));
@@ -47,15 +58,21 @@ class FieldMap {
     pen.fillRect(0, 0, width, height);
     if (section.corners) this.drawPolygons(pen, toX, toY, withEdges);
     else this.drawPixels(pen, section.x.map(toX), section.y.map(toY));
-    pen.beginPath();
+    const stroke = (path, colour) => {
+      for (const [strokeStyle, line] of [["#fff", 3.5], [colour, 1.5]]) {
+        Object.assign(pen, { strokeStyle, lineWidth: line * devicePixelRatio, lineCap: "square" });
+        pen.stroke(path);
+      }
+    };
+    const [wells, tables] = [new Path2D(), new Path2D()];
+    const toCanvas = [(toX(1) - toX(0)) / 1e4, 0, 0, (toY(1) - toY(0)) / 1e4, toX(0), toY(0)];
+    tables.addPath(new Path2D(table), new DOMMatrix(toCanvas));
+    stroke(tables, data.waterTable);
     for (const [[x0, y0], [x1, y1]] of plane.wells) {
-      pen.moveTo(toX(x0), toY(y0));
-      pen.lineTo(toX(x1), toY(y1));
+      wells.moveTo(toX(x0), toY(y0));
+      wells.lineTo(toX(x1), toY(y1));
     }
-    for (const [colour, line] of [["#fff", 3.5], [data.well, 1.5]]) {
-      Object.assign(pen, { strokeStyle: colour, lineWidth: line * devicePixelRatio, lineCap: "square" });
-      pen.stroke();
-    }
+    stroke(wells, data.well);
   }
 
   drawPolygons(pen, toX, toY, withEdges) {
@@ -69,7 +86,7 @@ class FieldMap {
     pen.lineJoin = "bevel";
     this.codes.forEach((code, polygon) => {
       trace(polygon);
-      pen.fillStyle = pen.strokeStyle = this.colour(code);
+      pen.fillStyle = pen.strokeStyle = colourOf(this.field, code);
       pen.fill();
       pen.stroke(); // covers the seams that anti-aliasing leaves
     });
@@ -83,7 +100,7 @@ class FieldMap {
     const rows = ys.length - 1;
     this.codes.forEach((code, pixel) => {
       const [i, j] = [Math.floor(pixel / rows), pixel % rows];
-      pen.fillStyle = this.colour(code);
+      pen.fillStyle = colourOf(this.field, code);
       pen.fillRect(xs[i], ys[j + 1], xs[i + 1] - xs[i], ys[j] - ys[j + 1]);
     });
   }
@@ -107,11 +124,7 @@ class FieldMap {
   }
 
   probe(point) {
-    const { low, high, log } = this.field;
-    const code = this.codeAt(point);
-    const scaled = low + ((high - low) * code) / data.top;
-    const bound = log && code === 0 ? "≤ " : "";
-    const value = code <= data.top ? bound + (log ? short(10 ** scaled) : short(scaled, low, high)) : "none";
+    const value = valueOf(this.field, this.codeAt(point));
     const place = this.plane.bounds.map(([from, to], axis) => short(from + point[axis] * (to - from), from, to));
     this.readout.textContent = `${value} at (${place.join(", ")})`;
   }

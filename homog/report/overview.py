@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from homog.report.fields import FINE, STYLES, field_names, scales_of
+from homog.report.fields import FINE, field_names, scales_of, style_of
 from homog.report.histories import histories, size_word
 from homog.report.plots import draw_history, draw_map, draw_mesh, literal
 from homog.report.views import View, middle_plane, pictures
 from homog.results import Result
+from homog.results.units import RunUnits
 
 _WIDTH, _CHART_HEIGHT = 12.0, 1.7  # inches, as are the margins
 _LEFT, _RIGHT, _GAP = 0.75, 0.8, 0.85
@@ -18,12 +19,13 @@ _ERRORS = ("estimated_E_T_of_change", "estimated_E_T", "iterations")
 
 def overview(result: Result) -> Figure:
     view = View(result, middle_plane(result), _DETAIL)
+    units = RunUnits(result.summary)
     available = field_names(result)
     wanted = [FINE, "effective_permeability", "basis_size", "pressure"]
     wanted.append("water_content" if "water_content" in available else "speed")
     names = [name for name in wanted if name in available]
     (shown,) = pictures([view], names, -1)
-    scales = scales_of({name: [picture.values] for name, picture in shown.items()})
+    scales = scales_of(result, {name: [picture.values] for name, picture in shown.items()})
     found = histories(result.summary)
     flows = [name for name in ("well_rates", "boundary_rates", "mean_pressure") if name in found]
     errors = [name for name in _ERRORS if name in found]
@@ -51,13 +53,13 @@ def overview(result: Result) -> Figure:
         draw_map(ax, view, name, shown[name], scales[name])
         if name == "pressure":
             draw_mesh(ax, view, -1)
-        ax.set_title(STYLES[name].label, fontsize="medium")
+        ax.set_title(style_of(result, name).label, fontsize="medium")
     for index, name in enumerate(charts):
         ax = place(index, len(charts), 0.0, _CHART_HEIGHT, 0.2)
-        draw_history(ax, found[name].largest())
+        draw_history(ax, found[name].largest(), units)
         ax.title.set_fontsize("medium")
 
-    facts = [f"t = {result.times[-1]:g}", view.label and f"slice {view.label}"]
+    facts = [units.moment(result.times[-1]), view.label and f"slice {view.label}"]
     facts += [
         f"{step['cells']:,} {size_word(result.summary)}" for step in result.summary["steps"][-1:]
     ]

@@ -39,8 +39,8 @@ function decode({ sides, x, y }) {
 
 const WHOLE = [0, 0, 1];
 const slider = byId("frame");
-const maps = data.fields.map((field) => new FieldMap(field, byId("maps")));
-const charts = data.charts.map((chart) => new Chart(chart, byId("charts"), goTo));
+const maps = data.fields.map((field) => new FieldMap(field, byId(field.last ? "solver-maps" : "maps")));
+const charts = data.charts.map((chart) => new Chart(chart, byId(chart.place), goTo));
 let view = WHOLE;
 let player = null;
 
@@ -48,16 +48,16 @@ function draw() {
   const plane = data.planes[byId("plane").selectedIndex];
   const frame = data.frames[slider.value];
   const pictures = { ...plane.fixed, ...plane.frames[slider.value] };
-  byId("maps").style.setProperty("--map-width", `${Math.min(520, Math.max(290, 340 * plane.aspect ** 0.7))}px`);
-  byId("maps").classList.toggle("zoomed", view !== WHOLE);
+  document.body.style.setProperty("--map-width", `${Math.min(520, Math.max(290, 340 * plane.aspect ** 0.7))}px`);
+  document.body.classList.toggle("zoomed", view !== WHOLE);
   for (const map of maps) {
-    const { section, codes } = pictures[map.field.name];
+    const { section, codes, table } = pictures[map.field.name];
     const withEdges = byId("edges").checked || map.field.name === "level";
-    map.draw(plane, decode(section), arrays[codes], view, withEdges);
+    map.draw(plane, decode(section), arrays[codes], view, withEdges, table);
   }
-  for (const chart of charts) chart.mark(frame.share);
+  for (const chart of charts) chart.mark(frame.share, slider.value);
   byId("moment").textContent = frame.label;
-  byId("extent").textContent = plane.extent;
+  byId("extent").textContent = maps.length ? plane.extent : "";
 }
 
 function goTo(share) {
@@ -85,6 +85,7 @@ for (const map of maps) {
 }
 for (const plane of data.planes) add(byId("plane"), "option", plane.label);
 byId("slices").hidden = data.planes.length === 1;
+byId("mesh").hidden = !maps.some((map) => map.field.name === "level");
 slider.max = data.frames.length - 1;
 slider.value = slider.max;
 slider.oninput = byId("plane").onchange = byId("edges").onchange = window.onresize = draw;

@@ -11,7 +11,10 @@ from typing import Any
 
 from homog.report.histories import size_word
 from homog.report.payload import payload
+from homog.report.soil import balance
 from homog.results import Result
+from homog.results.units import RunUnits
+from homog.results.water_balance import water_balance
 
 _LONGEST_VALUE = 2000  # characters of one case key's value
 
@@ -27,7 +30,7 @@ def page(result: Result) -> str:
     }
     return Template(_asset("page.html")).substitute(
         title=escape(summary["title"] or "homog run"),
-        headline=_pairs(_headline(result), "<div><dt>{}</dt><dd>{}</dd></div>"),
+        **_parts(result),
         warnings="".join(f'<p class="warning">{escape(text)}</p>' for text in _warnings(summary)),
         note=escape(data.pop("note")),
         tables="".join(_table(heading, rows) for heading, rows in tables.items() if rows),
@@ -37,6 +40,38 @@ def page(result: Result) -> str:
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _parts(result: Result) -> dict[str, str]:
+    """A soil's page leads with its water balance, and has the solver's figures last."""
+    figures = _pairs(_headline(result), "<div><dt>{}</dt><dd>{}</dd></div>")
+    headline = f'<dl class="headline">{figures}</dl>'
+    if not result.reader.has_soil:
+        return {"headline": headline, "lead": "", "history": "<h2>History</h2>"}
+    return {"headline": "", "lead": _balance(result), "history": f"<h2>Solver</h2>{headline}"}
+
+
+def _balance(result: Result) -> str:
+    water, units = water_balance(result), RunUnits(result.summary)
+    whole, rows = balance.table(water, result.summary["case"])
+    span = units.moment(result.times[-1])
+    body = (
+        f"<tr><th></th><td>{water.unit.name or 'depth'}</td><td>of the {whole}</td><td></td></tr>"
+    )
+    since = f"from {units.moment(0)} " if units.start else ""
+    longest = max(abs(row.share or 0) for row in rows) or 1
+    for name, colour, depth, share, remark in rows:
+        part, bar = "", ""
+        if share is not None:
+            part = f"{share:z.1%}"
+            bar = f'<div style="width:{abs(share) / longest:.1%};background:{colour}"></div>'
+        body += f"<tr><th>{escape(name)} <small>{remark}</small></th><td>{depth}</td>"
+        body += f"<td>{part}</td><td>{bar}</td></tr>"
+    note = "Depths of water over the whole area. balance.csv has them at every step."
+    if not water.unit.name:
+        note += " They are in the case's own unit of length; name it under [units] to see mm."
+    table = f'<section class="balance"><table>{body}</table><p class="note">{note}</p></section>'
+    return f'<h2>Water balance {since}to {escape(span)}</h2><div id="balance">{table}</div>'
 
 
 def _asset(name: str) -> str:
@@ -62,7 +97,7 @@ def _headline(result: Result) -> dict[str, str]:
     steps = summary["steps"]
     facts = {
         "Grid": " \N{MULTIPLICATION SIGN} ".join(map(str, shape)),
-        "Steps": f"{len(steps):,}, to t = {result.times[-1]:g}",
+        "Steps": f"{len(steps):,}, to {RunUnits(summary).moment(result.times[-1])}",
     }
     if steps:
         last = steps[-1]

@@ -5,23 +5,26 @@ import zlib
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import Colormap
 
 from homog.report import fields
-from homog.report.fields import FINE, STYLES
-from homog.report.histories import History, envelope, histories, size_word
+from homog.report.charts import Axis, Chart, Line, time_axis
+from homog.report.fields import FINE
+from homog.report.histories import histories, size_word
 from homog.report.scales import Scale
 from homog.report.sections import Pixels, Polygons
+from homog.report.soil import balance, paraview, profiles
 from homog.report.views import Picture, View, middle_plane, pictures, plane_through_cells
 from homog.results import Result
+from homog.results.units import RunUnits
+from homog.results.water_balance import water_balance
 
 MOST_FRAMES = 101
 MOST_SHOWN = 800_000  # polygons and pixels, over all frames and slices
 MOST_READ = 10_000_000  # cells, over all frames
 DETAIL = {1: 2_000, 2: 70_000, 3: 25_000}  # polygons or pixels in one map, by the run's dimension
-_CURVE_POINTS = 600
 _TOP = 4095  # a value's greatest code; holes have the next
+_SHADES = 273  # of a chart's picture: fewer pack better, and this divides _TOP
 _SLICES = [(2, 1 / 6), (2, 1 / 2), (2, 5 / 6), (1, 1 / 2), (0, 1 / 2)]  # axis, share of the way
 
 
@@ -54,27 +57,35 @@ class _Arrays:
     def add_pictures(
         self, shown: dict[str, Picture], scales: dict[str, Scale], view: View
     ) -> dict[str, Any]:
-        """The pictures must have one section."""
-        section = self.add_section(next(iter(shown.values())).section, view)
-        return {
-            name: {
-                "section": section,
-                "codes": self.add(np.nan_to_num(_TOP * scales[name].share(values), nan=_TOP + 1)),
-            }
-            for name, (_, values) in shown.items()
+        sections = {id(section): section for section, _ in shown.values()}
+        added = {key: self.add_section(section, view) for key, section in sections.items()}
+        pictures = {
+            name: {"section": added[id(section)], "codes": self.add_codes(values, scales[name])}
+            for name, (section, values) in shown.items()
         }
+        if {"pressure", "water_content"} <= shown.keys():
+            points = (view.water_table(shown["pressure"]) - view.bounds[0]) / np.ptp(
+                view.bounds, axis=0
+            )
+            pictures["pressure"]["table"] = pictures["water_content"]["table"] = _path(*points.T)
+        return pictures
+
+    def add_codes(self, values: np.ndarray, scale: Scale, top: int = _TOP) -> int:
+        codes = np.rint(top * scale.share(values)) * (_TOP / top)
+        return self.add(np.nan_to_num(codes, nan=_TOP + 1))
 
 
 def payload(result: Result) -> dict[str, Any]:
     views = _views(result)
     steps = _frame_steps(result, views)
-    names = [name for name in fields.field_names(result) if name != FINE]
-    fine = [view.fine_permeability() for view in views]
+    available, is_soil = fields.field_names(result), result.reader.has_soil
+    names = [name for name in available if name != FINE]
+    fine = [shown[FINE] for shown in pictures(views, [FINE], 0)]
     frames = [pictures(views, names, step) for step in steps]
     shown = {name: [view[name].values for frame in frames for view in frame] for name in names}
     if not any(np.nan_to_num(values).any() for values in shown.get("indicator", ())):
         shown.pop("indicator", None)
-    scales = fields.scales_of({FINE: [picture.values for picture in fine], **shown})
+    scales = fields.scales_of(result, {FINE: [picture.values for picture in fine], **shown})
 
     arrays = _Arrays()
     planes = [
@@ -83,7 +94,7 @@ def payload(result: Result) -> dict[str, Any]:
             "extent": _extent(view),
             "aspect": view.aspect,
             "depth": view.is_depth,
-            "bounds": view.bounds.T.tolist(),
+            "bounds": (view.bounds.T / view.unit.size).tolist(),
             "wells": ((view.wells() - view.bounds[0]) / np.ptp(view.bounds, axis=0))
             .round(5)
             .tolist(),
@@ -95,18 +106,43 @@ def payload(result: Result) -> dict[str, Any]:
         }
         for index, view in enumerate(views)
     ]
-    clock = Scale(0.0, float(result.times[-1]) or 1.0)
+    clock = time_axis(RunUnits(result.summary), float(result.times[-1]))
+    found = {name: each.largest().chart(clock) for name, each in histories(result.summary).items()}
+    charts = {"charts": list(found.values())}
+    if is_soil:
+        charts = _soil_charts(result, steps, found)
+    mapped = [
+        name for name in available if name in scales and (len(result.edges) > 1 or not is_soil)
+    ]
     return {
         "top": _TOP,
         "hole": fields.HOLE_COLOUR,
         "well": fields.WELL_COLOUR,
-        "fields": [_legend(name, scale) for name, scale in scales.items()],
+        "waterTable": fields.WATER_TABLE_COLOUR,
+        "fields": [
+            {"name": name, "label": style.label, "last": is_soil and name in fields.OF_THE_SOLVER}
+            | _legend(style.colours, scales[name])
+            for name in mapped
+            for style in [fields.style_of(result, name)]
+        ],
         "planes": planes,
-        "frames": [_moment(result, step, clock) for step in steps],
-        "timeTicks": clock.ticks(),
-        "charts": [_chart(each.largest(), clock) for each in histories(result.summary).values()],
-        "note": _note(result, views, frames),
+        "frames": [_moment(result, step, clock.scale) for step in steps],
+        "charts": [_chart(chart, place, arrays) for place in charts for chart in charts[place]],
+        "note": _note(result, views, frames) if mapped else "",
         "arrays": arrays.texts,
+    }
+
+
+def _soil_charts(
+    result: Result, steps: list[int], found: dict[str, Chart]
+) -> dict[str, list[Chart]]:
+    """By their place on the page."""
+    last = ("cells", "iterations", "mass_balance_error", "boundary_rates", "well_rates")
+    heads = [found[name] for name in ("observations", "well_pressures") if name in found]
+    return {
+        "balance": balance.charts(water_balance(result), result.summary),
+        "profiles": profiles.charts(result, steps) + heads,
+        "charts": [found[name] for name in last if name in found],
     }
 
 
@@ -124,6 +160,8 @@ def _frame_steps(result: Result, views: list[View]) -> list[int]:
         return [0]
     largest = 1 + int(np.argmax(cells))
     shown = sum(view.section(largest).cells.size for view in views)
+    if result.reader.has_soil and "level" in fields.field_names(result):  # the grid is shown too
+        shown += sum(view.fine_permeability().values.size for view in views)
     read = result.summary.get("active_cells", max(cells))
     count = min(len(cells) + 1, MOST_FRAMES, MOST_SHOWN // (shown + 1), MOST_READ // read)
     return np.unique(np.linspace(0, len(cells), max(count, 3)).round().astype(int)).tolist()
@@ -131,25 +169,23 @@ def _frame_steps(result: Result, views: list[View]) -> list[int]:
 
 def _extent(view: View) -> str:
     across, up = (
-        f"{axis} from {low:.8g} to {high:.8g}"
+        f"{axis} from {low / view.unit.size:.8g} to {view.unit.text(high, 8)}"
         for axis, (low, high) in zip(view.axes, view.bounds.T, strict=True)
     )
     second = f" {'Down' if view.is_depth else 'Up'}: {up}." if view.axes[1] else ""
     return f"Across: {across}.{second}" + " Not to scale." * view.is_stretched
 
 
-def _legend(name: str, scale: Scale) -> dict[str, Any]:
-    style, (low, high) = STYLES[name], scale.ends
-    ticks = scale.ticks()
+def _legend(colour_map: Colormap, scale: Scale) -> dict[str, Any]:
+    (low, high), ticks = scale.ends, scale.ticks()
     crowded = len(ticks) * max(len(text) for _, text in ticks) > 32
-    colours = style.colours(np.linspace(0, 1, 256), bytes=True)[:, :3]
+    colours = colour_map(np.linspace(0, 1, 256), bytes=True)[:, :3]
     return {
-        "name": name,
-        "label": style.label,
         "colours": [f"#{colour.tobytes().hex()}" for colour in colours],
         "low": low,
         "high": high,
         "log": scale.log,
+        "knee": scale.knee,
         "ticks": ticks[::2] if crowded else ticks,
     }
 
@@ -161,18 +197,34 @@ def _moment(result: Result, step: int, clock: Scale) -> dict[str, Any]:
         what = (
             f"step {step} of {len(steps)}, {steps[step - 1]['cells']:,} {size_word(result.summary)}"
         )
-    return {"label": f"t = {time:g} ({what})", "share": float(clock.share(time))}
+    label = f"{RunUnits(result.summary).moment(time)} ({what})"
+    return {"label": label, "share": float(clock.share(time))}
 
 
-def _chart(history: History, clock: Scale) -> dict[str, Any]:
-    scale, lines = history.scale, []
-    for index, (name, curve) in enumerate(history.curves.items()):
-        kept = envelope(curve, _CURVE_POINTS)
-        points = np.column_stack([clock.share(history.times[kept]), scale.share(curve[kept])])
-        if len(points):
-            colour = to_hex(colormaps["tab10"](index))
-            lines.append({"name": name, "colour": colour, "points": points.round(4).tolist()})
-    return {"name": history.name, "label": history.label, "ticks": scale.ticks(), "lines": lines}
+def _chart(chart: Chart, place: str, arrays: _Arrays) -> dict[str, Any]:
+    def axis(of: Axis) -> dict[str, Any]:
+        return {"label": of.label, "ticks": of.placed_ticks, "isTime": of.is_time}
+
+    def line(of: Line) -> dict[str, Any]:
+        path = _path(chart.x.share(of.path[0]), chart.y.share(of.path[1]))
+        return {"name": of.name, "colour": of.colour, "kind": of.kind, "path": path}
+
+    data: dict[str, Any] = {"name": chart.name, "label": chart.label, "place": place}
+    data |= {"x": axis(chart.x), "y": axis(chart.y), "lines": list(map(line, chart.lines))}
+    data["moving"] = list(map(line, chart.moving.values()))
+    if chart.shading:
+        values, colours, scale = chart.shading
+        codes = arrays.add_codes(values, scale, _SHADES)
+        data["shading"] = {"codes": codes, "rows": len(values), **_legend(colours, scale)}
+    return data
+
+
+def _path(x: np.ndarray, y: np.ndarray) -> str:
+    """In SVG's words, for shares that it takes in ten-thousandths. NaN parts the lines."""
+    known = np.isfinite(x + y)
+    moves = np.where(np.append(False, known[:-1]), "L", "M")[: len(x)][known].tolist()
+    points = np.rint(1e4 * np.column_stack([x, y])[known]).astype(int).tolist()
+    return "".join(f"{move}{a},{b}" for move, (a, b) in zip(moves, points, strict=True))
 
 
 def _note(result: Result, views: list[View], frames: list[list[dict[str, Picture]]]) -> str:
@@ -180,10 +232,14 @@ def _note(result: Result, views: list[View], frames: list[list[dict[str, Picture
     sentences = [
         "Point at a map to read a value, and click to zoom. Wells are outlined; holes are grey."
     ]
+    if result.reader.has_soil:
+        sentences.append("A black line is a water table, where the pressure head is 0.")
     if len(frames) < len(result.times):
         sentences.append(f"The slider has {len(frames)} of the {len(result.times)} stored times.")
     meshes = [view["level"].section for frame in frames for view in frame if "level" in view]
     if any([isinstance(mesh, Pixels) for mesh in meshes] or [view.is_sampled for view in views]):
         sentences.append("Where the mesh is too dense to draw, its values are sampled.")
     sentences.append("ParaView shows everything, from series.xdmf.")
+    if paraview.has_blocks(result):
+        sentences.append("That has the blocks' mean water content; soil.xdmf has each cell's own.")
     return " ".join(sentences)

@@ -1,22 +1,32 @@
 """Maps and curves on matplotlib axes."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import AsinhNorm, LogNorm, Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES
-from homog.report.fields import FINE, HOLE_COLOUR, STYLES, WELL_COLOUR, field_names
+from homog.report.charts import Chart, time_axis
+from homog.report.fields import (
+    FINE,
+    HOLE_COLOUR,
+    WATER_TABLE_COLOUR,
+    WELL_COLOUR,
+    field_names,
+    style_of,
+)
 from homog.report.histories import TOLERANCE, History, histories
 from homog.report.scales import Scale
 from homog.report.sections import Plane, Polygons
 from homog.report.views import Picture, View, middle_plane, pictures
 from homog.results import Result
+from homog.results.units import RunUnits
 
 _DETAIL = 500_000
 
@@ -43,13 +53,16 @@ def plot_field(
     _check_name(name, field_names(result))
     step = result.reader.index(step)
     view = View(result, _plane(result, plane), _DETAIL)
-    picture = pictures([view], [name], step)[0][name]
-    ax = ax or _new_axes()
-    draw_map(ax, view, name, picture, STYLES[name].scale([picture.values]))
+    is_wetness = result.reader.has_soil and name in ("pressure", "water_content")
+    (shown,) = pictures([view], list({name, "pressure"}) if is_wetness else [name], step)
+    ax, style = ax or _new_axes(), style_of(result, name)
+    draw_map(ax, view, name, shown[name], style.scale([shown[name].values]))
+    if is_wetness:
+        draw_water_table(ax, view.water_table(shown["pressure"]))
     if mesh or name == "level":
         draw_mesh(ax, view, step)
-    when = "" if name == FINE else f"t = {result.times[step]:g}"
-    ax.set_title(", ".join(filter(None, [STYLES[name].label, view.label, when])))
+    when = "" if name == FINE else RunUnits(result.summary).moment(result.times[step])
+    ax.set_title(", ".join(filter(None, [style.label, view.label, when])))
     return ax
 
 
@@ -65,16 +78,16 @@ def plot_history(result: Result, name: str = "well_rates", *, ax: Axes | None = 
     found = histories(result.summary)
     _check_name(name, found)
     ax = ax or _new_axes()
-    draw_history(ax, found[name])
+    draw_history(ax, found[name], RunUnits(result.summary))
     return ax
 
 
 def draw_map(ax: Axes, view: View, name: str, picture: Picture, scale: Scale) -> None:
-    norm = (LogNorm if scale.log else Normalize)(scale.low, scale.high)
-    section, values = picture
+    norm = _norm(scale)
+    (section, values), colours = picture, style_of(view.result, name).colours
     # A logarithmic scale would mask zeros, which would then pass for holes.
     values = np.maximum(values, scale.low) if scale.log else values
-    look = {"cmap": STYLES[name].colours, "norm": norm, "antialiased": False, "rasterized": True}
+    look = {"cmap": colours, "norm": norm, "antialiased": False, "rasterized": True}
     if isinstance(section, Polygons):
         drawn = ax.add_collection(
             PolyCollection(section.corners, array=values, linewidths=0, **look),  # type: ignore[arg-type]
@@ -89,15 +102,72 @@ def draw_map(ax: Axes, view: View, name: str, picture: Picture, scale: Scale) ->
         ylim=view.bounds[:: -1 if view.is_depth else 1, 1],
         facecolor=HOLE_COLOUR,
     )
-    ax.set(xlabel=view.axes[0], ylabel=view.axes[1])
+    for axis, name, ends in zip((ax.xaxis, ax.yaxis), view.axes, view.bounds.T, strict=True):
+        axis.set_label_text(view.unit.label(name))
+        if view.unit.size != 1:
+            _mark(axis, Scale(*ends), Scale(*ends / view.unit.size).ticks())
     ax.yaxis.set_visible(bool(view.axes[1]))
     ax.set_box_aspect(1 / view.aspect)
     pad, thickness = (share * max(1, 1.6 / view.aspect) for share in (0.02, 0.025))
+    _colour_bar(ax, drawn, scale, pad, thickness)
+
+
+def _norm(scale: Scale) -> Normalize:
+    if scale.knee:
+        return AsinhNorm(scale.knee / 2, scale.low, scale.high)
+    return (LogNorm if scale.log else Normalize)(scale.low, scale.high)
+
+
+def _mark(axis: Any, scale: Scale, ticks: list[tuple[float, str]]) -> None:
+    shares = np.array([share for share, _ in ticks])
+    axis.set_ticks(scale.value(shares), labels=[text for _, text in ticks])
+
+
+def _colour_bar(ax: Axes, drawn: Any, scale: Scale, pad: float, thickness: float) -> None:
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1 + pad, 0, thickness, 1)))
-    ticks = scale.ticks()
-    bar.set_ticks([norm.inverse(share) for share, _ in ticks], labels=[text for _, text in ticks])
+    _mark(bar, scale, scale.ticks())
     bar.minorticks_off()
     bar.ax.tick_params(labelsize="small")
+
+
+def draw_water_table(ax: Axes, points: np.ndarray, named: bool = True) -> None:
+    if len(points):
+        halo = [withStroke(linewidth=2.8, foreground="white")]
+        lines = ax.plot(*points.T, color=WATER_TABLE_COLOUR, linewidth=1.2, path_effects=halo)
+        if named:
+            ax.legend(lines, ["Water table"], fontsize="x-small", loc="lower left")
+
+
+def draw_chart(ax: Axes, chart: Chart) -> None:
+    """On axes that run from 0 to 1."""
+    if shading := chart.shading:
+        look: dict[str, Any] = {"cmap": shading.colours, "norm": _norm(shading.scale)}
+        drawn = ax.imshow(
+            shading.values, extent=(0, 1, 0, 1), aspect="auto", interpolation="nearest", **look
+        )
+        ax.set_facecolor(HOLE_COLOUR)
+        _colour_bar(ax, drawn, shading.scale, 0.02, 0.025)
+    else:
+        ax.grid(alpha=0.3)
+        ax.set_axisbelow(True)
+    for line in chart.lines:
+        x, y = (
+            axis.share(along) for axis, along in zip((chart.x, chart.y), line.path, strict=True)
+        )
+        look = {"color": line.colour, "label": literal(line.name, 40)}
+        if shading:
+            draw_water_table(ax, np.column_stack([x, y]))
+        elif line.kind == "bars":
+            ax.fill(x, y, linewidth=0.3, **look)
+        else:
+            ax.plot(x, y, linestyle="--" if line.kind == "dashed" else "-", **look)
+    if not shading:
+        ax.legend(fontsize="x-small")
+    for drawn_axis, axis in ((ax.xaxis, chart.x), (ax.yaxis, chart.y)):
+        _mark(drawn_axis, Scale(0, 1), axis.placed_ticks)
+        drawn_axis.set_label_text(axis.label, fontsize="small")
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    ax.set_title(chart.label, fontsize="medium", y=1)
 
 
 def draw_mesh(ax: Axes, view: View, step: int) -> None:
@@ -115,7 +185,7 @@ def _one_path(lines: np.ndarray) -> np.ndarray:
     return np.concatenate([lines, lines[:, :1] * np.nan], axis=1).reshape(-1, 2).T
 
 
-def draw_history(ax: Axes, history: History) -> None:
+def draw_history(ax: Axes, history: History, units: RunUnits) -> None:
     marker = "o" if len(history.times) == 1 else None
     lines = [
         ax.plot(
@@ -135,7 +205,10 @@ def draw_history(ax: Axes, history: History) -> None:
     ax.autoscale_view()
     if scale.whole:
         ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    ax.set(title=history.label, xlabel="time")
+    clock = time_axis(units, history.times[-1])
+    if units.start or units.time.size != 1:
+        _mark(ax.xaxis, clock.scale, clock.ticks)
+    ax.set(title=history.label, xlabel=clock.label)
     ax.grid(alpha=0.3)
 
 

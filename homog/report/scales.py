@@ -1,7 +1,8 @@
 """The range of a colour bar or of an axis."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -13,6 +14,7 @@ class Scale:
     high: float
     log: bool = False
     whole: bool = False  # only whole numbers occur
+    knee: float = 0.0  # if not 0, the scale is linear within this of zero and logarithmic beyond
 
     @classmethod
     def covering(
@@ -31,27 +33,58 @@ class Scale:
             low, high = (low - margin if low else 0.0), high + margin
         return cls(low, high, log, whole)
 
+    def bent(self, typical: float) -> "Scale":
+        """With a knee, if the limits lie so far beyond typical values as to hide them."""
+        if not 0 < 8 * typical < max(-self.low, self.high):
+            return self
+        return replace(self, knee=10.0 ** np.floor(np.log10(typical)))
+
+    def padded(self) -> "Scale":
+        """With some room beyond the limits, other than 0."""
+        start, end = self.ends
+        low, high = self.value(np.array([-0.04 * bool(start), 1 + 0.04 * bool(end)])).tolist()
+        return replace(self, low=low, high=high)
+
+    def _straight(self, values: Any) -> Any:
+        if self.knee:
+            return np.arcsinh(2 * values / self.knee)
+        return np.log10(values) if self.log else values
+
     @property
     def ends(self) -> tuple[float, float]:
-        """The limits, or on a logarithmic scale their exponents."""
-        return (np.log10(self.low), np.log10(self.high)) if self.log else (self.low, self.high)
+        """The limits, in the measure in which the scale is even."""
+        return self._straight(self.low), self._straight(self.high)
+
+    def value(self, shares: np.ndarray) -> np.ndarray:
+        start, end = self.ends
+        even = start + shares * (end - start)
+        if self.knee:
+            return self.knee * np.sinh(even) / 2
+        return 10**even if self.log else even
 
     def share(self, values: np.ndarray) -> np.ndarray:
         """Where values lie, from 0 to 1."""
         values = np.clip(values, self.low, self.high)
         start, end = self.ends
-        return ((np.log10(values) if self.log else values) - start) / (end - start)
+        return (self._straight(values) - start) / (end - start)
 
     def ticks(self) -> list[tuple[float, str]]:
         """Round values: where each lies, and its text."""
         start, end = self.ends
         by_decade = self.log and np.floor(end) > np.ceil(start)
         locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=self.whole or by_decade)
-        if by_decade:
+        if self.knee:
+            decades = self.knee * 10.0 ** np.arange(
+                0, max(-start, end) / 2, 1 + (end - start) // 14
+            )
+            if end - start < 6:
+                decades = np.sort(np.append(decades, 3 * decades))
+            values = np.concatenate([-decades[::-1], [0], decades])
+        elif by_decade:
             values = 10.0 ** np.asarray(locator.tick_values(start, end))
         else:
             values = np.asarray(locator.tick_values(self.low, self.high))
-        slack = 1e-6 * (self.low if self.log else self.high - self.low)
+        slack = 1e-6 * (self.low if self.log else self.knee or self.high - self.low)
         values = values[(values >= self.low - slack) & (values <= self.high * (1 + 1e-12) + slack)]
         values[np.abs(values) < slack] = 0
         texts = [_number_text(value) for value in values]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from contourpy import contour_generator
 
 # The edges that a plane cuts, in order round the cut, when the first 1, 2 or 3 vertices of a
 # tetrahedron lie above it. A triangle repeats its last corner.
@@ -93,6 +94,15 @@ def outline(edges: tuple[np.ndarray, np.ndarray], labels: np.ndarray) -> np.ndar
         points = np.column_stack([edges[axis][line], edges[1 - axis][ends]])
         segments.append(points[:, [axis, 1 - axis]].reshape(-1, 2, 2))
     return np.concatenate(segments)
+
+
+def zero_contour(positions: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> np.ndarray:
+    """The points, shape (n, 2), along which values on a 2D grid are 0. NaN parts the lines."""
+    if min(values.shape) < 2 or not ((values > 0).any() and (values < 0).any()):
+        return np.empty((0, 2))
+    lines = contour_generator(*positions, values.T, line_type="Separate").lines(0.0)
+    gap = np.full((1, 2), np.nan)
+    return np.concatenate([gap[:0], *(part for line in lines for part in (line, gap))])
 
 
 def _turns(corners: np.ndarray) -> np.ndarray:

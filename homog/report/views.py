@@ -1,15 +1,26 @@
 """A result as seen on one plane, in a bounded number of polygons or pixels."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from homog.grid.cartesian import AXES, Window
-from homog.report.fields import FINE, read_on_mesh
-from homog.report.sections import Pixels, Plane, Polygons, axes_in, mesh_section, outline
+from homog.report.fields import FINE, read_on_mesh, style_of
+from homog.report.sections import (
+    Pixels,
+    Plane,
+    Polygons,
+    axes_in,
+    mesh_section,
+    outline,
+    zero_contour,
+)
 from homog.results import Result
+from homog.results.fields import Probe
 from homog.results.simplex.sampler import stored_mesh
 from homog.results.two_point.fields import TwoPointFields
+from homog.results.units import RunUnits
 
 # Width over height. A domain beyond these is drawn stretched, so that it can be seen.
 _ASPECTS = (0.4, 5.0)
@@ -28,6 +39,7 @@ class View:
 
     def __init__(self, result: Result, plane: Plane | None, detail: int) -> None:
         self.result, self.plane, self._detail = result, plane, detail
+        self.unit = RunUnits(result.summary).length
         edges, (across, up) = result.edges, axes_in(plane)
         self.axes = [AXES[axis] if axis < len(edges) else "" for axis in (across, up)]
         strip = np.array([0, np.ptp(edges[0]) / _ASPECTS[1]])
@@ -48,10 +60,17 @@ class View:
 
     @property
     def label(self) -> str:
-        return "" if self.plane is None else f"{AXES[self.plane.axis]} = {self.plane.position:.6g}"
+        plane = self.plane
+        return "" if plane is None else f"{AXES[plane.axis]} = {self.unit.text(plane.position)}"
 
     def wells(self) -> np.ndarray:
         return outline(self._edges, self.result.reader.wells(self.window).reshape(self._shape))
+
+    def water_table(self, heads: Picture) -> np.ndarray:
+        """Where a soil's head is 0, out to the sides of the domain."""
+        assert isinstance(heads.section, Pixels)
+        x, y = (np.r_[e[0], (e[1:] + e[:-1]) / 2, e[-1]] for e in heads.section.edges)
+        return zero_contour((x, y), np.pad(heads.values, 1, mode="edge"))
 
     def fine_permeability(self) -> Picture:
         tensors = self.result.reader.fine(FINE, self.window.slices).reshape(*self._shape, -1)
@@ -59,8 +78,25 @@ class View:
 
     def of_grid(self, values: np.ndarray) -> Picture:
         """From the values in the cells of `window`."""
+        return self._of_shown(self._shown(values))
+
+    def of_soil(self, name: str, step: int) -> Picture:
+        """The head or the water content of each cell of the grid, whatever the mesh."""
+        shape, probes = self._soil_probes
+        return self._of_shown(probes[name](step).reshape(shape))
+
+    @cached_property
+    def _soil_probes(self) -> tuple[tuple[int, ...], dict[str, Probe]]:
+        centres = np.broadcast_arrays(*self.result.reader.domain.centres(self.window))
+        points = np.stack([self._shown(along) for along in centres], axis=-1)
+        return points.shape[:2], soil_probes(self.result, points.reshape(-1, len(centres)))
+
+    def _shown(self, values: np.ndarray) -> np.ndarray:
+        across, up = -(-self._shape // self._raster())
+        return values.reshape(self._shape)[::across, ::up]
+
+    def _of_shown(self, shown: np.ndarray) -> Picture:
         strides = -(-self._shape // self._raster())
-        shown = values.reshape(self._shape)[:: strides[0], :: strides[1]]
         x, y = (np.append(e[:-1:s], e[-1]) for e, s in zip(self._edges, strides, strict=True))
         cells = np.where(np.isnan(shown), -1, np.arange(shown.size).reshape(shown.shape))
         return Picture(Pixels((x, y), cells), shown.astype(float))
@@ -95,20 +131,31 @@ class View:
         return np.roll([short, self._detail // short], shape.argmin())
 
 
+def soil_probes(result: Result, points: np.ndarray) -> dict[str, Probe]:
+    fields = result.fields
+    return {
+        "water_content": fields.fine_water_content(points),
+        "pressure": fields.fine_pressure(points),
+    }
+
+
 def pictures(views: list[View], names: list[str], step: int) -> list[dict[str, Picture]]:
-    """Each view's pictures of the named fields."""
+    """Each view's pictures of the named fields, in the units of their styles."""
     found = [{FINE: view.fine_permeability()} if FINE in names else {} for view in views]
     result, names = views[0].result, [name for name in names if name != FINE]
     if isinstance(result.fields, TwoPointFields):  # of which only the slices are read
         for view, theirs in zip(views, found, strict=True):
             values = result.fields.on_window(names, step, view.window)
             theirs |= {name: view.of_grid(values[name]) for name in names}
-    elif names:
-        values = read_on_mesh(result, names, step)
+    else:
+        own = [n for n in names if result.reader.has_soil and n in ("water_content", "pressure")]
+        values = read_on_mesh(result, [name for name in names if name not in own], step)
         for view, theirs in zip(views, found, strict=True):
-            section = view.section(step)
-            theirs |= {name: Picture(section, section.show(values[name])) for name in names}
-    return found
+            theirs |= {name: view.of_soil(name, step) for name in own}
+            for name in values:
+                theirs[name] = Picture(view.section(step), view.section(step).show(values[name]))
+    sizes = {name: style_of(result, name).unit.size for name in found[0]}
+    return [{n: Picture(p.section, p.values / sizes[n]) for n, p in of.items()} for of in found]
 
 
 def plane_through_cells(result: Result, axis: int, share: float) -> Plane:

@@ -10,6 +10,8 @@ from homog.core.files import atomic_write
 from homog.report.fonts import families_for
 from homog.report.overview import overview
 from homog.report.page import page
+from homog.report.soil.overview import overview as soil_overview
+from homog.report.soil.paraview import has_blocks, write_cells
 from homog.results import Result
 
 
@@ -20,6 +22,7 @@ def write_report(result: Result, folder: str | Path) -> Path:
 
 
 def write_overview(result: Result, folder: Path) -> None:
+    draw = soil_overview if result.reader.has_soil else overview
     picture, summary = io.BytesIO(), result.summary
     names = [name for step in summary["steps"][:1] for name in step.get("observations", ())]
     # The user's own matplotlib settings (TeX, say) must not break the end of a run.
@@ -27,11 +30,13 @@ def write_overview(result: Result, folder: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `families_for` warns, once
         families = families_for([summary["title"], *summary["wells"], *names])
         with style.context({"font.family": families}):
-            overview(result).savefig(picture, format="png", pil_kwargs={"compress_level": 3})
+            draw(result).savefig(picture, format="png", pil_kwargs={"compress_level": 3})
     _write(folder / "overview.png", picture.getvalue())
 
 
 def write_page(result: Result, folder: Path) -> Path:
+    if has_blocks(result):
+        write_cells(result, folder)
     _write(folder / "report.html", page(result).encode(errors="replace"))
     return folder / "report.html"
 

@@ -1,0 +1,153 @@
+"""The water balance as a table and as charts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from homog.report.charts import Axis, Chart, Line, time_axis
+from homog.report.histories import CURVE_POINTS, envelope
+from homog.report.scales import Scale
+from homog.results.units import RunUnits, Unit
+from homog.results.water_balance import WaterBalance, is_atmospheric
+
+_COLOURS = {
+    "rain": "#4a90d9",
+    "runoff": "#d7301f",
+    "evaporation": "#e69f00",
+    "transpiration": "#2e9e4f",
+    "storage": "#1c2430",
+}
+_OTHER_COLOURS = ("#7b52ab", "#8c564b", "#17a2b8", "#e377c2", "#7f7f7f", "#99a022")
+_CONDITIONS = {
+    "drainage": "free drainage",
+    "seepage": "seepage face",
+    "pressure": "given head",
+    "flux": "given flux",
+}
+_SEEN = 1e-4  # of the largest total: a flow below this gets no chart of its rate
+_MOST_BARS = 250
+
+
+class Term(NamedTuple):
+    name: str
+    colour: str
+    depths: np.ndarray  # since time 0, positive in the direction that the name says
+    sign: int  # 1 for a gain of the soil, and -1 for a loss
+
+
+def terms(balance: WaterBalance, case: dict[str, Any]) -> list[Term]:
+    """All that enters and leaves: their sum, with signs, is the gain in storage."""
+    atmospheric = [is_atmospheric(case, index) for index in range(len(balance.boundaries))]
+    found = [
+        Term(name.capitalize(), _COLOURS[name], depths, 1 if name == "rain" else -1)
+        for name, depths in balance.weather.items()
+        if name in _COLOURS and (depths.any() or (name in ("rain", "runoff") and any(atmospheric)))
+    ]
+    inflows = {}
+    for index, depths in enumerate(balance.boundaries):
+        if not atmospheric[index]:
+            place = f"boundaries[{index}]"
+            kind = next(text for key, text in _CONDITIONS.items() if f"{place}.{key}" in case)
+            name = f"at {', '.join(case[f'{place}.sides'])} ({kind})"
+            inflows[f"{name} [{index}]" if name in inflows else name] = depths
+    inflows |= {f"by {name}": depths for name, depths in balance.others.items()}
+    for index, (name, depths) in enumerate(inflows.items()):
+        word, sign = ("Inflow", 1) if depths[-1] > 0 else ("Outflow", -1)
+        colour = _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
+        found.append(Term(f"{word} {name}", colour, sign * depths, sign))
+    return found
+
+
+class Row(NamedTuple):
+    name: str
+    colour: str
+    depth: str
+    share: float | None  # of all that came in
+    remark: str = ""
+
+
+def table(balance: WaterBalance, case: dict[str, Any]) -> tuple[str, list[Row]]:
+    """What the shares are of, and the rows: gains, losses, and what is left."""
+    found = sorted(terms(balance, case), key=lambda term: -term.sign)
+    gains = [term for term in found if term.sign > 0 and term.depths[-1] > 0]
+    supply = sum(term.depths[-1] for term in gains)
+    start, end = balance.storage[[0, -1]]
+    largest = max([abs(end - start), *(term.depths[-1] for term in found)]) or abs(end) or 1.0
+    decimals = int(np.clip(3 - np.floor(np.log10(largest)), 1, 9))
+
+    def text(depth: float) -> str:
+        return f"{depth:z,.{decimals}f}"
+
+    def row(name: str, colour: str, depth: float, remark: str) -> Row:
+        return Row(name, colour, text(depth), depth / supply if supply else None, remark)
+
+    rows = []
+    for name, colour, depths, _ in found:
+        potential = balance.weather.get(f"potential {name.lower()}")
+        remark = "" if potential is None else f"of a potential {text(potential[-1])}"
+        rows.append(row(name, colour, depths[-1], remark))
+    remark = f"from {text(start)} to {text(end)}"
+    rows.append(row("Change in storage", _COLOURS["storage"], end - start, remark))
+    rows.append(Row("Balance error", "", f"{balance.error[-1]:.1e}", None))
+    return "rain" if [term.name for term in gains] == ["Rain"] else "inflow", rows
+
+
+def charts(balance: WaterBalance, summary: dict[str, Any]) -> list[Chart]:
+    times, unit, units = balance.times, balance.unit, RunUnits(summary)
+    clock, found = time_axis(units, times[-1]), terms(balance, summary["case"])
+
+    def chart(name: str, label: str, lines: list[Line], from_zero: bool = True) -> Chart:
+        scale = Scale.covering([line.y for line in lines] + [np.zeros(1)] * from_zero).padded()
+        return Chart(name, label, clock, Axis.of("", scale), lines)
+
+    def curve(name: str, colour: str, depths: np.ndarray) -> Line:
+        kept = envelope(depths, CURVE_POINTS)
+        return Line(name, colour, times[kept], depths[kept])
+
+    gain = balance.storage - balance.storage[0]
+    totals = [curve(*term[:3]) for term in found[:9]]
+    totals.append(curve("Change in storage", _COLOURS["storage"], gain)._replace(kind="dashed"))
+    shown = [chart("totals", unit.label("Totals since the start"), totals)]
+    if len(times) == 1:
+        return shown
+
+    edges, period = _periods(times, units)
+    per = unit.per(Unit("day", units.day) if units.start else units.time)
+
+    def rate(name: str, colour: str, depths: np.ndarray, kind: Any = "line") -> Line:
+        rates = np.diff(np.interp(edges, times, depths)) * unit.size / np.diff(edges) / per.size
+        x = edges if kind == "bars" else (edges[1:] + edges[:-1]) / 2
+        return Line(name, colour, x, rates, kind)
+
+    weather = [term for term in found if term.name.lower() in _COLOURS]
+    least = _SEEN * max((abs(term.depths).max() for term in found), default=0)
+    others = [term for term in found[len(weather) :] if abs(term.depths).max() > least]
+    groups = {
+        "Rain and runoff": [rate(*t[:3], "bars") for t in weather if t.name in ("Rain", "Runoff")],
+        "Evaporation and transpiration": [
+            rate(name.capitalize(), _COLOURS[name.split()[-1]], depths, kind)
+            for name, depths in balance.weather.items()
+            if name not in ("rain", "runoff") and depths.any()
+            for kind in ["dashed" if "potential" in name else "line"]
+        ],
+        "Other flows" if weather else "Flows": [rate(*t[:3]) for t in others[:6]],
+    }
+    for label, lines in groups.items():
+        if lines:
+            shown.append(chart(label.split()[0].lower(), per.label(label) + period, lines))
+    stored = [curve("", _COLOURS["storage"], balance.storage)]
+    return [*shown, chart("storage", unit.label("Water in the soil"), stored, from_zero=False)]
+
+
+def _periods(times: np.ndarray, units: RunUnits) -> tuple[np.ndarray, str]:
+    """Rates are means over the steps, or over round periods if the steps are too many."""
+    if len(times) <= _MOST_BARS:
+        return times, ""
+    unit = Unit("day", units.day) if units.start else units.time
+    least = times[-1] / _MOST_BARS / unit.size
+    lengths = np.outer(10.0 ** (np.floor(np.log10(least)) + np.arange(2)), [1, 2, 5]).ravel()
+    if unit.name in ("day", "days", "d") and 1 / 24 / 2 < least <= 30:
+        lengths = np.array([1 / 24, 0.25, 1, 7, 30])
+    length = unit.size * lengths[lengths >= least][0]
+    edges = np.append(np.arange(0, times[-1] * (1 - 1e-9), length), times[-1])
+    return edges, f", {unit.text(length, 2).replace(' ', '-')} means"

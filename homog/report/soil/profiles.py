@@ -1,0 +1,114 @@
+"""One vertical through the soil: its profiles, and how it wets and dries in time."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from homog.grid.cartesian import AXES
+from homog.report.charts import Axis, Chart, Line, Shading, time_axis
+from homog.report.fields import WATER_TABLE_COLOUR, style_of
+from homog.report.scales import Scale
+from homog.report.sections import zero_contour
+from homog.report.views import soil_probes
+from homog.results import Result
+from homog.results.units import RunUnits
+from homog.results.water_balance import vertical
+
+_PIXELS = (240, 720)  # down, and along time
+_MOST_CELLS, _PROFILES = 400, 5
+_MOST_TIMES, _MOST_MESHES = 720, 40
+# What the overview has read, by step, serves the page too.
+_READ: WeakKeyDictionary[Result, dict[int, list[np.ndarray]]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Cells from the surface down. Depths are in the case's unit of length."""
+
+    points: np.ndarray
+    edges: np.ndarray
+    place: str
+
+    @property
+    def depths(self) -> np.ndarray:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+
+def column(result: Result) -> Column:
+    """Through the first observation point, or else the middle of the domain."""
+    (axis, down), unit = vertical(result.summary), RunUnits(result.summary).length
+    middle = np.mean(result.reader.domain.bounds, axis=0)
+    wanted = result.summary["case"].get("observations[0].point", middle)
+    point = np.array(
+        [_cell_centre(edges, x) for edges, x in zip(result.edges, wanted, strict=True)]
+    )
+    edges = result.edges[axis][::down]
+    kept = np.arange(0, len(edges) - 1, -(-(len(edges) - 1) // _MOST_CELLS))
+    points = np.tile(point, (len(kept), 1))
+    points[:, axis] = (edges[kept] + edges[kept + 1]) / 2
+    place = ", ".join(f"{AXES[a]} = {unit.text(x, 4)}" for a, x in enumerate(point) if a != axis)
+    depths = np.abs(np.append(edges[kept], edges[-1]) - edges[0]) / unit.size
+    return Column(points, depths, place and f" at {place}")
+
+
+def _cell_centre(edges: np.ndarray, position: float) -> float:
+    cell = np.searchsorted(edges[1:-1], position, side="right")
+    return float(edges[cell : cell + 2].mean())
+
+
+def charts(result: Result, frames: list[int]) -> list[Chart]:
+    """The depth-time pictures, then the profiles. Those of the steps `frames` follow the slider."""
+    units, cells, times = RunUnits(result.summary), column(result), result.times
+    remeshed = len({step["cells"] for step in result.summary["steps"]}) > 1
+    marked = _nearest(times, _PROFILES)
+    steps = np.unique(
+        [*_nearest(times, _MOST_MESHES if remeshed else _MOST_TIMES), *marked, *frames]
+    )
+    probes, known = soil_probes(result, cells.points), _READ.setdefault(result, {})
+    for step in sorted(set(steps.tolist()) - known.keys()):
+        known[step] = [probe(step) for probe in probes.values()]
+    read = np.array([known[step] for step in steps.tolist()])
+    row = {step: index for index, step in enumerate(steps.tolist())}
+
+    depth = Axis.of(units.length.label("depth"), Scale(0.0, cells.edges[-1]), downwards=True)
+    colours = [to_hex(c) for c in colormaps["plasma_r"](np.linspace(0.15, 0.95, len(marked)))]
+    table = zero_contour((times[steps], cells.depths), read[:, 1])
+    tables = [Line("Water table", WATER_TABLE_COLOUR, *table.T)] if len(table) else []
+    pictures, profiles = [], []
+    for index, name in enumerate(probes):
+        style = style_of(result, name)
+        values = read[:, index] / style.unit.size
+        scale = style.scale([values])
+        if len(steps) > 1:
+            shading = Shading(_raster(values, times[steps], cells.edges), style.colours, scale)
+            clock, label = time_axis(units, times[-1]), style.label + cells.place
+            pictures.append(Chart(f"{name}_in_time", label, clock, depth, tables, shading))
+        lines = [
+            Line(units.moment(times[step], 3), colour, values[row[step]], cells.depths)
+            for step, colour in zip(marked, colours, strict=True)
+        ]
+        moving = {
+            s: Line("At the slider's time", "#1c2430", values[row[s]], cells.depths) for s in frames
+        }
+        across = Axis.of(
+            style.label, style.scale(line.x for line in [*lines, *moving.values()]).padded()
+        )
+        label = f"{style.label.partition(' (')[0]} profiles{cells.place}"
+        profiles.append(Chart(f"{name}_profile", label, across, depth, lines, None, moving))
+    return pictures + profiles
+
+
+def _nearest(times: np.ndarray, count: int) -> list[int]:
+    """The steps nearest to evenly spread times."""
+    spread = np.interp(np.linspace(0, times[-1], count), times, np.arange(len(times)))
+    return np.unique(spread.round().astype(int)).tolist()
+
+
+def _raster(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Each cell keeps its value over its depth, and goes straight from one time to the next."""
+    rows, columns = ((np.arange(count) + 0.5) / count for count in _PIXELS)
+    cells, place = np.unique(np.searchsorted(edges, rows * edges[-1]) - 1, return_inverse=True)
+    return np.array([np.interp(columns * times[-1], times, values[:, c]) for c in cells])[place]
