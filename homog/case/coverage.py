@@ -87,7 +87,8 @@ class Coverage:
             elif 20_000 < starts[0] < 80_000 and record.path:
                 cause += "if these are a spreadsheet's day numbers, head their column 'date'"
             else:
-                cause += "each value holds from its own time until the next. Add a row for t = 0"
+                cause += 'a value holds from its own time on. If up to it, set `stamps` to "end". '
+                cause += "Else add a row for t = 0"
             raise record.error(f'{cause}, or set `gaps` to "zero"', 0)
         repeats = options.after == "repeat" and last > ends[-1]
         used = (starts < last) & (ends > zero) | repeats

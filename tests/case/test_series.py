@@ -61,6 +61,7 @@ def millimetres(case, interval=DAY):
         (daily(1, 2, 3), {}, {"after": "zero"}, [1, 2, 3, 0]),
         (daily(1, 2, 3), {}, {"after": "hold"}, [1, 2, 3, 3]),
         (daily(1, 2, 3), {"start": "2020-01-03"}, {"after": "repeat"}, [3, 1, 2, 3]),
+        ("day,rain\n1,1\n3,2\n4,5\n", {}, {"time_unit": "d", "stamps": "end"}, [1, 2, 2, 5]),
         ("day,rain\n0,1\n1,2\n", {}, {"time_unit": "day"}, [1, 2, 2, 2]),
         (
             "month,rain\n2020-01,31\n2020-02,58\n",

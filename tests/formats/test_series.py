@@ -88,6 +88,7 @@ def test_spellings_of_an_hour(write, header, row):
         "age,rain\nd,mm/hour\n0,1\n10,2\n",
         "day,rain\n0,1\n10,2\nTotal,3\nMax,2\nSource: a gauge\n",
         "note,day,rain\n,0,1\n,10,2\nSum,,3\n",
+        "tAtm Prec\n0 1\n10 2\nend*** END OF INPUT FILE *****\n",
         ",t,q\n0,0,1\n1,10,2\n",
         "row,when,q\n1,0,1\n2,10,2\n",
         '"t" "q"\n"1" 0 1\n"2" 10 2\n',
@@ -149,6 +150,7 @@ def test_a_column_by_name_or_number(write, options, values):
         ("d,q\n20/02/01,1\n20/02/02,1\n", {"date_order": "ymd"}, ["2020-02-01", "2020-02-02"]),
         ("d,q\n31/12/99,1\n01/01/00,1\n", {}, ["1999-12-31", "2000-01-01"]),
         ("date,q\n43831,1\n43831.25,1\n", {}, ["2020-01-01", "2020-01-01 06:00"]),
+        ("timestamp,q\n1609459200,1\n1609462800,1\n", {}, ["2021-01-01", "2021-01-01 01:00"]),
         ("month,q\n2020-01,1\n2020-02,1\n", {}, ["2020-01-01", "2020-02-01"]),
         ("d,q\n2020-01-03,1\n2020-01-02,1\n2020-01-01,1\n", {}, [f"2020-01-0{n}" for n in "123"]),
         ("a,b,c,q\n2020,1,2,1\n", {"time_column": ["a", "c", "b"]}, ["2020-02-01"]),
@@ -192,6 +194,7 @@ def test_dates(write, content, options, expected):
         ),
         (STATION, {"column": "rian"}, "`column`: no column is 'rian'"),
         (STATION, {}, r"line 4: .* 'Rain \(mm\)', 'ET0 \[mm\]', '4711'; choose with `column`"),
+        ("pet,rain,k\n0,1,0\n2,2,1\n3,2,2\n", {"column": "rain"}, "name it with `time_column`"),
         ("t,q,q\n0,1,2\n", {"column": "q"}, "fits columns 2 and 3"),
     ],
 )

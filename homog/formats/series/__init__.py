@@ -59,7 +59,9 @@ def _check_order(record: Record) -> None:
     row = int(back[0]) + 1
     before, after = (date_text(t) if record.dated else f"{t:g}" for t in times[row - 1 : row + 1])
     cause = f"times must increase, but {after} follows {before}"
-    if record.dated and len(back) > len(times) / 3:
+    if not record.dated and len(back) > len(times) / 3:
+        cause += "; if the times are in another column, or in several, give `time_column`"
+    elif record.dated and len(back) > len(times) / 3:
         cause += "; if the time of day has a column of its own, list both in `time_column`"
     elif record.dated and times[row - 1] - times[row] < 3600 and times[row] % 86400 > 0:
         cause += "; if the clocks went back, use standard time or write the offset from UTC"

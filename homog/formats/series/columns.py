@@ -3,6 +3,8 @@
 import difflib
 import re
 
+import numpy as np
+
 from homog.formats.numbers import quoted
 from homog.formats.series.dates import split_stamp
 from homog.formats.series.record import RecordOptions
@@ -20,7 +22,7 @@ _NAMES = {
     "hour": "hour hr hh hhmm hourmin time stunde uhrzeit",
     "minute": "minute min mi mn",
     "second": "second sec ss",
-    "time": "t time times elapsed elapsedtime tatm zeit",
+    "time": "t time times elapsed elapsedtime tatm zeit dayno daynumber",
     "count": "day days hour hours minute minutes second seconds week weeks year years",
     "index": "row rows rowno rownumber index idx i n no nr num number id record unnamed0",
 }
@@ -92,9 +94,18 @@ def find_time_columns(table: SeriesTable, options: RecordOptions) -> dict[str, i
             return {"date": column}  # in a spelling that is not known, which is then refused
     if len(numeric) > (1 if value is not None else 2):
         numeric = [column for column in numeric if not _is_index(table, column)] or numeric
+    if value is not None and len(numeric) > 1:  # the first may be another quantity
+        numeric = [column for column in numeric[:1] if _counts_evenly(table, column)]
     if not numeric:
-        raise table.error("no column holds times or dates; name it with `time_column`")
+        raise table.error("no column is seen to hold times or dates; name it with `time_column`")
     return {"time": numeric[0]}
+
+
+def _counts_evenly(table: SeriesTable, column: int) -> bool:
+    steps = np.diff(
+        np.array(list(map(table.dialect.number, table.column(column)[:9])), dtype=float)
+    )
+    return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01)
 
 
 def _given_roles(table: SeriesTable, given: str | int | tuple[str | int, ...]) -> dict[str, int]:
@@ -121,8 +132,8 @@ def _holds_dates(table: SeriesTable, column: int) -> bool:
     if first.isdecimal() and split_stamp(first) and len(first) in (8, 10, 12, 14):
         varies = len(set(table.column(column))) > 1  # as a station's number does not
         return varies or _is_named(table, column, "date")
-    serial = table.dialect.number(first) or 0  # a spreadsheet's count of days
-    return _is_named(table, column, "date") and 10_000 < serial < 100_000
+    serial = table.dialect.number(first) or 0  # a spreadsheet's days, or Unix seconds
+    return _is_named(table, column, "date") and (1e4 < serial < 1e5 or 1e8 < serial < 1e10)
 
 
 def _date_roles(table: SeriesTable, free: list[int]) -> dict[str, int]:

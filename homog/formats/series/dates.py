@@ -45,7 +45,7 @@ _CLOCK = rf"(?:\d\d?[:h]\d\d(?::\d\d(?:\.\d+)?)?(?:{_HALF})?|\d\d?{_HALF})(?:{_Z
 STAMP = re.compile(rf"(?<![\w.:-])(?:{_DATE}(?:(?:[t_]| +){_CLOCK})?|{_CLOCK})", re.IGNORECASE)
 
 _WRITTEN = re.compile(rf"({_DATE})(?:(?:[t_]|,? +(?:at )?)(.+))?", re.IGNORECASE)
-_PACKED = re.compile(r"((?:1[6-9]|2[0-2])\d\d[01]\d[0-3]\d)(?:[t_ ]?(\d.*))?", re.IGNORECASE)
+_PACKED = re.compile(r"((?:1[89]|2[0-2])\d\d[01]\d[0-3]\d)(?:[t_ ]?(\d.*))?", re.IGNORECASE)
 _CLOCK_PARTS = re.compile(
     r"(\d\d?)(?:[:h.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?"
     r" ?(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?",

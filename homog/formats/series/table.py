@@ -171,7 +171,8 @@ def _is_title(row: list[str], kinds: list[str]) -> bool:
 
 
 def _is_note(row: list[str]) -> bool:
-    return all(not entry or (is_word(entry) and not entry[0].isdecimal()) for entry in row)
+    entries = [entry for entry in row if entry]
+    return all(map(is_word, entries[:1])) and not any(re.match(r"[-+.]?\d", e) for e in entries)
 
 
 def _same_width(

@@ -15,6 +15,7 @@ from homog.formats.series.table import SeriesTable
 
 _T = TypeVar("_T")
 _SERIAL_ZERO = dates.to_seconds(date(1899, 12, 30))
+_UNIX_ZERO = dates.to_seconds(date(1970, 1, 1))
 _NOT_A_DATE = "is not a date such as 2020-01-31 06:00; `time_column` names another column"
 
 
@@ -108,6 +109,8 @@ def _stamps(
     """Each row's midnight, in every order of day and month that fits all rows; and its clock."""
     if table.kinds[column] == "number" and not dates.split_stamp(table.rows[0][column]):
         serials = np.array(_each(table, column, table.dialect.number, _NOT_A_DATE))
+        if serials[0] > 1e8:
+            return {"ymd": _UNIX_ZERO + serials}, [dates.Clock(0.0, 0.0)]
         return {"ymd": _SERIAL_ZERO + np.round(serials * DAY)}, [dates.Clock(0.0, None)]
 
     def split(entry: str) -> tuple[str, dates.Clock] | None:
