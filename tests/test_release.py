@@ -174,8 +174,9 @@ def test_the_other_keys_of_a_saturated_case():
         adaptivity={"strategy": "averaging", "refine": 0.9, "coarsen": 1, "indicator": indicator},
         solver={"L": "local", "max_halvings": 2, "linear": "mixed", "petsc": {"ksp_max_it": 9}},
     )
+    # The release's value for these two steps, which its error control solved in halves.
     assert homog.run(case).summary["steps"][-1]["mean_pressure"] == pytest.approx(
-        1.07842603, rel=1e-6
+        1.07657594, rel=1e-6
     )
 
 

@@ -72,12 +72,13 @@ class Discretisation:
 
     def receive(self, state: State, source: "Discretisation") -> State:
         """A state of another discretisation, moved to this one with its mass conserved."""
-        if source.problem.mesh is self.problem.mesh:
-            return state
-        trees = (source.tree, self.tree)
-        changes = find_changes(state, source.problem, self.problem, trees, self.partition)
-        move = transfer_water if self.problem.case.storage.is_soil else transfer
-        return move(changes, self.problem)
+        if source.problem.mesh is not self.problem.mesh:
+            trees = (source.tree, self.tree)
+            changes = find_changes(state, source.problem, self.problem, trees, self.partition)
+            move = transfer_water if self.problem.case.storage.is_soil else transfer
+            state = move(changes, self.problem)
+        self.stepper.transferred = state
+        return state
 
     def close(self) -> None:
         """Free the solvers. The problem's arrays stay usable."""

@@ -8,10 +8,12 @@ import numpy as np
 
 from homog.adapt.history import Totals
 from homog.flow.nonlinear import NonlinearSolver, StepSolver
+from homog.flow.richards.system import RichardsSystem
 from homog.flow.state import State
 from homog.flow.stepping import Stepper
 from homog.flow.two_point.controls import WellControls
 from homog.flow.two_point.problem import TwoPointProblem
+from homog.flow.two_point.soil import SoilProblem
 from homog.flow.two_point.system import TwoPointSystem
 
 if TYPE_CHECKING:
@@ -36,6 +38,8 @@ class TwoPointLevels:
 
     def _solver(self, fine: bool, poll: Callable[[], None]) -> StepSolver:
         problem, case = self._problem, self._problem.case
+        if isinstance(problem, SoilProblem):
+            return NonlinearSolver(problem.comm, RichardsSystem(problem.soil), case.solver, poll)
         if case.solver.linear == "mixed":
             from homog.flow.two_point.mixed import LumpedMixedSystem
 
@@ -113,4 +117,6 @@ def _why_fine(problem: TwoPointProblem) -> str | None:
         return 'solved on the fine grid, as solver.linear = "mixed" asks'
     if problem.nodes.global_size < _TINY[problem.case.domain.dimension]:
         return "solved on the fine grid, which is too small for a coarse level to pay"
+    if problem.case.storage.is_soil:
+        return "solved on the fine grid: the two-point element has no coarse level for soils"
     return None

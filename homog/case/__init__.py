@@ -14,4 +14,5 @@ from homog.case.physics import (
     Source,
     Well,
 )
+from homog.case.roots import Feddes, Roots
 from homog.case.storage import RegionStorage, Storage

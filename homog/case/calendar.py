@@ -7,11 +7,10 @@ from typing import Any
 
 from homog.case.coverage import Coverage
 from homog.case.numerics import Time, as_date
+from homog.case.physics import WEATHER
 from homog.case.series import Series
 from homog.case.unit_system import Units
 from homog.formats.series.dates import DAY, date_text, to_datetime, to_seconds
-
-_WEATHER = ("rain", "evaporation", "transpiration")
 
 
 def is_date(value: Any) -> bool:
@@ -53,7 +52,7 @@ class Calendar:
     def __init__(self, entries: Iterable[tuple[str, Any]], time: Time, units: Units | None) -> None:
         self._time, self._units = time, units
         self._coverage = {
-            place: Coverage(value, place, place.rpartition(".")[2] in _WEATHER)
+            place: Coverage(value, place, place.endswith(WEATHER))
             for place, value in entries
             if isinstance(value, Series)
         }

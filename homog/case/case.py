@@ -23,6 +23,7 @@ from homog.case.fields import (
     Supplied,
     Written,
 )
+from homog.case.grading import graded_axes
 from homog.case.grid_file import check_grid_file, medium_from_file
 from homog.case.numerics import Adaptivity, Grid, Solver, Time, Upscaling
 from homog.case.physics import (
@@ -34,8 +35,9 @@ from homog.case.physics import (
     Source,
     Well,
 )
+from homog.case.roots import Roots
 from homog.case.section import Section
-from homog.case.soil_checks import check_soil_boundaries, soil_sections, users_law
+from homog.case.soil_checks import check_soil_boundaries, root_sections, soil_sections, users_law
 from homog.case.storage import Storage
 from homog.case.textures import with_textures
 from homog.case.unit_system import Units
@@ -63,6 +65,7 @@ class Case(Section):
     initial: Initial = Constraint(default_factory=Initial)
     wells: tuple[Well, ...] = ()
     boundaries: tuple[Boundary, ...] = ()
+    roots: Roots | None = None
     observations: tuple[Observation, ...] = ()
     gravity: Gravity | None = None
     time: Time
@@ -75,7 +78,8 @@ class Case(Section):
         """The grid: a Cartesian `Domain`, or with `grid.file` a `CornerPointDomain`."""
         if self.grid.file:
             return self.grid.file.domain
-        shape, stored_widths = self._grid_shape()
+        graded = self._graded_widths() if self.grid.grading else None
+        shape, stored_widths = (tuple(map(len, graded)), None) if graded else self._grid_shape()
         if prod(shape) > MAX_CELLS or max(shape) > MAX_AXIS:
             raise ValueError(
                 f"grid.shape: {shape} is over the limit of {MAX_CELLS:,} cells, "
@@ -83,8 +87,10 @@ class Case(Section):
             )
         for key in ("size", "cell_size", "origin"):
             _check_length(f"grid.{key}", getattr(self.grid, key), len(shape))
-        if self.grid.size:
-            widths: Any = [size / count for size, count in zip(self.grid.size, shape, strict=True)]
+        if graded:
+            widths: Any = graded
+        elif self.grid.size:
+            widths = [size / count for size, count in zip(self.grid.size, shape, strict=True)]
         elif (widths := self.grid.cell_size or stored_widths) is None:
             raise ValueError("grid: give size or cell_size")
         edges = []
@@ -106,7 +112,8 @@ class Case(Section):
 
     @property
     def element(self) -> str:
-        return self.grid.element or ("two_point" if self.grid.file else "simplex")
+        implied = self.grid.file or self.domain.dimension == 1
+        return self.grid.element or ("two_point" if implied else "simplex")
 
     @cached_property
     def initial_pressure(self) -> Field:
@@ -130,6 +137,13 @@ class Case(Section):
             elif isinstance(value, File):
                 value.release()
 
+    def _graded_widths(self) -> list[np.ndarray]:
+        grid, size = self.grid, np.array(self.grid.size)
+        for key in ("shape", "cell_size", "origin"):
+            _check_length(f"grid.{key}", getattr(grid, key), len(size))
+        largest = size / grid.shape if grid.shape else grid.cell_size or size * np.inf
+        return graded_axes(grid.grading, list(size), grid.origin or [0] * len(size), list(largest))
+
     def _grid_shape(self) -> tuple[tuple[int, ...], Any]:
         grid, field = self.grid, self.medium.permeability
         per_axis = grid.shape or grid.size or grid.cell_size or self.upscaling.block
@@ -152,7 +166,7 @@ class Case(Section):
             raise ValueError(
                 "grid.shape: this is required unless the permeability is a file or array"
             )
-        if len(shape) not in (2, 3) or 0 in shape:
+        if len(shape) not in ((1, 2, 3) if dimension == 1 else (2, 3)) or 0 in shape:
             raise ValueError(f"medium.permeability: shape {shape} is not that of a 2D or 3D grid")
         return shape, widths
 
@@ -196,7 +210,7 @@ class Case(Section):
             elif key == "datum" and self.gravity is None:
                 raise ValueError(f"{place}: is a depth, and so needs [gravity]")
             elif key == "sides" and (beyond := set(value) - set(SIDES[: 2 * dimension])):
-                raise ValueError(f"{place}: a 2D grid has no side {min(beyond)}")
+                raise ValueError(f"{place}: a {dimension}D grid has no side {min(beyond)}")
         lo, hi = self.domain.bounds
         slack = 1e-9 * (hi - lo)
         for index, observation in enumerate(self.observations):
@@ -210,6 +224,8 @@ class Case(Section):
         for place, soil in soil_sections(self.storage, self.medium).values():
             if soil.kr is not None:
                 users_law(soil, self.parameters, place)
+        if root_sections(self.roots, self.medium) and not self.storage.is_soil:
+            raise ValueError("roots: need a soil law in [storage]")
         check_soil_boundaries(self.boundaries, self.storage, self.gravity)
         if self.storage.is_soil and self.solver.linear == "mixed":
             raise ValueError('solver.linear: a soil law needs "condensed"')
@@ -225,6 +241,8 @@ class Case(Section):
         variables: tuple[str, ...]
         if key in ("function", "derivative", "kr"):
             variables = ("p",)
+        elif key in ("transpiration", "density"):
+            variables = space if key == "density" else ("t",)
         elif key == "where" or section == "initial":
             variables = space if key == "where" else (*space, "t")
         elif section in ("medium", "storage"):

@@ -10,10 +10,15 @@ TWO_POINT = 'grid.element = "two_point"'
 
 def check_element(case: Any) -> None:
     if case.element == "simplex":
+        if case.domain.dimension == 1:
+            raise ValueError(f"grid.element: a grid with one axis needs {TWO_POINT}")
         for index, well in enumerate(case.wells):
             if well.has_bore:
                 raise ValueError(f"wells[{index}]: a well with a diameter needs {TWO_POINT}")
         return
+    for index, well in enumerate(case.wells):
+        if well.has_bore and case.storage.is_soil:
+            raise ValueError(f"wells[{index}]: a soil's well is a region; give box or where")
     for place, value in case.entries(defaults=False):
         if place.startswith(("upscaling.", "adaptivity.")) and place != "adaptivity.tolerance":
             raise ValueError(

@@ -17,23 +17,24 @@ from pydantic import (
 )
 from pydantic import Field as Constraint
 
+from homog.case.grading import Grading
 from homog.case.grid_file import GridFile, as_grid_file
 from homog.case.physics import Point
 from homog.case.section import Section
 
 MAX_STEPS = 10**8
 
-Counts = Annotated[tuple[PositiveInt, ...], Constraint(min_length=2, max_length=3)]
+Counts = Annotated[tuple[PositiveInt, ...], Constraint(min_length=1, max_length=3)]
 Fraction = Annotated[float, Constraint(gt=0, lt=1)]
 
 
 def _as_widths(given: Any) -> tuple[float | tuple[float, ...], ...]:
-    expected = "expected one positive width, or one list of widths, for each of 2 or 3 axes"
+    expected = "expected one positive width, or one list of widths, for each of 1 to 3 axes"
     try:
         axes = [np.asarray(widths, dtype=float) for widths in given]
     except (TypeError, ValueError):
         raise ValueError(expected) from None
-    if isinstance(given, str) or len(axes) not in (2, 3):
+    if isinstance(given, str) or len(axes) not in (1, 2, 3):
         raise ValueError(expected)
     if any(axis.ndim > 1 or not ((axis > 0) & np.isfinite(axis)).all() for axis in axes):
         raise ValueError(expected)
@@ -49,21 +50,30 @@ class Grid(Section):
 
     Or it is a reservoir model's `file`, less the keywords to `ignore`. Its permeability is divided
     by `viscosity`, which a case file gives in [fluid].
+    With `grading`, the cells that `cell_size` or `shape` give are the largest.
     """
 
     shape: Counts | None = None
-    size: Annotated[tuple[PositiveFloat, ...], Constraint(min_length=2, max_length=3)] | None = None
+    size: Annotated[tuple[PositiveFloat, ...], Constraint(min_length=1, max_length=3)] | None = None
     cell_size: Annotated[tuple, PlainValidator(_as_widths)] | None = None
     origin: Point | None = None
     element: Literal["simplex", "two_point"] | None = None
     file: Annotated[GridFile, PlainValidator(as_grid_file)] | None = None
     ignore: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
     viscosity: PositiveFloat | None = None
+    grading: tuple[Grading, ...] = ()
 
     @model_validator(mode="after")
     def _one_extent(self) -> Self:
-        if self.size and self.cell_size:
-            self.require_one("size", "cell_size")
+        if not self.grading:
+            if self.size and self.cell_size:
+                self.require_one("size", "cell_size")
+        elif not self.size:
+            raise ValueError("grading needs size, the lengths to fill")
+        elif (self.shape and self.cell_size) or any(map(np.ndim, self.cell_size or ())):
+            raise ValueError(
+                "with grading, give either shape, or as cell_size one largest width for each axis"
+            )
         return self
 
     @model_validator(mode="after")
@@ -73,7 +83,7 @@ class Grid(Section):
                 raise ValueError(f"{'ignore' if self.ignore else 'viscosity'} belongs to a file")
             return self
         for key in type(self).model_fields.keys() - {"file", "ignore", "viscosity", "element"}:
-            if getattr(self, key) is not None:
+            if getattr(self, key) not in (None, ()):
                 raise ValueError(f"the file gives the whole geometry, so leave out {key}")
         if self.element == "simplex":
             raise ValueError('a file needs element = "two_point"')

@@ -4,15 +4,16 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field as Constraint
-from pydantic import PlainValidator, PositiveFloat, PositiveInt, model_validator
+from pydantic import PositiveFloat, PositiveInt, model_validator
 
-from homog.case.fields import Constant, Field, Formula, Supplied
+from homog.case.fields import Constant, Formula, Supplied
+from homog.case.roots import Rate, Roots
 from homog.case.section import Computed, Scalar, Section, Tensor
-from homog.case.series import as_rain
 from homog.case.storage import RegionStorage
 
-Point = Annotated[tuple[float, ...], Constraint(min_length=2, max_length=3)]
+Point = Annotated[tuple[float, ...], Constraint(min_length=1, max_length=3)]
 Side = Literal["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"]
+WEATHER = (".rain", ".evaporation", ".transpiration")  # a step has the mean of these rates
 
 
 class Zone(Section):
@@ -33,6 +34,7 @@ class Region(Zone):
     permeability: Tensor | None = None
     porosity: Scalar | None = None
     storage: RegionStorage | None = None
+    roots: Roots | None = None
 
 
 class Medium(Section):
@@ -115,25 +117,42 @@ class Well(Zone):
 class Boundary(Section):
     """A `pressure`, or a `flux` per unit area (inflow positive), on sides or a part of them.
 
-    A soil may instead have `rain`, which runs off once the head reaches `ponding` (by default 0),
-    free `drainage` under gravity alone, or be a `seepage` face.
+    A soil may instead have free `drainage` under gravity alone, be a `seepage` face, or take
+    `rain` less potential `evaporation`. Rain runs off once the head reaches `ponding` (by default
+    0), and evaporation falls short once the head is down to `min_pressure`.
     """
 
     sides: Annotated[tuple[Side, ...], Constraint(min_length=1)]
     where: Scalar | None = None
     pressure: Scalar | None = None
     flux: Scalar | None = None
-    rain: Annotated[Field, PlainValidator(as_rain)] | None = None
+    rain: Rate | None = None
+    evaporation: Rate | None = None
+    min_pressure: float | None = None
     ponding: float | None = None
     drainage: Literal[True] | None = None
     seepage: Literal[True] | None = None
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
-        self.require_one("pressure", "flux", "rain", "drainage", "seepage")
+        weather = "evaporation" if self.evaporation and not self.rain else "rain"
+        self.require_one("pressure", "flux", weather, "drainage", "seepage")
         if self.ponding is not None and self.rain is None:
             raise ValueError("ponding is the head at which rain runs off; give rain too")
+        if (self.min_pressure is None) != (self.evaporation is None):
+            raise ValueError(
+                "evaporation and min_pressure go together: min_pressure is the lowest head to "
+                "which the surface dries, such as -100 m to -1000 m"
+            )
+        if self.min_pressure is not None and self.min_pressure >= (self.ponding or 0):
+            raise ValueError(
+                f"min_pressure must be below {self.ponding or 0:g}; heads are negative in dry soil"
+            )
         return self
+
+    @property
+    def is_atmospheric(self) -> bool:
+        return self.rain is not None or self.evaporation is not None
 
 
 class Observation(Section):

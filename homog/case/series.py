@@ -50,6 +50,9 @@ class Series(Formula):
 
     def mean(self, start: float, end: float) -> float:
         """The exact mean over an interval, so that no shower falls between two steps."""
+        index = self.times.searchsorted(max(start, 0) + 1e-9 * (end - start), "right")
+        if index == len(self.times) or end <= self.times[index]:
+            return self.values.item(index - 1)
         first, last = np.searchsorted(self.times, [max(start, 0), end], side="right")
         cuts = np.concatenate([[start], self.times[first:last], [end]])
         return float(np.diff(cuts) @ self.values[first - 1 : last] / (end - start))

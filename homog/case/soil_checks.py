@@ -6,6 +6,7 @@ import numpy as np
 
 from homog.case.fields import Formula
 from homog.case.physics import Boundary, Gravity, Medium
+from homog.case.roots import Roots
 from homog.case.storage import Storage
 from homog.grid.cartesian import SIDES
 from homog.physics.soils import SoilFunctions, SoilLaw, SoilTable
@@ -29,13 +30,29 @@ def soil_sections(storage: Storage, medium: Medium) -> dict[int, tuple[str, Stor
     return sections
 
 
+def root_sections(roots: Roots | None, medium: Medium) -> dict[int, Roots]:
+    """The complete keys of each region's own roots; -1 is the rest of the medium."""
+    sections = {}
+    for index, given in enumerate([roots, *(region.roots for region in medium.regions)], -1):
+        try:
+            if given is not None:
+                sections[index] = given.completed(roots)
+        except ValueError as error:
+            place = f"medium.regions[{index}].roots" if index >= 0 else "roots"
+            raise ValueError(f"{place}: {error}") from None
+    return sections
+
+
 def check_soil_boundaries(
     boundaries: Sequence[Boundary], storage: Storage, gravity: Gravity | None
 ) -> None:
     for index, boundary in enumerate(boundaries):
         place = f"boundaries[{index}]"
         if boundary.pressure is None and boundary.flux is None and not storage.is_soil:
-            raise ValueError(f"{place}: rain, drainage and seepage need a soil law in [storage]")
+            needy = (
+                "evaporation needs" if boundary.evaporation else "rain, drainage and seepage need"
+            )
+            raise ValueError(f"{place}: {needy} a soil law in [storage]")
         for side in boundary.sides if boundary.drainage else ():
             axis, upper = divmod(SIDES.index(side), 2)
             if gravity is None or gravity.direction[axis] * (2 * upper - 1) <= 0:

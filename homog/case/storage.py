@@ -14,7 +14,7 @@ from homog.physics.storage import FunctionLaw, Law, PowerLaw, TableLaw
 from homog.physics.textures import TEXTURES
 
 LawName = Literal[
-    "linear", "power", "table", "function", "van_genuchten", "brooks_corey", "gardner"
+    "linear", "power", "table", "function", "van_genuchten", "brooks_corey", "gardner", "haverkamp"
 ]
 
 _CONTENTS = ("theta_r", "theta_s")
@@ -27,6 +27,7 @@ _LAW_KEYS = {
     "van_genuchten": (("alpha", "n", *_CONTENTS), ("connectivity", "specific_storage")),
     "brooks_corey": (("entry_pressure", "pore_index", *_CONTENTS), ("specific_storage",)),
     "gardner": (("alpha", *_CONTENTS), ("specific_storage",)),
+    "haverkamp": (("alpha", "n", "kr_alpha", "kr_n", *_CONTENTS), ("specific_storage",)),
 }
 
 
@@ -57,6 +58,8 @@ class RegionStorage(Section):
     kr: Annotated[Any, PlainValidator(_as_kr)] | None = None
     alpha: Scalar | None = None
     n: Scalar | None = None
+    kr_alpha: Scalar | None = None
+    kr_n: Scalar | None = None
     connectivity: Scalar | None = None
     entry_pressure: Scalar | None = None
     pore_index: Scalar | None = None

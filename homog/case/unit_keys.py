@@ -27,15 +27,27 @@ _ZONE = {"box": LENGTH, "where": PLAIN}
 _MEDIUM = {"permeability": MOBILITY, "porosity": PLAIN}
 _STORAGE = {
     **dict.fromkeys(["pressure", "entry_pressure"], PRESSURE),
-    **dict.fromkeys(["alpha", "specific_storage", "derivative"], _PER_PRESSURE),
+    **dict.fromkeys(["alpha", "kr_alpha", "specific_storage", "derivative"], _PER_PRESSURE),
     **dict.fromkeys(["stored", "function", "kr", "theta_r", "theta_s"], PLAIN),
-    **dict.fromkeys(["n", "connectivity", "pore_index"], PLAIN),
+    **dict.fromkeys(["n", "kr_n", "connectivity", "pore_index"], PLAIN),
     "coefficient": PLAIN,  # times a power of the pressure that the law sets
 }
+_ROOTS = {
+    "transpiration": _SPEED,
+    "density": PLAIN,
+    "feddes": {
+        **dict.fromkeys(["h1", "h2", "h3", "h3_high", "h3_low", "h4"], PRESSURE),
+        **dict.fromkeys(["rate_high", "rate_low"], _SPEED),
+    },
+}
 _KEYS: dict[str, Any] = {
-    "grid": dict.fromkeys(["size", "cell_size", "origin"], LENGTH),
-    "medium": {**_MEDIUM, "regions": {**_ZONE, **_MEDIUM, "storage": _STORAGE}},
+    "grid": {
+        **dict.fromkeys(["size", "cell_size", "origin"], LENGTH),
+        "grading": dict.fromkeys(["at", "first"], LENGTH),
+    },
+    "medium": {**_MEDIUM, "regions": {**_ZONE, **_MEDIUM, "storage": _STORAGE, "roots": _ROOTS}},
     "storage": _STORAGE,
+    "roots": _ROOTS,
     "source": {"rate": Kind(time=-1)},
     "initial": {"pressure": PRESSURE, "datum": LENGTH},
     "wells": {
@@ -47,8 +59,8 @@ _KEYS: dict[str, Any] = {
     },
     "boundaries": {
         "where": PLAIN,
-        **dict.fromkeys(["pressure", "ponding"], PRESSURE),
-        **dict.fromkeys(["flux", "rain"], _SPEED),
+        **dict.fromkeys(["pressure", "ponding", "min_pressure"], PRESSURE),
+        **dict.fromkeys(["flux", "rain", "evaporation"], _SPEED),
     },
     "observations": {"point": LENGTH},
     "gravity": {"weight": Kind(-1, 0, 1)},

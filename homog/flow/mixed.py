@@ -12,7 +12,7 @@ from homog.flow.balance import CellBalance
 from homog.flow.forms import bind, mixed_forms, set_cell_values
 from homog.flow.problem import CellProblem
 from homog.flow.state import Flows, State
-from homog.flow.system import IterationLimits, Progress
+from homog.flow.system import ROUGHLY, IterationLimits, Progress
 from homog.linalg.solver import LinearSolver
 
 
@@ -132,6 +132,11 @@ class MixedSystem(ABC):
             safe = self._balance.safeguarded(self._pressure, self._terms, step)
             correction[self._pressure_dofs] = -safe
         return correction
+
+    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
+        load = np.zeros(self.size) if residual is None else residual.copy()
+        load[self._pressure_dofs] += self._terms * change * self._balance.free
+        return self._solver.solve(load, ROUGHLY)[self._pressure_dofs]
 
     def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
         cells = self._pressure_dofs

@@ -25,8 +25,14 @@ class Flows:
     gross: float  # all that enters plus all that leaves
     rain: float = 0.0  # that falls on a soil
     runoff: float = 0.0  # the part of it that does not stay; `boundaries` has the rest
+    evaporation: float = 0.0  # outwards, and part of `boundaries` too
+    potential_evaporation: float = 0.0
+    transpiration: float = 0.0  # outwards
+    potential_transpiration: float = 0.0
     well_pressures: np.ndarray = field(default_factory=lambda: np.empty(0))  # regions' means
 
     @property
     def net(self) -> float:
-        return float(self.wells.sum() + self.boundaries.sum() + self.source)
+        return (
+            sum(self.wells.tolist() + self.boundaries.tolist()) + self.source - self.transpiration
+        )

@@ -1,18 +1,22 @@
 """Backward Euler steps on one mesh: predicted starts, smaller retries and error control."""
 
+from bisect import bisect
 from dataclasses import dataclass
 from itertools import pairwise
+from math import floor, log2
 
 import numpy as np
 
 from homog.case.fields import Formula
+from homog.case.physics import WEATHER
 from homog.case.series import Series
 from homog.core.errors import SolveError
-from homog.core.parallel import extent, total
 from homog.flow.nonlinear import Iterations, NotConverged, StepSolver
 from homog.flow.prediction import predicted
 from homog.flow.problem import CellProblem
 from homog.flow.state import Flows, State
+from homog.flow.time_error import step_error
+from homog.linalg.solver import LinearFailure
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +40,21 @@ class Stepper:
         self._recent: list[State] = []  # consecutive states, `_recent_dt` apart
         self._recent_dt = 0.0
         self._guess: State | None = None
-        times = [  # rain is averaged over each step instead
+        self.transferred: State | None = None  # the latest state that came from another mesh
+        clock, entries = problem.case.time, list(problem.case.entries())
+        times = [
             field.times
-            for place, field in problem.case.entries()
-            if isinstance(field, Series) and not place.endswith(".rain")
+            for place, field in entries
+            if isinstance(field, Series) and (clock.tolerance or not place.endswith(WEATHER))
         ]
-        self._changes = np.unique(np.concatenate([[0.0], *times]))
+        self._changes: list[float] = np.unique(np.concatenate([[0.0], *times, [np.inf]])).tolist()
+        self._data_vary = any(
+            isinstance(field, Formula) and "t" in field.names and not isinstance(field, Series)
+            for _, field in entries
+        )
+        # Error control cannot see a pulse in a formula that falls wholly inside one step.
+        default = max(clock.step, clock.end / 50) if self._data_vary else np.inf
+        self._longest = clock.max_step or default
         self._starts_newton = problem.case.solver.scheme == "newton"
         self.method = "none"  # of the linear solver
 
@@ -61,28 +74,18 @@ class Stepper:
             state, parts = self._cross(state, start, end, log)
         else:
             state, parts, end, step = self._controlled(state, start, end, step, log)
-            step = min(step, self._longest_step())
+            step = min(step, self._longest)
         self.method = next((solver.method for solver in solvers), "none")
         linear = sum(solver.iterations for solver in solvers) - before
         return Advance(state, end, parts, log, linear, step)
-
-    def _longest_step(self) -> float:
-        """Error control cannot see a pulse in a formula that falls wholly inside one step."""
-        case = self.problem.case
-        scheduled = any(
-            isinstance(field, Formula) and "t" in field.names and not isinstance(field, Series)
-            for _, field in case.entries()
-        )
-        default = max(case.time.step, case.time.end / 50) if scheduled else np.inf
-        return case.time.max_step or default
 
     def _cross(
         self, state: State, start: float, end: float, log: Iterations
     ) -> tuple[State, list[tuple[float, Flows]]]:
         """Stop wherever a series changes, so that its volumes are exact."""
         slack, parts = 1e-9 * (end - start), []
-        stops = self._changes[(self._changes > start + slack) & (self._changes < end - slack)]
-        for span in pairwise([start, *stops.tolist(), end]):
+        first, last = (bisect(self._changes, time) for time in (start + slack, end - slack))
+        for span in pairwise([start, *self._changes[first:last], end]):
             state, more = self._retried(state, *span, log)
             parts += more
         return state, parts
@@ -100,10 +103,7 @@ class Stepper:
             try:
                 state, flows = self._step(state, time, dt, log)
             except NotConverged as cause:
-                if halvings == self.problem.case.solver.max_halvings:
-                    raise SolveError(
-                        f"the step from t = {time - dt:g} failed, even at dt = {dt:.3g}: {cause}"
-                    ) from None
+                self._give_up_after(halvings, time - dt, dt, cause)
                 halvings += 1
                 continue
             parts.append((dt, flows))
@@ -112,50 +112,56 @@ class Stepper:
                 halvings -= 1
         return state, parts
 
+    def _give_up_after(self, halvings: int, start: float, dt: float, cause: Exception) -> None:
+        if halvings == self.problem.case.solver.max_halvings:
+            raise SolveError(
+                f"the step from t = {start:g} failed, even at dt = {dt:.3g}: {cause}"
+            ) from None
+
     def _controlled(
         self, state: State, start: float, end: float, step: float, log: Iterations
     ) -> tuple[State, list[tuple[float, Flows]], float, float]:
-        """Step doubling: one step differs from two of half its size by about the latter's error.
-
-        It needs no history, so a mesh change or a restart cannot disturb it.
-        """
-        tolerance = self.problem.case.time.tolerance
+        """The longest step up to `end` whose error is within the tolerance, and the next one."""
+        tolerance, slack = self.problem.case.time.tolerance, 1e-6 * (end - start)
         assert tolerance is not None
-        for _ in range(30):
-            middle = (start + end) / 2
-            whole = self._cross(state, start, end, log)[0]
-            halfway, first = self._cross(state, start, middle, log)
-            halves, second = self._cross(halfway, middle, end, log)
-            error = self._distance(whole, halves, state)
-            # Sizes are powers of sqrt(2) apart, so that round-off cannot change them.
-            rungs = np.floor(np.log2(0.8 * tolerance / max(error, 1e-6 * tolerance)))
-            proposal = (end - start) * 2.0 ** (np.clip(rungs, -6, 2) / 2)
-            if error <= tolerance:
-                cut_short = end - start < 0.999 * step and rungs >= 0
-                return halves, first + second, end, max(step, proposal) if cut_short else proposal
-            end, step = start + proposal, proposal
+        index = bisect(self._changes, start + slack)
+        jumps = start - self._changes[index - 1] < slack or state is self.transferred
+        change, is_output = self._changes[index], end != start + step
+        if change < end + (-slack if is_output else slack):
+            end = change
+        elif change < end + step and not is_output:
+            end = (start + change) / 2  # two even steps, and no sliver
+        halvings = 0
+        for _ in range(60):
+            dt = end - start
+            try:
+                new, flows = self._step(state, end, dt, log)
+                solved = (state, new), (start, end)
+                error = step_error(self.problem, self.system, *solved, self._data_vary, jumps)
+            except (NotConverged, LinearFailure) as cause:
+                self._give_up_after(halvings, start, dt, cause)
+                halvings, step, error = halvings + 1, dt / 2, np.inf
+            else:
+                # Sizes are powers of sqrt(2) apart, so that round-off cannot change them.
+                rungs = floor(
+                    log2(0.8 * tolerance / min(max(error, tolerance / 16), 1e3 * tolerance))
+                )
+                if error <= tolerance:
+                    proposal = dt * 2 ** (rungs / 2)
+                    cut_short = dt < 0.999 * step and rungs >= 0
+                    return new, [(dt, flows)], end, max(step, proposal) if cut_short else proposal
+                step = dt * 2.0 ** (rungs if jumps else rungs / 2)  # after a jump, error ~ dt
+            end = start + step
             if end <= start * (1 + 1e-12):
                 break
         raise SolveError(
             f"time.tolerance cannot be met from t = {start:g}: the error is {error:.1e} "
-            f"even at dt = {end - start:.3g}"
+            f"even at dt = {dt:.3g}"
         )
 
-    def _distance(self, one: State, other: State, old: State) -> float:
-        """The L2 difference of two pressures, relative to the range of pressures.
-
-        In a soil it is that of the water contents, since the head of dry soil means little.
-        """
-        problem, active = self.problem, self.problem.active
-        weights = problem.volumes * active
-        if problem.case.storage.is_soil:
-            sums = total(problem.comm, np.square([one.stored - other.stored, old.stored]) @ weights)
-            return float(np.sqrt(sums[0] / (sums[1] or 1.0)))
-        sums = total(problem.comm, [weights @ (one.pressure - other.pressure) ** 2, weights.sum()])
-        lo, hi = extent(problem.comm, np.append(other.pressure[active], old.pressure[active]))
-        return float(np.sqrt(sums[0] / sums[1]) / (max(hi - lo, 1e-6 * abs(hi)) or 1.0))
-
     def _step(self, state: State, time: float, dt: float, log: Iterations) -> tuple[State, Flows]:
+        if self.problem.case.storage.is_soil:  # its iteration starts from the old heads
+            return self.solver.step(state, lambda: state, time, dt, log)
         continues = self._recent and self._recent[-1] is state
         recent = self._recent if continues and abs(dt - self._recent_dt) < 1e-9 * dt else [state]
         self._recent = []

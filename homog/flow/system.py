@@ -8,6 +8,8 @@ import numpy as np
 
 from homog.flow.state import Flows, State
 
+ROUGHLY = 0.03  # the accuracy of a linear solve that an error estimate needs
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -52,5 +54,8 @@ class System(Protocol):
 
     def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
         """Judge the new iterate x, whose residual was the last one evaluated."""
+
+    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
+        """J^-1 (storage terms * change + residual) in the cells, roughly, with the last J."""
 
     def finish(self, x: np.ndarray) -> tuple[State, Flows]: ...

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import platform
+import re
 import tempfile
 import zlib
 from functools import cache
@@ -26,7 +27,7 @@ def call(source: Path, function: str, *arguments: np.ndarray | int | None) -> in
 @cache
 def library(source: Path) -> ctypes.CDLL:
     flags = _FLAGS + _vector_flags()
-    recipe = source.read_bytes() + repr((flags, platform.system(), platform.machine())).encode()
+    recipe = _with_includes(source) + repr((flags, platform.system(), platform.machine())).encode()
     file = f"{source.stem}-{zlib.crc32(recipe):08x}.so"
     cache_home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     folder = Path(cache_home) / "homog"
@@ -44,6 +45,12 @@ def library(source: Path) -> ctypes.CDLL:
             return _build(source, flags, Path(scratch) / file)
 
 
+def _with_includes(source: Path) -> bytes:
+    text = source.read_bytes()
+    names = re.findall(rb'^#include "(.+)"', text, re.MULTILINE)
+    return text + b"".join(_with_includes(source.parent / name.decode()) for name in names)
+
+
 def _vector_flags() -> list[str]:
     try:
         with Path("/proc/cpuinfo").open() as lines:
@@ -59,7 +66,7 @@ def _build(source: Path, flags: list[str], target: Path) -> ctypes.CDLL:
 
     compiler = shlex.split(os.environ.get("CC") or "cc")
     try:
-        command = [*compiler, *flags, str(source), "-o", str(target)]
+        command = [*compiler, *flags, str(source), "-o", str(target), "-lm"]
         subprocess.run(command, check=True, capture_output=True, text=True)
     except (OSError, subprocess.CalledProcessError) as error:
         detail = getattr(error, "stderr", None) or error

@@ -93,10 +93,8 @@ class SoilBlocks:
     def _plain_potentials(self, soils: SoilSet) -> np.ndarray:
         names = [row.tobytes() for row in soils.rows[:, KR_COLUMNS]]
         new = np.flatnonzero([name not in self._potentials for name in names])
-        for start in range(0, len(new), 500):
-            chosen = new[start : start + 500]
-            nodes = _potential_of(soils[chosen])
-            self._potentials.update(zip((names[index] for index in chosen), nodes, strict=True))
+        nodes = soils[new].potential().nodes
+        self._potentials.update(zip((names[index] for index in new), nodes, strict=True))
         return np.reshape([self._potentials[name] for name in names], (-1, POTENTIAL_NODES, 2))
 
     def _mixed_tables(self, blocks: Blocks) -> list[np.ndarray]:
@@ -164,10 +162,6 @@ class SoilBlocks:
         nodes = (table.nodes, potential, monotone_nodes(correlation.reshape(_HEADS, -1).T))
         by_block = [values.reshape(count, -1, *values.shape[1:]) for values in nodes]
         return [np.column_stack([entry, scale]), *by_block]
-
-
-def _potential_of(soils: SoilSet) -> np.ndarray:
-    return potential_nodes(lambda h: soils(h).log_kr, soils.entry, soils.scale)
 
 
 def _curves(by_block: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ from homog.physics.soils import SoilLaw, SoilTable
 _RANGES: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
     "alpha": (lambda values: values > 0, "positive"),
     "n": (lambda values: values > 1, "greater than 1"),
+    "kr_alpha": (lambda values: values > 0, "positive"),
+    "kr_n": (lambda values: values > 1, "greater than 1"),
     "connectivity": (np.isfinite, "finite"),
     "entry_pressure": (lambda values: values != 0, "other than 0"),
     "pore_index": (lambda values: values > 0, "positive"),
@@ -24,7 +26,7 @@ _RANGES: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
     "theta_s": (lambda values: values <= 1, "at most 1 (a fraction, not a percentage)"),
     "specific_storage": (lambda values: values >= 0, "at least 0"),
 }
-_HOLE = (NAMED_LAWS.index("gardner"), 1, 0, 0, 0, 0, 0)
+_HOLE = (NAMED_LAWS.index("gardner"), 1, 0, 0, 0, 0, 0, 0)
 
 
 def users_laws(case: Case) -> dict[int, tuple[SoilLaw, float]]:
@@ -101,6 +103,11 @@ def _rows(case: Case, place: str, soil: Storage, window: Window, cells: np.ndarr
     # Soil tables print the entry pressure with either sign.
     rows[:, column.SCALE] = 1 / given["alpha"] if soil.alpha else np.abs(given["entry_pressure"])
     rows[:, column.EXPONENT] = given.get("n", given.get("pore_index", 0))
+    if soil.law == "haverkamp":
+        rows[:, column.KR_SCALE], rows[:, column.CONNECTIVITY] = (
+            1 / given["kr_alpha"],
+            given["kr_n"],
+        )
     if soil.law == "van_genuchten":
         rows[:, column.CONNECTIVITY] = connectivity = given.get("connectivity", 0.5 + 0 * span)
         falls = connectivity > -2 / (1 - 1 / given["n"])

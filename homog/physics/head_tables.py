@@ -26,6 +26,12 @@ class HeadTable:
     scale: np.ndarray  # (m,)
     nodes: np.ndarray  # (m, k, 2) values, and their slopes per interval
 
+    def packed(self) -> np.ndarray:
+        """One row for each curve, as soils.c reads it."""
+        count, nodes = self.nodes.shape[:2]
+        head = [self.entry, _NEAR * self.scale, np.full(count, (nodes - 1) / _LENGTH)]
+        return np.column_stack([*head, self.nodes.reshape(count, 2 * nodes)])
+
     def __call__(self, curve: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value of each given curve at its head, and the derivative in h."""
         count = self.nodes.shape[1]

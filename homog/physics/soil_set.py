@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from homog.physics.soils import BrooksCorey, Curves, Gardner, SoilLaw, VanGenuchten
+from homog.physics.head_tables import POTENTIAL_NODES, HeadTable, potential_nodes
+from homog.physics.soils import BrooksCorey, Curves, Gardner, Haverkamp, SoilLaw, VanGenuchten
 
 # A row's columns. SCALE is the suction at which the soil drains: 1 / alpha, or the entry suction.
-LAW, SCALE, EXPONENT, CONNECTIVITY, THETA_R, SPAN, SPECIFIC_STORAGE = range(7)
-COLUMNS = 7
-KR_COLUMNS = slice(LAW, CONNECTIVITY + 1)
+# Haverkamp's kr has a scale of its own, and its exponent in the place of the connectivity.
+LAW, SCALE, EXPONENT, CONNECTIVITY, THETA_R, SPAN, SPECIFIC_STORAGE, KR_SCALE = range(8)
+COLUMNS = 8
+KR_COLUMNS = [LAW, SCALE, EXPONENT, CONNECTIVITY, KR_SCALE]
 
-NAMED_LAWS = ("van_genuchten", "brooks_corey", "gardner")
+NAMED_LAWS = ("van_genuchten", "brooks_corey", "gardner", "haverkamp")
 _VAN_GENUCHTEN, _BROOKS_COREY, _GARDNER = range(3)
 
 
@@ -31,12 +33,16 @@ class SoilSet:
         vars(self)["_laws"] = list(zip(parts, laws, strict=True))
 
     def _law(self, number: int, rows: np.ndarray) -> SoilLaw:
+        if number in self.users_laws:  # first: results of release 0.1.0 number them from 3
+            return self.users_laws[number]
         span, scale, exponent, connectivity = rows.T[[SPAN, SCALE, EXPONENT, CONNECTIVITY]]
         if number == _VAN_GENUCHTEN:
             return VanGenuchten(span, 1 / scale, exponent, connectivity)
         if number == _BROOKS_COREY:
             return BrooksCorey(span, scale, exponent)
-        return Gardner(span, 1 / scale) if number == _GARDNER else self.users_laws[number]
+        if number == _GARDNER:
+            return Gardner(span, 1 / scale)
+        return Haverkamp(span, 1 / scale, exponent, 1 / rows[:, KR_SCALE], connectivity)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -53,6 +59,13 @@ class SoilSet:
             curves[0] += elastic * np.maximum(h, 0)
             curves[1] += elastic * (h >= 0)
         return Curves(*curves)
+
+    def potential(self) -> HeadTable:
+        """ln Phi of each soil."""
+        nodes = np.empty((len(self), POTENTIAL_NODES, 2))
+        for start in range(0, len(self), 500):
+            nodes[start : start + 500] = _potential_nodes(self[start : start + 500])
+        return HeadTable(self.entry, self.scale, nodes)
 
     @property
     def residual(self) -> np.ndarray:
@@ -72,6 +85,10 @@ class SoilSet:
         """The c in 1 - kr ~ |h|^(1/c) just below saturation; 0 where kr has no kink there."""
         n = np.where(self.rows[:, LAW] == _VAN_GENUCHTEN, self.rows[:, EXPONENT], 2)
         return np.where(n <= 2, 1 / (n - 1), 0)
+
+
+def _potential_nodes(soils: SoilSet) -> np.ndarray:
+    return potential_nodes(lambda h: soils(h).log_kr, soils.entry, soils.scale)
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -88,6 +88,26 @@ class Gardner:
 
 
 @dataclass(frozen=True, eq=False)
+class Haverkamp:
+    """Se = 1 / (1 + |alpha h|^n) and kr = 1 / (1 + |kr_alpha h|^kr_n)."""
+
+    span: np.ndarray
+    alpha: np.ndarray
+    n: np.ndarray
+    kr_alpha: np.ndarray
+    kr_n: np.ndarray
+
+    def __call__(self, h: np.ndarray) -> Curves:
+        suction, curves = np.maximum(-h, 1e-290), []
+        for alpha, n in ((self.alpha, self.n), (self.kr_alpha, self.kr_n)):
+            log_power = n * np.log(alpha * suction)
+            log = -np.logaddexp(0, log_power)
+            curves += [log, n / suction * np.exp(log_power + log)]
+        water = self.span * np.exp(curves[0])
+        return Curves(water, water * curves[1], curves[2], curves[3])
+
+
+@dataclass(frozen=True, eq=False)
 class SoilTable:
     """theta and ln kr are linear between the given heads, and constant beyond them."""
 

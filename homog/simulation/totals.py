@@ -1,6 +1,8 @@
 """A run's totals: its clock, its mass balance, and each step's summary."""
 
 from dataclasses import dataclass, field
+from itertools import zip_longest
+from math import floor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +19,10 @@ _CLOSE = 1e-9  # times within this share of a step are the same
 def _rounded(time: float) -> float:
     """3 * 0.1 is just over 0.3, and would switch a schedule `t <= 0.3` off a step early."""
     return float(f"{time:.15g}")
+
+
+def _added(volumes: list[float], dt: float, rates: np.ndarray) -> list[float]:
+    return [v + dt * rate for v, rate in zip_longest(volumes, rates.tolist(), fillvalue=0.0)]
 
 
 def _no_work() -> dict[str, int]:
@@ -37,6 +43,10 @@ class RunTotals:
     gross: float = 0.0
     rain: float = 0.0
     runoff: float = 0.0
+    evaporation: float = 0.0
+    potential_evaporation: float = 0.0
+    transpiration: float = 0.0
+    potential_transpiration: float = 0.0
     wells: list[float] = field(default_factory=list)
     boundaries: list[float] = field(default_factory=list)
     work: dict[str, int] = field(default_factory=_no_work)  # since the last stored step
@@ -55,7 +65,7 @@ class RunTotals:
         slack = _CLOSE * min(clock.step, clock.end, self.step_size)
         stop = min([t for t in clock.outputs or () if t > self.time + slack] + [clock.end])
         if clock.tolerance is None:
-            time = (np.floor(self.time / clock.step + 1e-6) + 1) * clock.step
+            time = (floor(self.time / clock.step + 1e-6) + 1) * clock.step
             return stop if time > stop - 1e-6 * clock.step else _rounded(time)
         return stop if self.time + 1.05 * self.step_size > stop else self.time + self.step_size
 
@@ -80,21 +90,24 @@ class RunTotals:
             self.source += dt * flows.source
             self.rain += dt * flows.rain
             self.runoff += dt * flows.runoff
-            self.wells = (np.array(self.wells or 0.0) + dt * flows.wells).tolist()
-            self.boundaries = (np.array(self.boundaries or 0.0) + dt * flows.boundaries).tolist()
+            self.evaporation += dt * flows.evaporation
+            self.potential_evaporation += dt * flows.potential_evaporation
+            self.transpiration += dt * flows.transpiration
+            self.potential_transpiration += dt * flows.potential_transpiration
+            self.wells = _added(self.wells, dt, flows.wells)
+            self.boundaries = _added(self.boundaries, dt, flows.boundaries)
 
     def keep_balance(self, case: Case, advance: "Advance", mass: float) -> None:
         """Of a step that is not stored. The next one that is takes it into its summary."""
         self.between.append({"time": self.time, **self._volumes(case, advance.parts[-1][1], mass)})
 
     def _volumes(self, case: Case, flows: "Flows", mass: float) -> dict[str, Any]:
-        rain = {"rain_volume": self.rain, "runoff_volume": self.runoff, "runoff_rate": flows.runoff}
         return {
             "stored": mass,
             "well_volumes": dict(zip(case.well_names, self.wells, strict=True)),
             "boundary_volumes": self.boundaries,
             **({} if case.source.is_zero else {"source_volume": self.source}),
-            **(rain if any(item.rain for item in case.boundaries) else {}),
+            **self._weather(case, flows),
         }
 
     def close_entry(self, case: Case, advance: "Advance", mass: float) -> dict[str, Any]:
@@ -118,3 +131,15 @@ class RunTotals:
             **work,
             "updates": {"l_scheme": log.l_scheme, "newton": log.newton},
         }
+
+    def _weather(self, case: Case, flows: "Flows") -> dict[str, float]:
+        entry = {}
+        if any(item.is_atmospheric for item in case.boundaries):
+            entry.update(rain_volume=self.rain, runoff_volume=self.runoff, runoff_rate=flows.runoff)
+        if any(item.evaporation for item in case.boundaries):
+            entry["evaporation_volume"] = self.evaporation
+            entry["potential_evaporation_volume"] = self.potential_evaporation
+        if case.roots or any(region.roots for region in case.medium.regions):
+            entry["transpiration_volume"] = self.transpiration
+            entry["potential_transpiration_volume"] = self.potential_transpiration
+        return entry

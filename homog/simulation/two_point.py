@@ -15,6 +15,7 @@ from homog.core.stopwatch import Stopwatch
 from homog.flow.state import State
 from homog.flow.stepping import Advance
 from homog.flow.two_point.problem import TwoPointProblem
+from homog.flow.two_point.soil import SoilProblem
 from homog.results.records import Piece
 from homog.results.store import FolderStore
 from homog.results.two_point.geometry import locate
@@ -31,7 +32,8 @@ class TwoPointElement:
     ) -> None:
         self.case, self.comm = case, comm
         with watch.phase("mesh"):
-            self._problem = problem = TwoPointProblem(case, comm, watch)
+            kind = SoilProblem if case.storage.is_soil else TwoPointProblem
+            self._problem = problem = kind(case, comm, watch)
             self._levels = TwoPointLevels(problem, fine, poll)
         case.release_files()  # this rank has its window of them now
         self._stepper, self._is_fine = self._levels.stepper, fine

@@ -2,6 +2,7 @@
 
 import pytest
 from richards.soil_cases import LOAM, rain_on_top, soil_case
+from richards.weather_cases import FEDDES
 
 import homog
 
@@ -15,6 +16,10 @@ def loam(**changes):
 
 def in_region(**storage):
     return {"regions": [{"where": "y < 9", "storage": storage}]}
+
+
+def roots(**changes):
+    return {"roots": {"transpiration": 1, "density": 1, "feddes": FEDDES} | changes}
 
 
 def on_top(**keys):
@@ -51,6 +56,22 @@ def on_top(**keys):
         (on_top(rain={"series": [1, 2]}), r"\[time, value\] pairs"),
         (on_top(rain={"series": "none.csv"}), "none.csv"),
         (on_top(rain={"series": [[0, 2]], "scael": 2}), "did you mean 'scale'"),
+        (on_top(evaporation=1), "evaporation and min_pressure go together"),
+        (on_top(rain=1, min_pressure=-9), "evaporation and min_pressure go together"),
+        (on_top(evaporation=1, min_pressure=100), "min_pressure must be below 0"),
+        (on_top(evaporation=-1, min_pressure=-9), r"boundaries\[0\].evaporation: is negative"),
+        (on_top(evaporation=1, min_pressure=-9, pressure=0), "not pressure and evaporation"),
+        (roots(feddes=None), "roots: needs feddes"),
+        (roots(feddes=FEDDES | {"h4": 8000}), "roots.feddes: needs h1 > h2 >= h3 > h4"),
+        (roots(feddes=FEDDES | {"h3_low": -500}), "roots.feddes: give either h3, or all of"),
+        (roots(density="y - 9"), r"roots.density: is negative at \(0.5, 0.5\)"),
+        (roots(density="y > 99"), "roots.density: is 0 in every cell"),
+        (roots(density="t"), "roots.density: may depend on x, y, not on t"),
+        (roots(transpiration="x"), "roots.transpiration: may depend on t, not on x"),
+        (roots(transpiration="1 - 30 * t"), "roots.transpiration: is negative at t = 0.05"),
+        (roots() | {"storage": {}}, "roots: need a soil law"),
+        ({"regions": [{"where": 1, "roots": {"density": 1}}]}, r"\[0\].roots: needs transpiration"),
+        (loam(law="haverkamp", kr_alpha=1, kr_n=0.5), "storage.kr_n: must be greater than 1"),
         (on_top(rain=1, flux=1), "exactly one of"),
         (on_top(flux=1, ponding=2), "give rain too"),
         (on_top(drainage=True), r"drainage: needs a \[gravity\] that points out of y_max"),

@@ -1,37 +1,57 @@
 """The laws, the Kirchhoff potential and the two-point flux, against their textbook forms."""
 
+from types import SimpleNamespace
+
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from homog.flow.richards.flux import Potential, two_point_flux
-from homog.physics.head_tables import HeadTable, potential_nodes
-from homog.physics.soils import BrooksCorey, Gardner, SoilTable, VanGenuchten
+from homog.flow.richards.network import Ends, Links, Points, SoilNetwork
+from homog.linalg.nodes import Nodes
+from homog.physics.head_tables import HeadTable
+from homog.physics.soil_set import SoilSet
+from homog.physics.soils import BrooksCorey, Gardner, Haverkamp, SoilTable, VanGenuchten
 
 HEADS = -np.logspace(-2, 3, 40)
-LAWS = {  # each with its entry suction and scale
-    "sand": (VanGenuchten(0.385, 0.145, 2.68, 0.5), 0, 1 / 0.145),
-    "clay": (VanGenuchten(0.312, 0.008, 1.1, 0.5), 0, 125),
-    "brooks_corey": (BrooksCorey(0.4, 11.15, 0.22), 11.15, 11.15),
-    "gardner": (Gardner(0.3, 0.05), 0, 20),
+LAWS = {  # each with its row of a SoilSet
+    "sand": (VanGenuchten(0.385, 0.145, 2.68, 0.5), (0, 1 / 0.145, 2.68, 0.5, 0, 0.385, 0, 0)),
+    "clay": (VanGenuchten(0.312, 0.008, 1.1, 0.5), (0, 125, 1.1, 0.5, 0, 0.312, 0, 0)),
+    "brooks_corey": (BrooksCorey(0.4, 11.15, 0.22), (1, 11.15, 0.22, 0, 0, 0.4, 0, 0)),
+    "gardner": (Gardner(0.3, 0.05), (2, 20, 0, 0, 0, 0.3, 0, 0)),
+    "haverkamp": (Haverkamp(0.3, 1 / 40, 2.9, 1 / 20, 5), (3, 40, 2.9, 5, 0, 0.3, 0, 20)),
 }
 
 
-def potential(name, h):
-    law, *ranges = LAWS[name]
-    entry, scale = (np.array([value], dtype=float) for value in ranges)
-    table = HeadTable(entry, scale, potential_nodes(lambda h: law(h).log_kr, entry, scale))
-    log, slope = table(np.zeros(len(h), dtype=int), h)
-    moist, beyond = np.exp(log), h + entry
-    return Potential(log, moist, moist * slope, np.maximum(beyond, 0), 1.0 * (beyond >= 0))
+def soil_set(*names):
+    return SoilSet(np.array([LAWS[name][1] for name in names], dtype=float), {})
+
+
+def evaluated(names, upper, lower, height):
+    """The kernel on separate pairs of nodes, each joined through one soil or two in series."""
+    upper, lower, height = (np.ravel(v) for v in np.broadcast_arrays(upper, lower, height))
+    soils, count, each = soil_set(*names), len(upper), len(names)
+    node, soil = np.divmod(np.arange(2 * count * each), each)
+    point, none = np.arange(len(node)), np.empty(0, dtype=int)
+    kernel = SoilNetwork(
+        Nodes(MPI.COMM_SELF, 2 * count, none),
+        Points(node, soils[soil], np.ones(len(node))),
+        Ends(node, point, soil, soils.potential(), HeadTable(none, none, np.empty((0, 2, 2)))),
+        Links(point.reshape(2, -1), height.repeat(each), np.ones(count * each), count * (each - 1)),
+        none[:, None],
+        none,
+        np.empty((0, 0)),
+    ).kernel(0)
+    kernel.h[:] = np.append(upper, lower)
+    kernel.evaluate()
+    return kernel
 
 
 def flux(name, upper, lower, height):
-    upper, lower, height = (np.ravel(v) for v in np.broadcast_arrays(upper, lower, height))
-    wetter = np.flatnonzero(lower > upper)
-    potentials = (potential(name, h) for h in (upper, lower, (upper + height)[wetter]))
-    draining = (lower - upper < height)[wetter]
-    return two_point_flux(*LAWS[name][0](upper)[2:], *potentials, height, wetter, draining)
+    names = name.split(" over ")
+    parts = evaluated(names, upper, lower, height).flux.reshape(-1, len(names), 4).sum(axis=1).T
+    return SimpleNamespace(flow=parts[0], by_upper=parts[1] + parts[3], by_lower=parts[2])
 
 
 def test_van_genuchten_mualem():
@@ -57,7 +77,8 @@ def test_slopes_are_derivatives(name):
     above, below, curves = (law(HEADS * factor) for factor in (1 - 1e-4, 1 + 1e-4, 1))
     for value, slope in ((0, 1), (2, 3)):
         secant = (above[value] - below[value]) / (-2e-4 * HEADS)
-        np.testing.assert_allclose(curves[slope], secant, rtol=1e-4)
+        noise = 2 * np.spacing(np.abs(curves[value])) / (-2e-4 * HEADS)  # of the secant itself
+        assert (np.abs(curves[slope] - secant) <= 1e-4 * np.abs(secant) + noise).all()
 
 
 @pytest.mark.parametrize("name", LAWS)
@@ -75,7 +96,24 @@ def test_the_potential_is_the_integral_of_kr(name):
         return np.exp(law(np.array([-np.exp(log_suction)])).log_kr[0] + log_suction)
 
     exact = [quad(integrand, np.log(-h), 30, epsabs=0, limit=200)[0] for h in heads]
-    np.testing.assert_allclose(potential(name, heads).moist, exact, rtol=1e-3)
+    table = soil_set(name).potential()(np.zeros(4, dtype=int), heads)[0]
+    np.testing.assert_allclose(np.exp(table), exact, rtol=1e-3)
+    level = flux(name, heads[:-1], heads[1:], 0).flow
+    np.testing.assert_allclose(level, -np.diff(np.exp(table)), rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_the_kernel_has_the_same_laws(name):
+    heads = np.concatenate([-np.logspace(7, -30, 200), [0, 2]])
+    curves = evaluated([name], heads, heads, 1).at_points.reshape(-1, 4)[: len(heads)].T
+    np.testing.assert_allclose(curves, LAWS[name][0](heads), rtol=1e-11, atol=1e-15)
+
+
+def test_haverkamps_sand():
+    """As Vauclin, Khanji and Vachaud (1979) write it."""
+    curves = Haverkamp(0.3, 40000 ** (-1 / 2.9), 2.9, 2.99e6**-0.2, 5)(HEADS)
+    np.testing.assert_allclose(curves.water, 0.3 * 40000 / (40000 + (-HEADS) ** 2.9))
+    np.testing.assert_allclose(np.exp(curves.log_kr), 2.99e6 / (2.99e6 + (-HEADS) ** 5))
 
 
 def test_the_flux_is_exact_in_a_gardner_soil():
@@ -85,7 +123,7 @@ def test_the_flux_is_exact_in_a_gardner_soil():
     np.testing.assert_allclose(flux("gardner", upper, lower, 4).flow, exact.ravel(), rtol=5e-4)
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", [*LAWS, "sand over clay"])
 @pytest.mark.parametrize("height", [0, 0.5, 8])
 def test_the_flux_is_monotone_and_vanishes_at_rest(name, height):
     heads = np.concatenate([-np.logspace(2.5, -6, 90), [0, 0.3, 5]])
@@ -95,11 +133,10 @@ def test_the_flux_is_monotone_and_vanishes_at_rest(name, height):
     assert np.abs(flux(name, heads, heads + height, height).flow).max() < 1e-12
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", [*LAWS, "sand over clay"])
 def test_the_derivatives_of_the_flux(name):
     upper, lower = (h.ravel() for h in np.meshgrid([-3.3, -14, -61, 2], [-1.2, -13, -47, -400, 3]))
     exact, step = flux(name, upper, lower, 2.5), 1e-6
-    by_upper = exact.by_upper + exact.through_kr
-    for (one, other), slope in (((step, 0), by_upper), ((0, step), exact.by_lower)):
+    for (one, other), slope in (((step, 0), exact.by_upper), ((0, step), exact.by_lower)):
         more, less = (flux(name, upper + s * one, lower + s * other, 2.5).flow for s in (1, -1))
         np.testing.assert_allclose(slope, (more - less) / (2 * step), rtol=1e-4, atol=1e-8)

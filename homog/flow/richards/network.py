@@ -1,16 +1,19 @@
 """What Richards' equation needs of an element: nodes that hold water, and links between them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from homog.flow.richards.flux import Flux, Potential, fade, two_point_flux
 from homog.flow.state import State
+from homog.linalg.kernel import Kernel
 from homog.linalg.nodes import Nodes
 from homog.physics.head_tables import HeadTable
 from homog.physics.soil_set import SoilSet
-from homog.physics.soils import Curves
+
+_STAGES = """take_heads evaluate balance differentiate equilibrate assemble measure_change update
+    flood progress tally"""
 
 
 class Points(NamedTuple):
@@ -20,7 +23,7 @@ class Points(NamedTuple):
 
 
 class Ends(NamedTuple):
-    node: np.ndarray  # links end once for each node and conductivity curve, sorted by the curve
+    node: np.ndarray  # links end once for each node and conductivity curve
     point: np.ndarray  # which gives kr, unless the curve is tabulated
     curve: np.ndarray
     potential: HeadTable  # ln Phi of every curve
@@ -33,6 +36,7 @@ class Links(NamedTuple):
     ends: np.ndarray  # (2, n) the upper and the lower
     height: np.ndarray
     conductance: np.ndarray  # when saturated
+    pairs: int = 0  # at the end, of two links that join the same nodes through soils in series
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,30 +47,59 @@ class SoilNetwork:
     links: Links
     cells: np.ndarray  # (n, k) the nodes that share each cell's volume and sources evenly
     boundary: np.ndarray  # the node of each face of the problem's `boundary`
+    roots: np.ndarray  # (crops, n) the area of the surface whose transpiration each cell supplies
 
-    def flows(self, h: np.ndarray, curves: Curves) -> tuple[Flux, np.ndarray, np.ndarray]:
-        """The flows at the local heads, and ln kr and its slope at the ends."""
-        ends, ((top, bottom), height, conductance) = self.ends, self.links
-        heads = h.take(ends.node)
-        log_kr, slope = (values.take(ends.point) for values in curves[2:])
-        first = slice(np.searchsorted(ends.curve, len(ends.log_kr.entry)))
-        log_kr[first], slope[first] = ends.log_kr(ends.curve[first], heads[first])
-        potential = self._potential(ends.curve, heads)
-        upper, lower = potential.at(top), potential.at(bottom)
-        excess = heads.take(bottom) - heads.take(top)
-        wetter = np.flatnonzero(excess > 0)
-        rest = self._potential(ends.curve[top[wetter]], heads[top[wetter]] + height[wetter])
-        draining = excess[wetter] < height[wetter]
-        kr = log_kr.take(top), slope.take(top)
-        flux = two_point_flux(*kr, upper, lower, rest, height, wetter, draining)
-        fade(flux, np.flatnonzero(conductance < 0), upper, lower)
-        return Flux(*(values * conductance for values in flux)), log_kr, slope
+    @property
+    def linked(self) -> np.ndarray:
+        """The upper and the lower node of each link."""
+        return self.ends.node[self.links.ends]
 
-    def _potential(self, curve: np.ndarray, h: np.ndarray) -> Potential:
-        log_moist, log_slope = self.ends.potential(curve, h)
-        moist, beyond = np.exp(log_moist), h + self.ends.potential.entry.take(curve)
-        return Potential(
-            log_moist, moist, moist * log_slope, np.maximum(beyond, 0), 1.0 * (beyond >= 0)
+    def kernel(self, labels: int, **given: np.ndarray) -> Any:
+        """The functions and arrays of system.c, for a case with so many boundaries. Collective."""
+        nodes, points, ends, links = self.nodes, self.points, self.ends, self.links
+        potential, log_kr = ends.potential.packed(), ends.log_kr.packed()
+        entry, scale = ends.potential.entry[ends.curve], ends.potential.scale[ends.curve]
+        cusp = np.where(ends.curve < len(log_kr), 1, points.soils.cusp[ends.point]) * (entry == 0)
+        alpha, entry, cusp = (nodes.greatest_at(ends.node, v) for v in (1 / scale, entry, cusp))
+        crop, cell = np.nonzero(self.roots)
+        share = self.cells.shape[1]
+        return Kernel(
+            Path(__file__).with_name("system.c"),
+            _STAGES,
+            owned=nodes.size,
+            local=len(nodes.numbers),
+            points=len(points.node),
+            ends=len(ends.node),
+            links=len(links.height),
+            roots=share * len(cell),
+            crops=len(self.roots),
+            labels=labels,
+            places=2 * len(links.height) + nodes.size,
+            paired=len(links.height) - 2 * links.pairs,
+            curves=len(potential),
+            curve_length=potential.shape[1],
+            mixed=len(log_kr),
+            mixed_length=log_kr.shape[1],
+            point_node=points.node,
+            point_volume=points.volume,
+            point_soil=points.soils.rows,
+            end_node=ends.node,
+            end_point=ends.point,
+            end_curve=ends.curve,
+            potential=potential,
+            log_kr=log_kr,
+            link_ends=links.ends,
+            height=links.height,
+            conductance=links.conductance,
+            volume=nodes.sum_at(points.node, points.volume),
+            stiffness=nodes.sum_at(self.linked, np.abs([links.conductance] * 2)),
+            entry=entry,
+            cusp=cusp,
+            scale=nodes.with_ghosts(1 / np.where(alpha > 0, alpha, 1)),
+            root_node=self.cells[cell],
+            root_crop=np.repeat(crop, share),
+            root_area=np.repeat(self.roots[crop, cell] / share, share),
+            **given,
         )
 
 

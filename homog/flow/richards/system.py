@@ -1,29 +1,30 @@
 """One backward Euler step of Richards' equation, with a head on each node of a network:
 
-    volume (theta(h) - theta_old) / dt + outflow along its links  =  inflow
+    volume (theta(h) - theta_old) / dt + outflow along its links + uptake by roots  =  inflow
 
-Theta itself is differenced, so water is conserved. Newton's matrix is the exact derivative; the
-L-scheme's lags kr, and has L for theta'. Both are scaled to a unit diagonal.
+Theta itself is differenced, so water is conserved. The arithmetic is in system.c, since a column
+has too few nodes for NumPy: flux.c states the flow along a link, and update.c the new heads.
 """
 
+from dataclasses import replace
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
-from homog.core.parallel import extent, gather_rows
+from homog.core.parallel import gather_rows, total
 from homog.flow.richards.conditions import Conditions
 from homog.flow.richards.network import SoilElement
-from homog.flow.richards.update import HeadUpdate, OwnTerms
 from homog.flow.state import Flows, State
 from homog.flow.storage import local_l
-from homog.flow.system import IterationLimits, Progress
-from homog.linalg.nodes import Assembly
-from homog.linalg.solver import LinearSolver
+from homog.flow.system import ROUGHLY, IterationLimits, Progress
+from homog.linalg.entries import entry_solver
 from homog.physics.head_tables import table_heads
+from homog.physics.soil_set import LAW, NAMED_LAWS, distinct_rows
 
-_ROUND_OFF = 64 * np.finfo(float).eps
+_ROUND_OFF = 64 * float(np.finfo(float).eps)
 _LINEAR_ERROR = 1e-8  # of the soil's scale
-_SLACK = 1e-3
+_STALL = 5  # iterations that fail to halve the change, before it is damped
 
 
 class RichardsSystem:
@@ -33,144 +34,151 @@ class RichardsSystem:
     limits = IterationLimits(l_scheme=(3, 15), newton=60, growth=np.inf, l_scheme_alone=False)
 
     def __init__(self, element: SoilElement) -> None:
-        self._element, self._network = element, element.network
-        problem, network, nodes = element.problem, element.network, element.network.nodes
-        self._nodes, self._settings, self.size = nodes, problem.case.solver, nodes.size
-        self._conditions, self._update = Conditions(problem, network), HeadUpdate(network)
-        self._pairs = pairs = network.ends.node[network.links.ends]
-        self._weights = self._stored(1.0)
-        self._stiffness = nodes.sum_at(pairs, np.abs([network.links.conductance] * 2))
-        self._least = 1e-100 * self._stiffness + 1e-200
-        places = (np.append(ends, np.arange(self.size))[:, None] for ends in (pairs, pairs[::-1]))
-        self._assembly = Assembly(nodes, *places)
-        dimension = problem.case.domain.dimension
-        self._solver = LinearSolver(self._assembly.matrix, dimension, "changing")
-        self.solvers = [self._solver]
+        case, network = element.problem.case, element.network
+        self._element, self._points, self._nodes = element, network.points, network.nodes
+        self._settings, self.size = case.solver, network.nodes.size
+        self._comm, self._is_shared = network.nodes.comm, network.nodes.comm.size > 1
+        places = (
+            np.append(e, np.arange(self.size)) for e in (network.linked, network.linked[::-1])
+        )
+        rows, columns = places
+        self._solver = solver = entry_solver(self._nodes, rows, columns, case.domain.dimension)
+        self.solvers = [solver]
+        shared = {"entries": solver.entries, "load": solver.load, "solution": solver.solution}
+        self._kernel = network.kernel(len(case.boundaries), **shared)
+        self._conditions = Conditions(element.problem, network, self._kernel)
+        self._curves = self._kernel.at_points.reshape(-1, 4)
+        self._users = np.flatnonzero(self._points.soils.rows[:, LAW] >= len(NAMED_LAWS))
+        self._users_soils = self._points.soils[self._users]
+        if self._settings.L != "local":
+            bound = self._settings.L or self._steepest()
+            self._kernel.l_storage[:] = self._nodes.sum_at(
+                self._points.node, self._points.volume * bound
+            )
 
-    def _stored(self, by_point: np.ndarray | float) -> np.ndarray:
-        points = self._network.points
-        return self._nodes.sum_at(points.node, points.volume * by_point)
+    def _steepest(self) -> np.ndarray:
+        """The bound on theta' over all heads, at each point."""
+        rows, soil = distinct_rows(self._points.soils.rows)
+        soils = replace(self._points.soils, rows=rows)
+        heads = table_heads(soils.entry * (1 + 1e-9), soils.scale, 33)
+        return np.max([soils(h).capacity for h in (0 * heads[0], *heads)], axis=0)[soil]
+
+    def _add_up(self, *arrays: np.ndarray) -> None:
+        for local in arrays:
+            local[: self.size] = self._nodes.summed(local)
+
+    def _share(self, *arrays: np.ndarray) -> None:
+        for local in arrays:
+            local[:] = self._nodes.with_ghosts(local[: self.size])
+
+    def _sums(self, count: int) -> list[float]:
+        sums = self._kernel.sums[:count]
+        return (total(self._comm, sums) if self._is_shared else sums).tolist()
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
-        conditions, self._dt = self._conditions, dt
-        conditions.begin(time, dt)
-        heads, self._old_water = self._element.begin(old, conditions.ceiling)
-        start = np.where(conditions.dirichlet, conditions.heads, heads)
-        self._rounded = self._proposed = start
-        self._newton = False
-        links = self._network.links
-        draining = self._nodes.with_ghosts(conditions.draining).take(self._pairs)
-        self._falling = draining * [[-1], [1]] * links.conductance * links.height
-        self.residual(start)
-        self._old_capacity = self._stored(self._curves.capacity)
+        k = self._kernel
+        start, k.old_water[:] = self._element.begin(old, k.ceiling)
+        self._conditions.begin(time, dt, start)
+        k.rounded[:] = k.proposed[:] = start
+        k.numbers.dt, self._is_evaluated, self._newton = dt, False, False
+        if self._settings.L == "local":
+            self.residual(start)
+            self._old_capacity = k.capacity[: self.size].copy()
         return start
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        network, conditions, ends = self._network, self._conditions, self._network.links.ends
-        # SNES forms x - (x - h), which loses a head of 1e-40; but kr of a clay tells it from 0.
-        self._x, self._h = x.copy(), np.where(x == self._rounded, self._proposed, x)
-        self._local = self._nodes.with_ghosts(self._h)
-        self._curves = network.points.soils(self._local.take(network.points.node))
-        self._flux, log_kr, self._slopes = network.flows(self._local, self._curves)
-        self._water = self._stored(self._curves.water)
-        self._accumulation = (self._water - self._old_water) / self._dt
-        self._drained = self._falling * np.exp(log_kr.take(ends))
-        outflow = self._nodes.sum_at(self._pairs, self._flux.flow * [[1], [-1]] + self._drained)
-        self._lacking = self._accumulation + outflow - conditions.inflow
-        ponded = (self._h >= conditions.ceiling) & (self._lacking <= 0)
-        self._fixed = conditions.dirichlet | ponded
-        self._defects = np.where(self._fixed, 0, self._lacking)
-        return self._defects
-
-    @cached_property
-    def _steepest(self) -> np.ndarray:
-        """The bound on each node's capacity over all heads."""
-        soils = self._network.points.soils
-        heads = table_heads(soils.entry * (1 + 1e-9), soils.scale, 33)
-        return self._stored(np.max([soils(h).capacity for h in (0 * heads[0], *heads)], axis=0))
+        k = self._kernel
+        k.x[:] = x
+        k.take_heads()
+        if self._is_shared:
+            self._share(k.h)
+        if len(self._users):
+            self._curves[self._users] = np.transpose(
+                self._users_soils(k.h[k.point_node[self._users]])
+            )
+        k.evaluate()
+        if self._is_shared:
+            self._add_up(k.water, k.capacity, k.outflow, k.uptake_slope)
+        k.balance()
+        if not self._is_evaluated:
+            self._is_evaluated, self._first_residual = True, k.defects.copy()
+        return k.defects
 
     def linearise(self, x: np.ndarray, newton: bool) -> None:
-        if not newton or not self._newton:
-            self._update.restart()
-        self._newton, nodes, pairs, flux = newton, self._nodes, self._pairs, self._flux
-        links, slopes = self._network.links, self._slopes.take(self._network.links.ends)
-        storage = capacity = self._stored(self._curves.capacity)
-        if newton:
-            own, carried = np.stack([flux.by_upper, -flux.by_lower]), self._drained * slopes
-            carried[0] += flux.through_kr
-        else:
-            upper, lower = self._local.take(pairs)
-            drop = links.height + upper - lower
-            size = np.abs(upper) + nodes.with_ghosts(self._update.scale).take(pairs[0])
-            moving = np.abs(drop) > 1e-6 * (links.height + size)
-            own = np.stack([np.divide(flux.flow, drop, out=-flux.by_lower, where=moving)] * 2)
-            carried, given = np.zeros_like(own), self._settings.L
-            if given == "local":
-                storage = local_l(capacity, self._old_capacity)
-            else:
-                storage = self._steepest if given is None else given * self._weights
-        conduction, carriage = nodes.sum_at(pairs, np.abs(own)), nodes.sum_at(pairs, carried)
-        # The excess keeps the matrix regular where a sealed soil is full.
-        self._diagonal = nodes.sum_at(pairs, own) * (1 + 1e-13) + carriage + storage / self._dt
-        self._couplings = -np.stack([own[1], own[0] + newton * flux.through_kr])
-        self._terms = OwnTerms(
-            conduction + self._least,
-            storage / self._dt,
-            np.maximum(carriage, 0),
-            capacity / (np.abs(self._water) + 1e-300),
-            nodes.sum_at(pairs, np.abs(own) * slopes) / np.where(conduction > 0, conduction, 1),
-        )
+        k = self._kernel
+        if not self._is_evaluated:
+            self.residual(x)
+        if not (newton and self._newton):
+            k.last_change.fill(0)
+            self._count = self._next_flood = self._last_gain = 0
+            self._least, k.numbers.damping = np.inf, 1.0
+        if not newton and self._settings.L == "local":
+            k.l_storage[:] = local_l(k.capacity[: self.size], self._old_capacity)
+        k.numbers.newton = self._newton = newton
+        k.differentiate()
+        if self._is_shared:
+            self._add_up(k.conduction, k.diagonal, k.carriage, k.kr_rate)
+        k.equilibrate()
+        if self._is_shared:
+            self._share(k.rows, k.columns)
+            k.numbers.largest = gather_rows(self._comm, [k.numbers.largest]).max()
+        k.assemble()
+        self._solver.changed()
 
     def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
-        h, fixed, terms, pairs = self._h, self._fixed, self._terms, self._pairs
-        # In very dry soil the change is vast, and would swamp a Krylov method's norm.
-        size = np.where(fixed, 1, terms.smooth + 1e-6 * self._stiffness)
-        to_change, load = np.where(fixed, 1, size / terms.smooth), -residual / size
-        largest = extent(self._nodes.comm, np.abs(load) / self._update.scale)[1]
-        # Nodes at the cusp hold no more water, so a pocket of them may leave the matrix singular.
-        slack = min(_SLACK, largest) * (terms.carriage > terms.smooth)
-        own = np.where(fixed, 1, slack + self._least / terms.smooth)
-        rows, columns = ~fixed / size, to_change * terms.smooth / (terms.smooth + terms.carriage)
-        left, right = (self._nodes.with_ghosts(factors).take(pairs) for factors in (rows, columns))
-        diagonal = self._diagonal * columns * rows + own
-        self._assembly.fill(np.append(self._couplings * right[::-1] * left, diagonal))
-        accuracy = max(min(accuracy, _LINEAR_ERROR / (largest or 1)), 1e-13)
-        self._change = to_change * self._solver.solve(load, accuracy)
-
-        new = self._update(h, ~fixed * self._change, terms)
-        self._proposed = np.where(fixed, h, np.minimum(new, self._conditions.ceiling))
-        correction = self._x - self._proposed
-        self._rounded = self._x - correction
-        return correction
+        k, numbers = self._kernel, self._kernel.numbers
+        self._solver.solve(max(min(accuracy, _LINEAR_ERROR / (numbers.largest or 1)), 1e-13))
+        k.measure_change()
+        whole, swung = self._sums(2)
+        self._count += 1
+        if whole < self._least / 4:
+            self._least, self._last_gain = whole, self._count
+        if self._count >= self._last_gain + _STALL and swung > whole / 2:
+            numbers.damping = max(numbers.damping / 2, 1 / 16)
+        else:
+            numbers.damping = min(1.5 * numbers.damping, 1)
+        k.update()
+        if self._count >= self._next_flood and self._sums(1)[0]:
+            k.flood()
+            self._next_flood = 3 * self._count  # or floods could keep the iteration going
+        return k.correction
 
     def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
         """The update is taken before it is bent, so it counts a change of kr at a cusp too."""
-        h, scales, shown = self._h, self._update.scale, self._weights > 0
-        reach = np.abs(h) + scales
-        noise = self._terms.conduction * reach
-        entering = self._lacking * self._fixed + self._conditions.inflow
-        row = [
-            h.min(initial=np.inf, where=shown),
-            h.max(initial=-np.inf, where=shown),
-            scales.min(initial=np.inf),
-            self._weights @ np.minimum(np.abs(self._change), 1e3 * reach) ** 2,
-            self._weights.sum(),
-            np.abs(self._defects).sum(),
-            self._defects.sum(),
-            np.abs(self._accumulation).sum() + np.abs(entering).sum(),
-            np.abs(self._water).sum() / self._dt + noise @ self._fixed,
-            noise.sum(),
-        ]
-        rows = gather_rows(self._nodes.comm, row)
-        scale = max(rows[:, 1].max() - rows[:, 0].min(), rows[:, 2].min(), -0.1 * rows[:, 0].min())
-        squares, volume, local, net, turnover, outer, inner = rows[:, 3:].sum(axis=0)
+        self._kernel.progress()
+        row = self._kernel.sums.tolist()
+        if self._is_shared:
+            rows = gather_rows(self._comm, row)
+            row = [rows[:, 0].min(), rows[:, 1].max(), rows[:, 2].min(), *rows[:, 3:].sum(axis=0)]
+        lowest, highest, scale, squares, volume, local, net, turnover, outer, inner = row
         allowed = self._settings.tolerance * turnover + _ROUND_OFF * outer
         balanced = abs(net) <= allowed and local <= 1e3 * allowed + _ROUND_OFF * inner
-        return Progress(float(np.sqrt(squares / volume) / scale), bool(balanced))
+        size = max(highest - lowest, scale, -0.1 * lowest)
+        return Progress(sqrt(squares / (volume or 1)) / float(size), bool(balanced))
 
     def finish(self, x: np.ndarray) -> tuple[State, Flows]:
-        conditions, drained = self._conditions, self._nodes.sum_at(self._pairs, self._drained)
-        solution = (self._local, self._curves.water, self._flux.flow, conditions.supply, self._dt)
-        return self._element.finish(*solution), conditions.flows(
-            self._lacking * self._fixed, drained
-        )
+        k, supply = self._kernel, self._conditions.supply
+        state = self._element.finish(k.h, self._curves[:, 0], k.flux[::4], supply, k.numbers.dt)
+        return state, self._conditions.flows()
+
+    def rates(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the step just solved: what each node has stored per time, and its first residual."""
+        k = self._kernel
+        return (k.water[: self.size] - k.old_water) / k.numbers.dt, self._first_residual
+
+    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
+        """Here the change is one of each node's volume of water, and so is the result."""
+        k = self._kernel
+        gain = change / k.numbers.dt if residual is None else change / k.numbers.dt + residual
+        np.multiply(gain, k.rows[: self.size], out=k.load)
+        self._solver.solve(ROUGHLY)
+        return k.solution * k.to_water
+
+    @cached_property
+    def _per_volume(self) -> np.ndarray:
+        volume = self._kernel.volume
+        return np.divide(1, volume, out=np.zeros_like(volume), where=volume > 0)
+
+    def water_squares(self, change: np.ndarray) -> float:
+        """This rank's integral of the squared change of theta."""
+        return float((change * self._per_volume) @ change)

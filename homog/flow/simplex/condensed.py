@@ -12,7 +12,7 @@ from homog.flow.balance import CellBalance
 from homog.flow.simplex.facets import apply_dirichlet
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
-from homog.flow.system import IterationLimits, Progress
+from homog.flow.system import ROUGHLY, IterationLimits, Progress
 from homog.linalg.nodes import Assembly
 from homog.linalg.solver import LinearSolver
 
@@ -83,7 +83,7 @@ class CondensedSystem:
         resisting = balance.stiffness + self._terms_in[self._newton]
         return np.divide(1, resisting, out=np.zeros_like(resisting), where=balance.free)
 
-    def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
+    def _solve(self, residual: np.ndarray, accuracy: float) -> tuple[np.ndarray, np.ndarray]:
         compliance, in_cells = self._compliance(), residual[self._split :]
         shares = self._coupling * (compliance * in_cells)[:, None]
         load = residual[: self._split] + self._facets.sum(shares)
@@ -91,10 +91,18 @@ class CondensedSystem:
         traces = self._solvers[self._newton].solve(load, accuracy)
         traces[self._dirichlet] = 0
         driven = np.einsum("ni,ni->n", self._coupling, self._facets.to_cells(traces))
-        pressure = compliance * (in_cells + driven)
+        return traces, compliance * (in_cells + driven)
+
+    def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
+        traces, pressure = self._solve(residual, accuracy)
         if self._newton:
             pressure = -self._balance.safeguarded(self._pressure, self._terms_in[True], -pressure)
         return np.concatenate([traces, pressure])
+
+    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
+        load = np.zeros(self.size) if residual is None else residual.copy()
+        load[self._split :] += self._terms_in[self._newton] * change
+        return self._solve(load, ROUGHLY)[1]
 
     def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
         cells = slice(self._split, None)

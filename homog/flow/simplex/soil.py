@@ -14,6 +14,8 @@ from homog.flow.simplex.loads import leaf_means
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.simplex.soil_links import FacetLinks
 from homog.flow.state import State
+from homog.grid.cartesian import Window
+from homog.medium.roots import root_densities
 from homog.medium.sampling import evaluate
 
 
@@ -43,7 +45,7 @@ class SimplexSoil:
         self._links = links = FacetLinks(problem, first_point)
         boundary = facets[problem.boundary.cell, problem.boundary.facet]
         self.network = SoilNetwork(
-            problem.facets, points, links.ends, links.links, facets, boundary
+            problem.facets, points, links.ends, links.links, facets, boundary, _roots(problem)
         )
 
     def begin(self, old: SoilState, ceiling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,6 +62,19 @@ class SimplexSoil:
         down, up = (np.bincount(slots, flow, heads.size) for slots in self._links.slots)
         flux = (up - down).reshape(heads.shape) - self._shares / dt * (water - self._old.water)
         return soil_state(self.problem, heads, water, flux + supply[:, None] / heads.shape[1])
+
+
+def _roots(problem: MacroProblem) -> np.ndarray:
+    """Each leaf has the mean density of its cells."""
+    case, mesh = problem.case, problem.mesh
+    lo, hi, nowhere = mesh.leaf_lo, mesh.leaf_hi, (0,) * mesh.dimension
+    window = Window.around(lo, hi) if len(mesh) else Window(nowhere, nowhere)
+    with collective_errors(problem.comm):
+        densities = root_densities(case, window)
+    areas = np.zeros((len(densities), len(mesh)))
+    for area, density in zip(areas, densities, strict=True) if len(mesh) else ():
+        area[:] = case.domain.box_means(density, window, lo, hi)[mesh.leaf]
+    return areas * mesh.volumes * problem.active
 
 
 def soil_state(

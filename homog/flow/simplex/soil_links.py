@@ -38,7 +38,7 @@ class FacetLinks:
         drop = level[ends[0]] - level[ends[1]]
         drop[np.abs(drop) < 1e-9 * np.ptp(level.reshape(-1, self._corners), axis=1)[cell]] = 0
         self.slots = np.where(drop >= 0, ends, ends[::-1])
-        self.links = Links(np.zeros_like(ends), np.abs(drop), saturated[cell, pair])
+        self.links = Links(np.zeros(ends.shape, np.int64), np.abs(drop), saturated[cell, pair])
         self._find_ends(problem.facets.of_cells.ravel(), soils.curve[mesh.leaf], slot_point)
 
         # S_ij = N_i . K N_j / volume, with the facets' outward normals N times their areas.

@@ -11,7 +11,7 @@ import numpy as np
 
 from homog.flow.balance import CellBalance
 from homog.flow.state import Flows, State
-from homog.flow.system import IterationLimits, Progress
+from homog.flow.system import ROUGHLY, IterationLimits, Progress
 from homog.flow.two_point.problem import TwoPointProblem
 from homog.linalg.solver import LinearSolver, prefers_multigrid
 
@@ -93,6 +93,13 @@ class TwoPointSystem:
         change[self.fixed] = 0
         return change
 
+    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
+        if not self._is_linearised:  # a step on the coarse level leaves no matrix here
+            self.linearise(self._solution, newton=True)
+            self._is_linearised = True
+        load = self._terms * change * self.balance.free + (0 if residual is None else residual)
+        return self.solve(self._terms, load, ROUGHLY, self._newton)
+
     def _matrix(self) -> Any:
         """Without storage. The row and column of a node with no unknown have only a diagonal."""
         problem, network, nodes = self.problem, self.problem.network, self.problem.nodes
@@ -112,5 +119,6 @@ class TwoPointSystem:
         return self.balance.progress(x, correction, self.defects, exchange=self.exchange)
 
     def finish(self, x: np.ndarray) -> tuple[State, Flows]:
+        self._solution, self._is_linearised = x, not self._multigrid
         stored, flows = self.balance.finish(x, self._outflow, self._leaving)
         return self.problem.state(x, stored), flows
