@@ -62,6 +62,8 @@ class NonlinearSolver:
         sizes = (system.size, comm.allreduce(system.size))
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
+        self._views: dict[int, np.ndarray] = {}
+        self._no_correction, self._was_easy = np.zeros(system.size), False
         self._shell = PETSc.Mat().createPython((sizes, sizes), object(), comm=comm)
         self._shell.setUp()
         self._snes = snes = PETSc.SNES().create(comm)
@@ -80,7 +82,11 @@ class NonlinearSolver:
     def step(
         self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations
     ) -> tuple[State, Flows]:
-        return self.system.finish(self.solve(self.system.begin(old, guess(), time, dt), log))
+        start, before = self.system.begin(old, guess(), time, dt), len(log.newton)
+        near, self._was_easy = self._was_easy, False
+        solution = self.solve(start, log, near=near)
+        self._was_easy = 0 < len(log.newton) - before <= self.system.limits.easy
+        return self.system.finish(solution)
 
     def solve(
         self, start: np.ndarray, log: Iterations, rough: float = 0.0, near: bool = False
@@ -99,7 +105,7 @@ class NonlinearSolver:
         if rough:  # the L-scheme is slow, and a rough solve is checked by its caller
             tries[0] = (first, _ROUGH_L_ITERATIONS)
         for switch, self._l_limit in tries + [(0.0, 0)] * limits.l_scheme_alone:
-            self._x.array[:] = start
+            self._x.setArray(start)
             self._switch, self._newton = switch, switch == np.inf
             self._updates: list[float] = []
             self._expected = rough if near and rough else 1.0
@@ -109,7 +115,7 @@ class NonlinearSolver:
             if isinstance(self._failure, HomogError | KeyboardInterrupt):
                 raise self._failure
             if self._snes.reason > 0:
-                return self._x.array.copy()
+                return self._read(self._x).copy()
             if not self._newton:
                 break
             log.fallbacks += 1
@@ -131,26 +137,32 @@ class NonlinearSolver:
             return "the iteration diverged, or the storage law gave a value that is not finite"
         return f"SNES stopped with {name or self._snes.reason}"
 
+    def _read(self, vector: Any) -> np.ndarray:
+        """A view, kept: on a small problem, getting one costs as much as the residual does."""
+        if (view := self._views.get(handle := vector.handle)) is None:
+            view = self._views[handle] = vector.array_r
+        return view
+
     # An exception must not pass through PETSc, which would print its own stack on every rank.
 
     def _residual(self, _: Any, x: Any, f: Any) -> None:
-        f.array[:] = self.system.residual(x.array_r)
+        f.setArray(self.system.residual(self._read(x)))
 
     def _jacobian(self, _: Any, x: Any, *__: Any) -> None:
         try:
-            self.system.linearise(x.array_r, self._newton)
+            self.system.linearise(self._read(x), self._newton)
         except HomogError as error:
             self._failure = error
 
     def apply(self, _: Any, residual: Any, correction: Any) -> None:
         """The preconditioner that SNES applies: J^-1."""
-        self._correction = np.zeros(self.system.size)
+        self._correction = self._no_correction
         try:
             if self._failure is None:
-                self._correction = self.system.correction(residual.array_r, self._accuracy())
+                self._correction = self.system.correction(self._read(residual), self._accuracy())
         except (HomogError, LinearFailure) as error:
             self._failure = error
-        correction.array[:] = self._correction
+        correction.setArray(self._correction)
 
     def _accuracy(self) -> float:
         """Solve as exactly as quadratic convergence needs, and no more than the tolerance does."""
@@ -159,7 +171,7 @@ class NonlinearSolver:
         if not self._newton:
             return 1e-3
         enough = 1e-2 * self._settings.tolerance / self._expected
-        return float(np.clip(max(self._expected, enough), 1e-8, 1e-2))
+        return min(max(self._expected, enough, 1e-8), 1e-2)
 
     def _converged(self, snes: Any, iteration: int, _: Any) -> int:
         if iteration == 0:
@@ -170,7 +182,7 @@ class NonlinearSolver:
             self._failure = error
         if self._failure is not None:
             return _Reason.DIVERGED_LINEAR_SOLVE
-        progress = self.system.progress(snes.getSolution().array_r, self._correction)
+        progress = self.system.progress(self._read(self._x), self._correction)
         update = progress.update
         (self._log.newton if self._newton else self._log.l_scheme).append(update)
         self._updates.append(update)
@@ -193,6 +205,7 @@ class NonlinearSolver:
         return _Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else 0
 
     def close(self) -> None:
+        self._views.clear()
         for item in (self._snes, self._shell, self._x, self._f):
             item.destroy()
         for solver in self.system.solvers:

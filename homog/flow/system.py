@@ -29,6 +29,7 @@ class IterationLimits:
     newton: int = 50
     growth: float = 1e3  # of a Newton update over the smallest before it
     l_scheme_alone: bool = True  # whether it gets a last try, before the step is shortened
+    easy: int = 0  # Newton iterations of a step after which the next one starts with Newton
 
 
 class System(Protocol):

@@ -7,7 +7,6 @@ from typing import Any
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
@@ -35,8 +34,13 @@ def resource_use(comm: MPI.Comm, watch: Stopwatch, earlier: dict[str, Any]) -> d
             "homog": __version__,
             "python": platform.python_version(),
             "numpy": np.__version__,
-            "dolfinx": dolfinx.__version__,
+            "dolfinx": _dolfinx_version(),
             "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
             "mpi": " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split()),
         },
     }
+
+
+def _dolfinx_version() -> str:
+    """Loading DOLFINx only to ask would add a sixth of a second to a run that does not need it."""
+    return getattr(sys.modules.get("dolfinx"), "__version__", "not used")
