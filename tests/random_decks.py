@@ -1,5 +1,7 @@
 """Seeded decks with faults, pinch-outs, multipliers and edits, for comparing with OPM Flow."""
 
+import re
+
 import numpy as np
 from opm_flow import water_deck
 
@@ -30,6 +32,9 @@ class RandomDeck:
     def __init__(self, seed, recent=False):
         self.random, self.recent = np.random.default_rng(seed), recent
         self.shape = tuple(self.random.integers([4, 4, 5], [9, 9, 10]).tolist())
+        self.bridging = self.pick("TOPBOT TOP", "TOPBOT ALL", *["ALL ALL"] * recent)
+        # In series, Flow 2026.04 gives 0 or stops at a cell of no thickness.
+        self.thinnest = 0.2 if self.bridging == "ALL ALL" else 0
 
     def text(self):
         system = self.pick("METRIC", "METRIC", "FIELD", "LAB")
@@ -44,7 +49,33 @@ class RandomDeck:
         grid += f"GRIDUNIT\n {unit} /\n" * bool(unit)
         runspec = f"{system}\nGRIDOPTS\n YES 0 /\nFAULTDIM\n 100 /"
         runspec += "\nNONNC" * (self.recent and self.maybe(0.1))
-        return water_deck(self.shape, grid + "EDIT\n" + self.edits(), runspec)
+        self.written = water_deck(self.shape, grid + "EDIT\n" + self.edits(), runspec)
+        return self.written
+
+    def explanation(self, model, pair, ours, theirs):
+        """Why Flow's connection differs from ours, or None if no known cause fits."""
+        (i, j, k), lower = pair
+        bridged = (i, j) == lower[:2] and lower[2] > k + 1
+        if not self.recent:
+            between = model.geometry.thicknesses()[i, j, k + 1 : lower[2]]
+            if not bridged or theirs != 0:
+                return None
+            if "PINCH" not in self.written and (between == 0).all():
+                return "without PINCH, Flow bridges a flat cell only if round-off gives it a volume"
+            if 0 < between.max() <= 1e-3:
+                return "Flow passes over the thickness in PINCH"
+            if k == 0 and between.min() <= 1e-3 < between.max():
+                return "above a cell that MINPV removed, Flow's search stops short of layer 1"
+            return None
+        names = [" ".join(str(n + 1) for n in (*a, *b)) for a, b in (pair, pair[::-1])]
+        given = [float(x) for x in re.findall(rf" (?:{'|'.join(names)}) (\S+) /", self.written)]
+        if len(given) == 2 and np.isclose(theirs, np.prod(given), rtol=1e-6):
+            return "Flow's output is NNC times EDITNNC, without MULTREGT or NONNC"
+        if bridged and self.bridging == "ALL ALL":
+            for factor in re.findall(r"TRANZ (\S+)|(\S+) XY? \w+ [MFO] /", self.written):
+                if np.isclose(theirs, ours * float("".join(factor)), rtol=1e-6):
+                    return "in series across a pinch-out, Flow adds TRANZ or MULTREGT of X and Y"
+        return None
 
     def maybe(self, chance=0.5):
         return bool(self.random.random() < chance)
@@ -54,6 +85,10 @@ class RandomDeck:
 
     def factor(self):
         return f"{self.random.lognormal(-0.5):.4f}"
+
+    def allows(self, face):
+        """The two versions of Flow differ on the MULTZ- of cells that PINCH bridges."""
+        return not (self.recent and face == "Z-" and self.bridging == "TOPBOT ALL")
 
     def box(self):
         bounds = np.sort(self.random.integers(1, np.array(self.shape)[:, None] + 1, (3, 2)))
@@ -72,7 +107,9 @@ class RandomDeck:
         thickness[..., nz // 2] = (i - nx / 2) * self.pick(1, -1)
         thickness[..., [0, -1]] += 4
         surface = 2000 + random.normal(0, 2) * i + random.normal(0, 1.5, i.shape)
-        levels = at_corners(np.dstack([surface, thickness.clip(min=0)]).cumsum(axis=2)).copy()
+        levels = at_corners(
+            np.dstack([surface, thickness.clip(min=self.thinnest)]).cumsum(axis=2)
+        ).copy()
         for _ in range(random.integers(1, 5)):  # a throw that changes along the fault, even in sign
             side = np.tensordot(random.normal(size=2), np.indices((nx, ny)), 1)
             throw = random.normal(0, 5) + random.normal(0, 2) * (i - j)
@@ -88,7 +125,7 @@ class RandomDeck:
         dx = np.broadcast_to(random.uniform(30, 70, (nx, 1, 1)).round(), self.shape)
         dy = np.broadcast_to(random.uniform(30, 70, (ny, 1)).round(), self.shape)
         tops = 2000 + 2.5 * np.arange(nx)[:, None] + random.integers(0, 4, (nx, ny))
-        dz = random.normal(3, 2, self.shape).clip(min=0).round(2)
+        dz = random.normal(3, 2, self.shape).clip(min=self.thinnest).round(2)
         return array("DX", dx) + array("DY", dy) + array("DZ", dz) + array("TOPS", tops)
 
     def rock(self):
@@ -121,12 +158,13 @@ class RandomDeck:
         random, text = self.random, ""
         for name in ("MULTX", "MULTY", "MULTZ", "MULTX-", "MULTY-", "MULTZ-"):
             values = random.lognormal(0, 1, self.shape) * (random.random(self.shape) > 0.05)
-            text += array(name, values) * self.maybe()
+            text += array(name, values) * (self.maybe() and self.allows(name[4:]))
         faces = []
         for fault in ("A", "A", "B", "C"):
             axis, bounds = random.integers(3), self.box().split()
             bounds[2 * axis + 1] = bounds[2 * axis]
-            face = self.pick("XYZ", "IJK")[axis] + self.pick("", "-")
+            sign = self.pick("", "-") * self.allows("XYZ"[axis] + "-")
+            face = self.pick("XYZ", "IJK")[axis] + sign
             faces.append(f"'{fault}' {' '.join(bounds)} {face}")
         text += records("FAULTS", faces)
         text += records("MULTFLT", [f"'{fault}' {self.factor()}" for fault in "ABCA"])
@@ -142,13 +180,12 @@ class RandomDeck:
 
     def pinch(self):
         least = f"MINPV\n {self.pick(20, 100, 300) * self.volume:.4g} /\n" * self.maybe(0.6)
-        options = f"1* GAP 1* TOPBOT {self.pick('TOP', 'ALL')}"
+        options = "1* GAP 1*"
         if self.recent:
             options = (
                 f"{self.pick(0.0013, 0.77)} {self.pick('GAP', 'NOGAP')} {self.pick('1*', 1.03)}"
             )
-            options += f" {self.pick('TOPBOT TOP', 'TOPBOT ALL', 'ALL ALL')}"
-        return least + f"PINCH\n {options} /\n" * (self.recent or self.maybe(0.8))
+        return least + f"PINCH\n {options} {self.bridging} /\n" * (self.recent or self.maybe(0.8))
 
     def listed(self):
         cells = self.random.permutation(np.argwhere(np.ones(self.shape)) + 1)[:12]

@@ -170,7 +170,7 @@ def _model(
         "seconds": seconds,
     }
     arrays = arrays | {f"widths_{axis}": w for axis, w in zip("xyz", widths, strict=False)}
-    return upscaled.Upscaled(arrays, facts, field.down)
+    return upscaled.Upscaled(arrays, facts, field.presumed_down)
 
 
 def _report(arguments: argparse.Namespace, model: upscaled.Upscaled) -> None:

@@ -20,7 +20,7 @@ class StoredField:
 
     `shape` is the grid's, and `components` is (), (d,) or (d, d). `files` are all that were
     read. `notes` say how the file was understood. `down` is the direction of gravity, if the
-    format tells it.
+    format tells it; `presumed_down` also follows a format's custom.
     """
 
     def __init__(self, request: Request, source: Source, dimension: int | None) -> None:
@@ -34,6 +34,8 @@ class StoredField:
         axis, sign = source.down or (2, int(source.z_is_depth))
         direction = self._arrangement.direction(axis) if sign else None
         self.down = direction and tuple(sign * step for step in direction)
+        up = self._arrangement.direction(2) if source.z_is_usually_up and not sign else None
+        self.presumed_down = self.down or (up and tuple(-step for step in up))
         self.notes = (*source.notes, *self._arrangement.notes)
         if self.down:
             axis = int(np.flatnonzero(self.down)[0])

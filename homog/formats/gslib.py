@@ -60,6 +60,7 @@ def read_gslib(request: Request) -> Source:
     source = read_cells(table, [_PETREL_SUFFIX.sub("", name) for name in names])
     if title.lstrip().upper().startswith("PETREL") and source.turns and source.dimension == 3:
         source.down = source.down or (2, 1)  # Petrel counts layers from the top
+    source.z_is_usually_up = source.dimension == 3
     source.format, source.nodata = "GSLIB/SGeMS", (SGEMS_NODATA,)
     sizes = [size for size in extra[6:9] if size and size > 0]
     if len(sizes) == 3 and source.widths is None:

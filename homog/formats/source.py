@@ -49,6 +49,7 @@ class Source:
     includes: tuple[Path, ...] = ()
     z_is_depth: bool = False
     down: tuple[int, int] | None = None  # otherwise: the vertical axis, and 1 for depth or -1
+    z_is_usually_up: bool = False  # by the format's custom, which a case is free to overrule
     turns: bool = False  # the file fixes its axes, so moving them turns the tensors too
 
     @property

@@ -40,6 +40,19 @@ def corner_points(x, y, z, turn=0.0, edit=lambda coord, zcorn: None):
         (BASE + "FAULTS\n'F' 1 1 1 1 1 2 X /\n/\nRPTGRID\nPERMX PORO /\nEND\njunk", [1, 2, 3, 4]),
         (BASE + SIZES + "PORO\n.1 .01 .1 .1 /\nMINPV\n5 /\n", [1, 0, 3, 4]),
         (GRID + "ACTNUM\n1 1 0 0 /\nEQUALS\nPERMX 5 4* 1 1 /\n/\n", [5, 5, 0, 0]),
+        (BASE + "PORO\n.1 0 .1 .1 /\nMULTPV\n2*1 0 1 /\n", [1, 0, 0, 4]),
+        (BASE + "EDIT\nEQUALS\nPORV 0 1 1 /\n/\n", [0, 2, 0, 4]),
+        (BASE + "PERMR\n4*7 /\nMULTIPLY\nPERMR 2 1 1 /\n/\n", [14, 7, 14, 7]),
+        (BASE + "MULTNUM\n1 2 2 1 /\nMULTIREG\nPERMX 10 2 M /\n/\n", [1, 20, 30, 4]),
+        (BASE + "COPYBOX\nPERMX 1 1 1 1 1 2 2 2 1 1 1 2 /\n/\n", [1, 1, 3, 3]),
+        (BASE + "PORO\n1 1 2 2 /\nOPERATE\nPERMX 6* SLOG PORO 1 1 /\n/\n", [100, 100, 1e3, 1e3]),
+        (BASE + "MULTZ\n4*0.5 /\nEDIT\nMULTZ\n4*2 /\n", [1, 2, 3, 4]),
+        (GRID + "BOX\n4* 1 1 /\nPERMX\n1 2 /\nENDBOX\nADD\nPERMX 1 /\n/\n", [2, 3, 2, 3]),
+        (GRID + "PERMX\n1 2 2* /\n", [1, 2, 1, 2]),
+        ("GRID ====== of 2020\n" + BASE + "PINCHOUT\nGRIDUNITS\nFEET /\n", [1, 2, 3, 4]),
+        (GRID + "PERMX  2 plugs, in mD/cP\n1 2 3 4 /\nPINCH  as usual\n/\n", [1, 2, 3, 4]),
+        (BASE + "MULTIPLY  kx/ky by two\nPERMX 2 /\n/\nEDIT  PERMX stays\n", [2, 4, 6, 8]),
+        (GRID + "NOECHO PERMX 1 2\n3 4 /\nADD PERMX 1\n/\n/\nADD PERMX 1 /\n/\n", [3, 4, 5, 6]),
     ],
 )
 def test_keywords_are_applied(write, text, expected):
@@ -52,6 +65,43 @@ def test_net_to_gross_scales_horizontal_flow_and_pore_volume(write):
     assert open_field(path, quantity="porosity").read().T.ravel() == pytest.approx(
         [0.1] * 3 + [0.3]
     )
+
+
+def test_cells_without_net_thickness_are_inactive(write):
+    for text in ("NTG\n1 .25 0 0 /\n", "DZNET\n1 .25 0 0 /\n"):
+        k = read_field(write(BASE + SIZES + text)).T.reshape(3, -1)
+        assert k.tolist() == [[1, 0.5, 0, 0], [1, 0.5, 0, 0], [1, 2, 0, 0]]
+
+
+def test_multipliers_of_grid_and_edit_multiply(write):
+    path = write(
+        BASE + "PORO\n4*.2 /\nMULTPV\n4*2 /\nMULTZ\n4*0 /\nEDIT\nMULTPV\n4*1.5 /\nMULTZ\n4*1 /"
+    )
+    assert listed(path, variable="PORO") == pytest.approx([0.6] * 4)
+    with pytest.raises(InputError, match=r"MULTZ changes the flow.*grid\.file"):
+        read_field(path)
+
+
+@pytest.mark.parametrize(
+    ("system", "unit", "least"),
+    [("FIELD", "METRES", 100), ("METRIC", "FEET", 0.4), ("LAB", "CM", 15)],
+)
+def test_the_least_pore_volume_is_in_the_units_of_the_deck(write, system, unit, least):
+    rest = f"PORO\n.1 .2 .1 .2 /\nMINPV\n{least} /\nGRIDUNIT\n{unit} /\n"
+    assert listed(write(f"RUNSPEC\n{system}\nGRID\n{BASE}{SIZES}{rest}")) == [0, 2, 0, 4]
+
+
+def test_layers_that_count_upwards_turn_gravity(write):
+    field = open_field(write(corner_points([0, 1], [0, 1], [1004, 1001, 1000])))
+    assert (field.down, field.widths[2].tolist()) == ((0, 0, -1), [3, 1])
+
+
+def test_an_alias_may_hold_a_hyphen_or_precede_one(write):
+    write("PERMX\n1 2 3 4 /\n", "rock/k--x.inc")
+    write("ADD\nPERMX 1 /\n/\n", "rock-2/edit.inc")
+    paths = "PATHS\n'ROCK-DIR' 'rock' /\n'R' 'rock' /\n/\n"
+    includes = "INCLUDE\n'$ROCK-DIR/k--x.inc' / -- kx\nINCLUDE  the edits\n'$R-2/edit.inc' /\n"
+    assert listed(write(paths + GRID + includes)) == [2, 3, 4, 5]
 
 
 def test_off_diagonal_keywords_give_a_full_tensor(write):

@@ -75,6 +75,33 @@ def test_grdecl_is_in_millidarcy(homog):
     assert open_field("o.grdecl").read().ravel() == pytest.approx([2000] * 3, rel=1e-6)
 
 
+LAYERS = {
+    "a.data": "DIMENS\n2 1 2 /\nDXV\n2*1 /\nDYV\n1 /\nDZV\n1 3 /\nPERMX\n2*1 2*100 /\n",
+    "a.gslib": "layers\n1 2 1 2\nk\n100\n100\n1\n1\n",
+}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "a.data --block 2 1 1",
+        "a.data --block 2 1 1 --flip z",
+        "a.data --block 2 1 --flip z",
+        "a.data --block 1 1 2 --transpose zyx",
+        "a.gslib --block 2 1 1 --cell-size 1 1 3,1",
+        "a.gslib --block 2 1 1 --cell-size 1 1 1,3 --flip z",
+        "a.gslib --block 2 1 --cell-size 1 3,1",
+    ],
+)
+def test_grdecl_starts_at_the_top(homog, tmp_path, words):
+    for name, text in LAYERS.items():
+        (tmp_path / name).write_text(text)
+    homog(f"{words} -o o.grdecl")
+    written = open_field("o.grdecl")
+    assert written.read()[0, 0, :, 0] == pytest.approx([1, 100])
+    assert written.widths[2].tolist() == [1, 3]
+
+
 def test_grdecl_warns_only_of_terms_that_matter(homog):
     i, j = np.indices((8, 8))
     np.save("tilted.npy", np.where((i + j) % 8 < 4, 100, 1))

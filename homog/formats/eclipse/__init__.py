@@ -48,7 +48,7 @@ def read_eclipse(request: Request) -> Source:
         notes=notes + remarks(deck, kw.APPLIED_TO_FIELDS),
         variables=tuple(deck.last),
         includes=files,
-        z_is_depth=top_first,
+        down=(2, 1 if top_first else -1),
         turns=True,
     )
 

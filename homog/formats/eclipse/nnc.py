@@ -48,9 +48,9 @@ class ListedConnections:
             self._read(deck, name, active.ravel()) for name in ("NNC", "EDITNNC", "EDITNNCR")
         )
         self._added = added = merged(added)
-        no_neighbours = np.zeros(len(added.first), dtype=bool)
-        added.transmissibility[:] *= regions.factors(added.first, added.second, no_neighbours)
-        added.transmissibility[:] *= self._unit
+        for given in (added, self._set):
+            factors = regions.factors(given.first, given.second, np.zeros(len(given.first), bool))
+            given.transmissibility[:] *= factors * self._unit
         used, at = _find(self._scaled, added)
         np.multiply.at(added.transmissibility, at, self._scaled.transmissibility[used])
         self._scaled = self._scaled[~used]
@@ -64,7 +64,7 @@ class ListedConnections:
         if not used.all():
             network = joined(network.size, network, self._added[~used])
         used, at = _find(self._set, network)
-        network.transmissibility[at] = self._set.transmissibility[used] * self._unit
+        network.transmissibility[at] = self._set.transmissibility[used]
         least = np.inf if self._none else _NEGLIGIBLE * self._unit
         kept = are_neighbours(network, self._shape) | (network.transmissibility >= least)
         return network[kept & (network.transmissibility > 0)]

@@ -65,8 +65,6 @@ def steps_down(
         joined = clear & (over_removed | (void <= pinch.thickness + _TOUCHING))
     else:
         joined = clear & (meet | (gaps.min(axis=1) < pinch.max_gap))
-    if pinch and not pinch.any_removed:
-        joined &= adjacent | (gaps.max(axis=1) <= pinch.thickness + _TOUCHING)
     steps = np.zeros(shape, dtype=np.int32)
     steps.flat[upper[joined]] = (lower - upper)[joined]
     remarks = {

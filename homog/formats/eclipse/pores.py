@@ -13,7 +13,7 @@ class Pores:
     fraction: np.ndarray  # the pore volume over the bulk volume; NaN where the deck does not tell
     net_to_gross: np.ndarray
     active: np.ndarray
-    removed: np.ndarray  # the cells that only MINPV makes inactive
+    removed: np.ndarray  # the cells with a porosity that are below MINPV
 
 
 def listed_active(deck: Deck) -> np.ndarray:
@@ -33,11 +33,11 @@ def read_pores(
         fraction = np.where(factor == 0, 0.0, porosity * factor)
         if "PORV" in deck:
             edited = replay(deck.edits_of("PORV"), np.where(fraction == 0, 0.0, fraction * bulk))
-            fraction = np.where(edited == 0, 0.0, edited / bulk)
-        fraction = np.where((bulk == 0) | (in_edit == 0), 0.0, fraction * in_edit)
+            fraction = np.where(bulk == 0, fraction, np.where(edited == 0, 0.0, edited / bulk))
+        fraction = np.where(in_edit == 0, 0.0, fraction * in_edit)
         active = listed_active(deck) & (fraction != 0)
-        removed = _too_small(deck, fraction * bulk, active)
-    return Pores(fraction, net, active & ~removed, removed)
+        removed = _too_small(deck, np.where(bulk == 0, 0.0, fraction * bulk), active)
+    return Pores(fraction, net, active & ~removed & (bulk != 0), removed)
 
 
 def _net_to_gross(deck: Deck, thicknesses: np.ndarray | None) -> np.ndarray:

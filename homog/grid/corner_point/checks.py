@@ -1,5 +1,7 @@
 """What makes a corner-point grid unusable, and the small flaws that simulators mend."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from homog.grid.corner_point.geometry import Geometry
@@ -9,12 +11,9 @@ from homog.grid.corner_point.pillars import along_pillars, at_corners, cross_2d
 def in_order(geometry: Geometry) -> Geometry:
     """With each corner moved down to the one above it, where they are out of order."""
     depths = geometry.depths.copy()
-    for k in range(geometry.shape[2]):
-        if k:
-            np.maximum(
-                depths[:, :, k, ..., 0], depths[:, :, k - 1, ..., 1], depths[:, :, k, ..., 0]
-            )
-        np.maximum(depths[:, :, k, ..., 1], depths[:, :, k, ..., 0], depths[:, :, k, ..., 1])
+    faces = [depths[:, :, k, ..., face] for k in range(geometry.shape[2]) for face in range(2)]
+    for above, below in pairwise(faces):
+        np.maximum(below, above, out=below)
     return Geometry(geometry.pillars, depths)
 
 
