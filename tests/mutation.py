@@ -22,6 +22,7 @@ import numpy as np
 
 from homog import InputError, load_case
 from homog.formats import ReadOptions, open_field, read_series
+from homog.formats.eclipse.model import read_model
 from homog.formats.tables import plain
 
 CPU_SECONDS, MEMORY_BYTES = 5, 2**30  # for one file, and beyond what the imports took
@@ -45,6 +46,12 @@ DECK = (
     f"TOPS\n2*100 /\nINCLUDE\n'rock.inc' /\n{ROCK}BOX\n1 1 1 1 1 2 /\n"
     "MULTIPLY\nPERMZ 0.1 /\n/\nENDBOX\n"
     "EQUALS -- a remark\nACTNUM 0 2 2 1 1 1 1 /\n/\nMINPV\n0.1 /\nEDIT\nMULTPV\n4*2 /\nPROPS\n"
+)
+FAULTED = (
+    f"GRIDUNIT\nMETRES /\nSPECGRID\n2 1 2 1 F /\nCOORD\n{PILLARS}/\nZCORN\n"
+    + "".join(f"{z} {z} {z + 0.5} {z + 0.75}\n" * 2 for z in (1, 2, 2.25, 4))
+    + f"/\n{ROCK}MULTZ\n4*0.5 /\nPINCH\n0.5 GAP /\nFAULTS\n'F' 1 1 1 1 1 2 X /\n/\n"
+    "MULTFLT\n'F' 0.1 /\n/\nNNC\n1 1 1 2 1 2 0.5 /\n/\n"
 )
 CASE = """[grid]
 shape = [3, 2]
@@ -79,6 +86,15 @@ def scanned(path):
         return field()(path)
     finally:
         plain._COMPILED_FROM_BYTES = usual
+
+
+def reservoir(path):
+    """As a case's `[grid] file`."""
+    model = read_model(path)
+    network = model.network()
+    return np.append(
+        network.transmissibility, model.rock.porosity if model.rock.porosity is not None else []
+    )
 
 
 def series(path):
@@ -133,6 +149,8 @@ SAMPLES = {
     ),
     "deck.data": (DECK, field()),
     "corners.grdecl": (CORNERS, field()),
+    "model.data": (DECK, reservoir),
+    "faulted.grdecl": (FAULTED, reservoir),
     "series.csv": ("Gauge 7\ntime,rain\nd,mm\n0,1.5\n1,0\n2.5,3\n", series),
     "dated.csv": (
         "Datum;Zeit;Regen [mm]\n30.01.2020;06:00;1,5\n31.01.2020;06:00;0\nSumme;;1,5\n",

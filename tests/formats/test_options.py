@@ -91,7 +91,7 @@ def test_missing_and_foreign_files(tmp_path, write):
         (tmp_path, "a folder"),
         (write(gzip.compress(b"1 2\n" * 999)[:-9], "a.gz"), "cut short"),
         (write("<!DOCTYPE html>", "spe_perm.dat"), "web page"),
-        (write(b"\0\0\0\x10FILEHEAD", "A.EGRID"), "export the grid as GRDECL"),
+        (write(b"\0\0\0\x10FILEHEAD", "A.EGRID"), "cut short"),
     ]:
         with pytest.raises(InputError, match=message):
             read_field(path)
