@@ -3,6 +3,8 @@
 import re
 from importlib import import_module
 
+import numpy as np
+
 from homog.core.errors import InputError
 from homog.formats.source import Request, Source
 from homog.formats.text import made_plain, read_head, unicode_encoding
@@ -79,7 +81,11 @@ def read_source(request: Request) -> Source:
             raise request.error(f"`{option}` does not apply to a file in {format} format")
     reader = getattr(import_module(f"homog.formats.{module}"), f"read_{format}")
     if format in _OWN_PARSERS:
-        return reader(request)
+        try:
+            with np.errstate(over="raise"):
+                return reader(request)
+        except FloatingPointError:
+            raise request.error("the file's numbers are so large that they overflow") from None
     try:
         return reader(request)
     except (InputError, MemoryError):

@@ -1,5 +1,6 @@
 """MetaImage volumes: an .mhd header beside raw voxels, or both in one .mha file."""
 
+import os
 import re
 import zlib
 from math import prod
@@ -118,7 +119,8 @@ def _voxels(
     request: Request, path: Path, start: int, dtype: np.dtype, shape: list[int], compressed: bool
 ) -> np.ndarray:
     needed = prod(shape) * dtype.itemsize
-    read_head(path, 1)  # for its message if the file is missing
+    if not os.path.isfile(path):  # noqa: PTH113 (Path raises for a name that is too long)
+        raise request.error(f"its ElementDataFile, {quoted(path.name)}, is not beside it")
     data = None
     if compressed or is_gzipped(path):
         check_size(shape, path)

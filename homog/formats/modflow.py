@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from homog.core.errors import InputError
 from homog.formats.limits import check_size, spell
 from homog.formats.numbers import NUMBER, parse_runs, quoted, to_float
 from homog.formats.source import Request, Source
@@ -92,7 +93,10 @@ def _control(request: Request, record: str, line: int, body: str) -> _Array:
         )
     if kind == "OPEN/CLOSE" and words:
         array.file = request.path.parent / words.pop(0).strip("'\"").replace("\\", "/")
-        array.text = read_text(array.file)
+        try:
+            array.text = read_text(array.file)
+        except InputError as error:
+            raise request.error(str(error), line) from None
     constant = kind in ("CONSTANT", "0")
     if (constant or array.file) and (stray := re.search(r"(?m)^[ \t]*[^\s#!].*", body)):
         line += body.count("\n", 0, stray.start())
