@@ -174,7 +174,7 @@ def _is_index(table: SeriesTable, column: int) -> bool:
     if table.names(column) and not _is_named(table, column, "index"):
         return False
     entries = table.column(column)[:50]
-    first = int(entries[0]) if entries[0].isdecimal() else 0
+    first = int(entries[0]) if entries[0].isdecimal() and len(entries[0]) < 19 else 0
     return bool(table.headers) and entries == [str(first + n) for n in range(len(entries))]
 
 

@@ -110,7 +110,7 @@ def read_clock(text: str) -> Clock | None:
 
 def read_month(word: str) -> int | None:
     word = word.lower().rstrip(".")
-    if word.isdecimal():
+    if word.isdecimal() and len(word) < 19:
         return int(word)
     months = (n for n, name in enumerate(_MONTHS, 1) if len(word) > 2 and name.startswith(word))
     return next(months, None)
