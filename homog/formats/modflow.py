@@ -76,6 +76,8 @@ def read_modflow(request: Request) -> Source:
     source.z_is_depth = len(shape) == 3
     factors = dict.fromkeys(f"{array.factor:g}" for array in arrays if array.text is not None)
     source.notes.append(f"applied the control record's factor, {', '.join(factors) or 1}")
+    if request.shape is None:
+        source.notes.append("each line is taken for a row; give `shape` if rows are wrapped")
     if "y" not in request.options.flip:
         source.notes.append(
             "MODFLOW's first row is the northern one: `flip` y to put it at the top"

@@ -8,6 +8,7 @@ from homog.formats.limits import spell
 from homog.formats.source import Request, Source
 from homog.formats.tables.cells import axis_name, has_coordinates, read_cells
 from homog.formats.tables.rows import Table, read_rows
+from homog.formats.tables.sheets import is_workbook
 from homog.formats.tables.spe10 import recognise_spe10
 from homog.formats.tables.titles import check_titles, drop_labels, drop_named_labels
 from homog.formats.variables import (
@@ -32,7 +33,8 @@ def read_table(request: Request) -> Source:
     source = read_cells(table, names) if names else _read_unnamed(table)
     check_titles(request, table.above, source)
     source.notes += notes
-    source.notes.insert(0, f"entries are {table.dialect}")
+    entries = "the cells of a sheet" if is_workbook(request) else table.dialect
+    source.notes.insert(0, f"entries are {entries}")
     if table.titles:
         source.notes.insert(1, f"the numbers start on line {table.start + 1}")
     return source
