@@ -1,7 +1,7 @@
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 
-.PHONY: help env dev demo paper test test-portable test-image test-install lint image clean
+.PHONY: help env dev demo paper test test-portable test-image test-install test-oldest lint image clean
 
 help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
@@ -28,6 +28,9 @@ test-image: ## run the suite in the image
 
 test-install: dev ## install a wheel and a git URL of HEAD afresh, and run an example from each
 	"$(BIN)/pytest" tests/install/check_distributions.py
+
+test-oldest: ## test the file readers with the lowest versions that pyproject.toml allows
+	.ci/oldest
 
 lint: dev ## run ruff and mypy
 	status=0; for check in "ruff check" "ruff format --check" mypy; do \
