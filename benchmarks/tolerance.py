@@ -48,6 +48,7 @@ def measure(keys):
         "ratio": summary.get("estimated_E_T_of_change", np.nan) / error if error > 1e-6 else np.nan,
         "worst": worst,
         "cost": seconds / fine_seconds,
+        "fine": summary["fine"],
         "warnings": summary["warnings"],
         "announced": any(word in text for text in summary["warnings"] for word in ANNOUNCING),
     }
@@ -63,7 +64,8 @@ def summarise(name, rows):
     silent = sum(row["used"] > 1 and not row["announced"] for row in rows)
     print(
         f"{name}: {len(rows)} cases; {(used > 1).sum()} above the tolerance, {silent} unannounced; "
-        f"{sum(bool(row['warnings']) for row in rows)} with warnings\n"
+        f"{sum(bool(row['warnings']) for row in rows)} with warnings; "
+        f"{sum(row['fine'] for row in rows)} went over to the fine mesh\n"
         f"  error / tolerance: at most {used.max():.2f}; worst cell: {worst.max():.0%}; "
         f"median time / fine time: {np.median(cost):.2f}"
     )

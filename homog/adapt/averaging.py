@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 
 from homog.adapt.discretisation import Plan
-from homog.adapt.strategy import Decision, SolvedStep
+from homog.adapt.strategy import Decision, SolvedStep, Strategy
 from homog.core.errors import InputError
 from homog.core.parallel import collective_errors, concatenate, extent
 from homog.flow.simplex.problem import MacroProblem
@@ -58,14 +58,11 @@ def averaging_indicator(problem: MacroProblem, state: State) -> np.ndarray:
     return np.sqrt(volumes * squares / ((dimension + 1) * (dimension + 2)))
 
 
-class AveragingStrategy:
+class AveragingStrategy(Strategy):
     def __init__(self, medium: FineMedium, required: BlockTree) -> None:
-        self.memory: dict[str, np.ndarray] = {}
-        self._medium, self._required = medium, required
+        super().__init__(required)
+        self._medium = medium
         self._settings = medium.case.adaptivity
-
-    def first_plan(self) -> Plan:
-        return Plan(self._required)
 
     def decide(self, step: SolvedStep) -> Decision:
         problem, state = step.discretisation.problem, step.advance.state
@@ -112,7 +109,7 @@ class AveragingStrategy:
         keys = concatenate(self._medium.comm, parents[counts == 2**layout.dimension])
         if not len(keys):
             return tree
-        merged = tree.coarsened(layout.blocks(keys)).refined(self._required.split_blocks())
+        merged = tree.coarsened(layout.blocks(keys)).refined(self.required.split_blocks())
         return self._resolved(merged)
 
     def _split(self, tree: BlockTree, keys: np.ndarray, peaks: np.ndarray) -> BlockTree:

@@ -1,28 +1,34 @@
 """The adaptivity strategy that a case asks for. Only that one is imported."""
 
-from homog.adapt.strategy import FixedMesh, Strategy
+from collections.abc import Callable
+
+from homog.adapt.strategy import Strategy
 from homog.core.errors import InputError
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
 
 
-def make_strategy(medium: FineMedium) -> Strategy:
+def make_strategy(medium: FineMedium, poll: Callable[[], None]) -> Strategy:
     """Collective."""
     settings = medium.case.adaptivity
     required = medium.resolved(BlockTree(medium.layout))
     if not medium.layout.depth:
-        return FixedMesh(required)
+        return Strategy(required)
     if settings.max_cells is not None and required.cell_count > settings.max_cells:
         raise InputError(
             f"adaptivity.max_cells: {settings.max_cells} is too few; the base blocks, wells and "
             f"holes need {required.cell_count} cells. Raise it, or upscaling.block"
         )
     if settings.strategy == "none":
-        return FixedMesh(required)
+        return Strategy(required)
     if settings.strategy == "energy" and medium.case.storage.is_soil:
         from homog.adapt.fronts import FrontStrategy
 
         return FrontStrategy(medium, required)
+    if settings.strategy == "energy" and settings.tolerance is not None:
+        from homog.adapt.energy.tolerance import ToleranceStrategy
+
+        return ToleranceStrategy(medium, required, poll)
     if settings.strategy == "energy":
         from homog.adapt.energy.strategy import EnergyStrategy
 

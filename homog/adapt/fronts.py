@@ -17,7 +17,7 @@ from itertools import product
 import numpy as np
 
 from homog.adapt.discretisation import Plan
-from homog.adapt.strategy import Decision, SolvedStep
+from homog.adapt.strategy import Decision, SolvedStep, Strategy
 from homog.adapt.transfer import ranges
 from homog.core.parallel import concatenate, total
 from homog.flow.simplex.soil import SoilState, facet_centres
@@ -33,21 +33,18 @@ _SURPRISE = 2.0  # times the threshold, in a leaf that could be split, repeats t
 _SHARE, _FEW = 0.2, 5000  # the default budget: a share of the fine cells, or a small mesh
 
 
-class FrontStrategy:
+class FrontStrategy(Strategy):
     """A `Strategy` for soil laws."""
 
     def __init__(self, medium: FineMedium, required: BlockTree) -> None:
-        self.memory: dict[str, np.ndarray] = {}
-        self._medium, self._layout, self._required = medium, medium.layout, required
+        super().__init__(required)
+        self._medium, self._layout = medium, medium.layout
         settings, dimension = medium.case.adaptivity, medium.layout.dimension
         self._tolerance = settings.tolerance or _TOLERANCE
         fine = np.prod(self._layout.domain.shape) * (2 if dimension == 2 else 6)
         default = max(_SHARE * fine, _FEW, 2 * required.cell_count)
         self._budget = settings.max_cells or (np.inf if settings.tolerance else default)
         self._is_promised = settings.tolerance is not None
-
-    def first_plan(self) -> Plan:
-        return Plan(self._required)
 
     def decide(self, step: SolvedStep) -> Decision:
         problem, current = step.discretisation.problem, step.discretisation.tree
@@ -64,7 +61,7 @@ class FrontStrategy:
         leaves = layout.blocks(keys)
         while True:
             tree = self._tree(leaves, sizes / threshold, changes / threshold)
-            if tree.cell_count <= self._budget or tree == self._required:
+            if tree.cell_count <= self._budget or tree == self.required:
                 break
             threshold *= 1.1
 
@@ -88,7 +85,7 @@ class FrontStrategy:
         split = sizes > 1
         moving = _joined(leaves[split & (changes > _KEEP / 2)], parents[changes[kept] > _KEEP / 2])
         blocks = _joined(leaves[split], parents, self._around(moving))
-        return self._medium.resolved(self._required.refined(blocks[layout.divisible(blocks)]))
+        return self._medium.resolved(self.required.refined(blocks[layout.divisible(blocks)]))
 
     def _around(self, blocks: Blocks) -> Blocks:
         layout = self._layout

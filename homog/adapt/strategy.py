@@ -1,7 +1,6 @@
 """What an adaptivity strategy is shown after each step, and what it answers."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -32,26 +31,25 @@ class Decision:
     warning: str | None = None  # the last step's is shown at the end of the run
 
 
-class Strategy(Protocol):
-    """Every method is collective."""
-
-    # Arrays that are the same on every rank, saved with each step and put back on resuming.
-    memory: dict[str, np.ndarray]
-
-    def first_plan(self) -> Plan: ...
-
-    def decide(self, step: SolvedStep) -> Decision: ...
-
-
-class FixedMesh:
-    """No adaptivity."""
+class Strategy:
+    """No adaptivity, and the base of the others. Every method is collective."""
 
     def __init__(self, required: BlockTree) -> None:
-        self.memory: dict[str, np.ndarray] = {}
-        self._plan = Plan(required)
-
-    def first_plan(self) -> Plan:
-        return self._plan
+        self.required = required
 
     def decide(self, step: SolvedStep) -> Decision:
-        return Decision(np.zeros(len(step.before.pressure)), self._plan)
+        return Decision(np.zeros(len(step.before.pressure)), step.discretisation.plan)
+
+    def memory(self) -> dict[str, np.ndarray]:
+        """Arrays that a resumed run needs, the same on every rank. None changes afterwards."""
+        return {}
+
+    def history(self) -> dict[str, np.ndarray]:
+        """The same for arrays on this rank's window of the grid."""
+        return {}
+
+    def restore(self, memory: dict[str, np.ndarray], history: dict[str, np.ndarray]) -> None:
+        """Take back what those two gave."""
+
+    def close(self) -> None:
+        """Free any solvers."""

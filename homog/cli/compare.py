@@ -6,8 +6,8 @@ from pathlib import Path
 
 _LABELS = {
     "E_T": "Pressure error E_T",
-    "E_T_downscaled": "  after downscaling",
     "E_T_of_change": "  relative to the change",
+    "E_T_downscaled": "  after downscaling",
     "worst_cell": "  in the worst cell",
     "water_content_error": "Water content error",
     "water_content_error_of_means": "  before downscaling",

@@ -21,3 +21,7 @@ class Interrupted(HomogError):
     def __init__(self, message: str, signal_number: int = 2) -> None:
         super().__init__(message)
         self.exit_status = 128 + signal_number
+
+
+class NeedsFineMesh(Exception):
+    """Raised on every rank: the run must start again as a fine one. The message says why."""

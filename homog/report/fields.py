@@ -45,7 +45,7 @@ _LEVELS = LinearSegmentedColormap.from_list("levels", ["#ffffff", "#fde9a9", "#f
 
 STYLES = {
     FINE: Style("Fine permeability, Kxx", colormaps["viridis"], 30),
-    "effective_permeability": Style("Effective permeability, K*xx", colormaps["viridis"], 30),
+    "effective_permeability": Style("Block tensor in use, Kxx", colormaps["viridis"], 30),
     "pressure": Style("Pressure", _PRESSURES),
     "speed": Style("Speed", colormaps["magma"], 4),
     "water_content": Style("Water content", colormaps["YlGnBu"]),

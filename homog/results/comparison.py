@@ -22,9 +22,9 @@ def compare(result: Result | str | Path, reference: Result | str | Path) -> dict
     pressure, except with soils. Those have `water_content_error`, the same for the downscaled
     water content, and `water_content_error_of_means` for that of the blocks.
 
-    `E_T_of_change` is the error of the downscaled pressure (a soil's, not downscaled) relative to
-    the reference's change from its initial state. `worst_cell` has the `point` and the `time` of
-    its largest value, and that `error` relative to the largest change.
+    `E_T_of_change`, which `adaptivity.tolerance` bounds, is the error in `E_T` relative to the
+    reference's change from its initial state. `worst_cell` has the `point` and the `time` of the
+    largest error after downscaling, and that `error` relative to the largest change.
     """
     run, exact = (r if isinstance(r, Result) else load_result(r) for r in (result, reference))
     _check_comparable(run, exact)
@@ -61,14 +61,15 @@ def space_time_errors(
             if downscale:
                 probes["E_T_downscaled"] = run.fields.fine_pressure(points)
         exact = np.asarray(truth.pressure, dtype=float)
+        change = np.nan_to_num(exact - truth.initial)
         for name, probe in probes.items():
             error = probe(step) - exact
             common = ~np.isnan(error)
             error, weights = np.where(common, error, 0), dt * truth.volumes * common
             sums[name] += (error**2 @ weights, exact**2 @ weights)
-        change = np.nan_to_num(exact - truth.initial) * common
-        sums["E_T_of_change"] += (error**2 @ weights, change**2 @ weights)
-        largest_change = max(largest_change, np.abs(change).max())
+            if name == "E_T":
+                sums["E_T_of_change"] += (error**2 @ weights, change**2 @ weights)
+        largest_change = max(largest_change, np.abs(change * common).max())
         if abs(error[cell := np.abs(error).argmax()]) > worst[0]:
             worst = (abs(error[cell]), float(run.times[step]), truth.points[cell])
     return {

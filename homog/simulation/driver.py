@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from homog.case import Case
-from homog.core.errors import HomogError, Interrupted
+from homog.core.errors import HomogError, Interrupted, NeedsFineMesh
 from homog.core.parallel import collective_errors
 from homog.core.stopwatch import Stopwatch
 from homog.linalg.options import petsc_options, unused_options
@@ -20,7 +21,7 @@ from homog.simulation.element import Element
 from homog.simulation.folder import check_free, claimed
 from homog.simulation.recorder import Recorder
 from homog.simulation.resources import resource_use
-from homog.simulation.restart import restart
+from homog.simulation.restart import fine_because, restart
 from homog.simulation.signals import stop_requests
 from homog.simulation.totals import RunTotals
 
@@ -37,7 +38,31 @@ def simulate(
     report: bool,
     on_step: Callable[[dict[str, Any]], None] | None,
 ) -> Result:
+    """A run that finds that its tolerance needs the fine mesh starts again on that."""
     watch = Stopwatch()
+    attempt = partial(_simulate, case, folder, comm, watch, report, on_step)
+    why = fine_because(FolderStore(folder), comm) if folder and resume else None
+    try:
+        return attempt(fine or bool(why), why, resume, overwrite)
+    except NeedsFineMesh as reason:
+        why = str(reason)
+    if comm.rank == 0:
+        log.warning("%s: starting again, as with --fine", why)
+    return attempt(True, why, False, True)
+
+
+def _simulate(
+    case: Case,
+    folder: Path | None,
+    comm: MPI.Comm,
+    watch: Stopwatch,
+    report: bool,
+    on_step: Callable[[dict[str, Any]], None] | None,
+    fine: bool,
+    why_fine: str | None,
+    resume: bool,
+    overwrite: bool,
+) -> Result:
     with collective_errors(comm):
         if folder and comm.rank == 0:
             check_free(folder, resume or overwrite)
@@ -48,6 +73,7 @@ def simulate(
         stack.callback(element.close)
         store = FolderStore(folder) if folder else MemoryStore()
         recorder, stored = Recorder(store, element, fine), None
+        recorder.header |= {"fine_because": why_fine} if why_fine else {}
         if resume and isinstance(store, FolderStore):
             stack.enter_context(claimed(comm, store.folder, True))
             with watch.phase("input"):
@@ -70,6 +96,9 @@ def simulate(
         def wrap_up(status: str, warnings: Sequence[str] = ()) -> None:
             summary.update(element.summary(summary["steps"]), status=status)
             summary.update(resource_use(comm, watch, earlier))
+            if why_fine:
+                summary["notes"] = [f"solved on the fine mesh: {why_fine}", *summary["notes"]]
+                summary.update(estimated_E_T=0.0, estimated_E_T_of_change=0.0)
             summary["warnings"] = [*warnings, *summary["warnings"]]
             recorder.publish()
 
@@ -92,6 +121,8 @@ def simulate(
             stop("interrupted" if isinstance(error, Interrupted) else "failed")
             if isinstance(error, Interrupted) and folder:
                 error.args = (f"{error} at t = {totals.time:g}; continue with --resume",)
+            raise
+        except NeedsFineMesh:
             raise
         except Exception:
             if comm.size == 1:  # other ranks may not have met it, and would not join in

@@ -59,6 +59,20 @@ def read_memory(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
     return {name.removeprefix("memory/"): array[()] for name, array in kept.items()}
 
 
+def history_pieces(case: Case, cells: Window, history: dict[str, np.ndarray]) -> list[Piece]:
+    """What it keeps on the grid, given on this rank's `cells`."""
+    return [
+        p
+        for name, kept in history.items()
+        for p in grid_piece(case, cells, f"history/{name}", kept)
+    ]
+
+
+def read_history(arrays: dict[str, Any], cells: Window) -> dict[str, np.ndarray]:
+    kept = {name: array for name, array in arrays.items() if name.startswith("history/")}
+    return {name.removeprefix("history/"): array[cells.slices] for name, array in kept.items()}
+
+
 class Sums:
     """Over the active cells of all ranks. Collective."""
 

@@ -3,6 +3,8 @@
 import logging
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 
 from homog.case import Time
@@ -46,6 +48,13 @@ def restart(
     if name != CHECKPOINT:
         remove_checkpoint(store.folder, comm.rank)
     return summary, totals
+
+
+def fine_because(store: FolderStore, comm: MPI.Comm) -> str | None:
+    """Why the stored run went over to the fine mesh, if it did. Collective."""
+    with collective_errors(comm):
+        notes = store.notes(HEADER) if comm.rank == 0 and store.has_file(HEADER) else {}
+    return comm.bcast(notes.get("fine_because"))
 
 
 def _totals(notes: dict[str, Any]) -> RunTotals:

@@ -17,12 +17,12 @@ from homog.core.stopwatch import Stopwatch
 from homog.flow.state import State
 from homog.flow.stepping import Advance
 from homog.grid.layout import Layout
+from homog.grid.locating import Sampler
 from homog.grid.tree import BlockTree
 from homog.linalg.tensors import anisotropy, anisotropy_sums
 from homog.medium.blocks import FineMedium
 from homog.medium.sampling import is_two_scale
 from homog.results.records import Piece
-from homog.results.simplex.sampler import Sampler
 from homog.results.store import FolderStore
 from homog.simulation import records
 from homog.simulation.element import Solution
@@ -44,22 +44,22 @@ class SimplexElement:
         edge = 1 if fine or is_two_scale(case.medium.permeability) else _DEFAULT_BLOCK
         block = (None if fine else case.upscaling.block) or (edge,) * case.domain.dimension
         self._medium = FineMedium(case, Layout(case.domain, block), comm, watch)
-        self._strategy, self.cells = make_strategy(self._medium), self._medium.cells
+        self._strategy, self.cells = make_strategy(self._medium, poll), self._medium.cells
         k = self._medium.fields.permeability
         is_oblique = k.ndim == 5 and bool((k * (1 - np.eye(3))).any())
         is_plain = case.domain.dimension == 3 and not is_two_scale(case.medium.permeability)
         self._suits_two_point = is_plain and not comm.allreduce(is_oblique)
 
     def _build(self, plan: Plan) -> None:
-        self.close()
+        if self.mesh is not None:
+            self.mesh.close()
         self.mesh = Discretisation(self._medium, plan, self._poll, self.mesh)
         self._count = int(total(self.comm, [self.mesh.problem.active.sum()])[0])
         self._sampler: Sampler | None = None
         self._stored, self.sums = StoredMesh(self.mesh), records.Sums(self.mesh.problem)
 
     def start(self, end: float) -> None:
-        with self._watch.phase("estimate"):
-            self._decision = Decision(np.empty(0), self._strategy.first_plan())
+        self._decision = Decision(np.empty(0), Plan(self._strategy.required))
         with self._watch.phase("mesh"):
             self._build(self._decision.plan)
             self.before = self.state = self.mesh.initial_state()
@@ -67,7 +67,10 @@ class SimplexElement:
 
     def restore(self, store: FolderStore, name: str) -> None:
         with collective_errors(self.comm):
-            plan, following, self._strategy.memory = read_plans(store, name, self._medium.layout)
+            plan, following, memory = read_plans(store, name, self._medium.layout)
+            self._strategy.restore(
+                memory, records.read_history(store.read(name).arrays, self.cells)
+            )
         self._build(plan)
         self._decision = Decision(np.empty(0), following)
         self.state = self._stored.read_state(store, name)
@@ -130,6 +133,7 @@ class SimplexElement:
         return {
             **dict(zip(("tau_1", "tau_2"), map(float, self._anisotropy), strict=True)),
             "element": "simplex",
+            **({"tolerance": limit} if (limit := self.case.adaptivity.tolerance) else {}),
             "block": list(layout.block),
             "engine": ", ".join(sorted(set().union(*engines))) or "none",
             "cell_problems": {"solved": sum(solved), "from_cache": sum(cached)},
@@ -144,14 +148,18 @@ class SimplexElement:
     def solution(self, state: State) -> Solution:
         stored, decision = self._stored, self._decision
         indicator = np.zeros(len(state.pressure)) if state is self.before else decision.indicator
-        memory = {name: np.array(values) for name, values in self._strategy.memory.items()}
+        memory, history = self._strategy.memory(), self._strategy.history()
         return Solution(
             stored,
             stored.mesh_pieces,
             lambda: stored.state_pieces(state, indicator),
-            lambda: stored.restart_pieces(decision.plan, memory),
+            lambda: (
+                stored.restart_pieces(decision.plan, memory)
+                + records.history_pieces(self.case, self.cells, history)
+            ),
         )
 
     def close(self) -> None:
+        self._strategy.close()
         if self.mesh is not None:
             self.mesh.close()

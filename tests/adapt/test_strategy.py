@@ -55,20 +55,13 @@ def test_the_default_budget_grows_to_what_the_base_mesh_needs():
     assert set(column(result, "cells")) == {2 * 32 * 20}
 
 
-def test_the_estimate_meets_a_tolerance_with_more_cells_the_tighter_it_is(fine):
+def test_a_tolerance_is_met_with_more_cells_the_tighter_it_is(fine):
     results = {tolerance: run(tolerance=tolerance) for tolerance in (0.04, 0.01)}
     for tolerance, result in results.items():
-        # The tolerance bounds the estimate, which is low on a medium this near percolation.
-        assert homog.compare(result, fine)["E_T"] < 3 * result.summary["estimated_E_T"]
+        assert homog.compare(result, fine)["E_T"] <= tolerance
         assert tolerance / 4 < result.summary["estimated_E_T"] <= tolerance
         assert not result.summary["warnings"]
     assert max(column(results[0.04], "cells")) < min(column(results[0.01], "cells")) < 2 * 64 * 40
-
-
-@pytest.mark.xfail(strict=True, reason="the estimate is low on a medium this near percolation")
-def test_the_true_error_meets_the_tolerance(fine):
-    for tolerance in (0.04, 0.01):
-        assert homog.compare(run(tolerance=tolerance), fine)["E_T"] <= tolerance
 
 
 def test_a_tiny_tolerance_gives_the_fine_solution(fine):
@@ -113,8 +106,10 @@ def test_a_steady_flow_settles_on_one_mesh_and_its_tensors():
         {"initial": {"pressure": "50 - y"}, "gravity": {"direction": [0, -1]}},
     ],
 )
-def test_a_fluid_at_rest_keeps_the_base_mesh(state):
-    result = homog.run(two_wells(channels(), wells=[], storage={"coefficient": 1e-3}, **state))
+@pytest.mark.parametrize("adaptivity", [{}, {"tolerance": 0.01}])
+def test_a_fluid_at_rest_keeps_the_base_mesh(state, adaptivity):
+    sections = {"wells": [], "storage": {"coefficient": 1e-3}, "adaptivity": adaptivity}
+    result = homog.run(two_wells(channels(), **sections, **state))
     assert set(column(result, "cells")) == {2 * 16 * 10}
 
 

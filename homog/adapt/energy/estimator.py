@@ -1,5 +1,6 @@
 """The errors of trees, from one round of local solves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import factorial
 
@@ -11,12 +12,12 @@ from homog.adapt.energy.selection import Ranking
 from homog.core.parallel import concatenate, total
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
+from homog.multiscale.downscaling.solver import FineFlow
 from homog.multiscale.local_global.upscaling import LocalGlobalUpscaling, UpscaledBlocks
 
 # The leaves' errors have unknown signs, so their squares add. But they share a bias, for which
-# their plain sum counts too, with these weights in the objective and in the estimate.
-_BIAS_IN_OBJECTIVE = 0.003
-_BIAS_IN_ESTIMATE = 0.1
+# their plain sum counts too, with this weight.
+_BIAS = 0.003
 _LEVELS = 33
 
 
@@ -26,15 +27,14 @@ class Errors:
 
     objective: float  # what the strategy minimises
     variation: float  # L2 norm of the pressure that the simplices cannot show
-    shift: float  # of the pressure by wrong resistances, relative to the potential's norm
+    shift: (
+        float  # of the pressure by wrong resistances, relative to the potential's norm, as modelled
+    )
 
-    def estimate(self, sample: GradientSample) -> float:
-        """The L2 error of the pressure."""
-        return self.variation + self.shift * sample.potential_norm
-
-
-def _shift(squares: float, roots: float) -> float:
-    return squares + (_BIAS_IN_ESTIMATE * roots) ** 2
+    def expected_shift(self, in_use: "Errors", measured: float) -> float:
+        """The L2 error beyond the variation, given the whole error of the plan in use."""
+        rest = max(measured - in_use.variation, 0.0)
+        return rest * self.shift / in_use.shift if in_use.shift else rest
 
 
 def _sensitivities(medium: FineMedium, sample: GradientSample) -> tuple[np.ndarray, np.ndarray]:
@@ -61,18 +61,19 @@ class ErrorEstimator:
     def __init__(
         self,
         medium: FineMedium,
-        upscaling: LocalGlobalUpscaling,
+        flow: FineFlow | None,
         sample: GradientSample,
         plan: Plan,
     ) -> None:
-        self._medium, self._upscaling, self._sample, self._plan = medium, upscaling, sample, plan
+        self._medium, self._sample, self._plan = medium, sample, plan
+        self._upscaling = upscaling = LocalGlobalUpscaling(medium, flow, sample.span)
         self._bases = BlockTree(medium.layout).leaves(medium.own)
         self._in_bases = upscaling.upscale(self._bases)
         self._dissipation = float(total(medium.comm, [self._in_bases.dissipation.sum()])[0]) or 1.0
         self._sensitivities = _sensitivities(medium, sample)
 
     def _errors(self, found: UpscaledBlocks, gap: np.ndarray) -> np.ndarray:
-        """Each block's objective, variation, shift, and the shift's root."""
+        """Each block's objective, variation and shift."""
         sample = self._sample
         rate = gap / self._dissipation * (found.dissipation + found.gap) / self._dissipation / 4
         shift = rate * np.interp(found.potential, *self._sensitivities)
@@ -83,26 +84,26 @@ class ErrorEstimator:
             variation = found.pressure_variation / sample.scale_norm
         # The chain misses the shifts between parallel paths, so the objective doubles its own.
         doubt = rate + 4 * shift
-        objective = variation + doubt + _BIAS_IN_OBJECTIVE * np.sqrt(doubt)
-        return np.column_stack([objective, found.pressure_variation, shift, np.sqrt(shift)])
+        objective = variation + doubt + _BIAS * np.sqrt(doubt)
+        return np.column_stack([objective, found.pressure_variation, shift])
 
     def _summed(self, found: UpscaledBlocks, gap: np.ndarray) -> Errors:
         # Tensors that the flow has left behind cause errors of known sign.
         excess = found.excess / self._dissipation
         moved = excess * np.sqrt(np.interp(found.potential, *self._sensitivities))
         sums = [*self._errors(found, gap).sum(axis=0), excess.sum(), moved.sum(), moved @ moved]
-        objective, variation, shift, roots, rate, net, squares = total(self._medium.comm, sums)
+        objective, variation, shift, rate, net, squares = total(self._medium.comm, sums)
         stale = net**2 + squares
-        return Errors(objective + rate**2 / 4 + stale, variation, _shift(shift, roots) + stale)
+        return Errors(objective + rate**2 / 4 + stale, variation, shift + stale)
 
-    def present(self) -> tuple[Errors, Errors, Plan]:
+    def present(self) -> tuple[Errors, tuple[Errors, Plan]]:
         """The errors of the plan in use and of its tree with fitted tensors, and that plan."""
         tree = self._plan.tree
         in_use = (self._plan.keys, self._plan.tensors)
         found = self._upscaling.upscale(tree.leaves(self._medium.own), in_use)
         errors = self._summed(found, found.gap_in_use)
         found.excess[:] = 0
-        return errors, *self._planned(tree, found)
+        return errors, self._planned(tree, found)
 
     def fitted(self, tree: BlockTree) -> tuple[Errors, Plan]:
         return self._planned(tree, self._upscaling.upscale(tree.leaves(self._medium.own)))
@@ -114,13 +115,15 @@ class ErrorEstimator:
         plan = Plan(tree, keys[order], concatenate(comm, found.tensors[chosen])[order])
         return self._summed(found, found.gap), plan
 
-    def best_tree(self, required: BlockTree, max_cells: int, allowed: float | None) -> BlockTree:
-        """Under the cap; with an `allowed` squared error of the pressure, no larger than needed."""
+    def best_tree(
+        self, required: BlockTree, max_cells: int, enough: Callable[[Errors], bool] | None = None
+    ) -> BlockTree:
+        """Under the cap; and no larger than is `enough`, if that is given."""
         comm, layout = self._medium.comm, self._medium.layout
         d = layout.dimension
         most_splits = max(1, (max_cells // factorial(d) - int(layout.base.prod())) // (2**d - 1))
         blocks, found = self._bases, self._in_bases
-        keys, errors = np.empty(0, dtype=np.int64), np.empty((0, 4))
+        keys, errors = np.empty(0, dtype=np.int64), np.empty((0, 3))
         for level in range(layout.depth):
             own = self._errors(found, found.gap)
             keys = np.append(keys, concatenate(comm, layout.keys(blocks)))
@@ -133,10 +136,6 @@ class ErrorEstimator:
                 found = self._upscaling.upscale(blocks)
         order = np.argsort(keys)
         ranking = Ranking(self._medium, required, layout.blocks(keys[order]), errors[order])
-
-        def enough(tree: BlockTree) -> bool:
-            objective, variation, shift, roots = ranking.errors(tree)
-            found = Errors(objective, variation, _shift(shift, roots))
-            return found.estimate(self._sample) <= (allowed or 0)
-
-        return ranking.within(max_cells, enough if allowed else None)
+        return ranking.within(
+            max_cells, enough and (lambda tree: enough(Errors(*ranking.errors(tree))))
+        )

@@ -1,6 +1,5 @@
-"""When to solve the local problems, change the plan, and repeat a step."""
+"""Spending a budget of cells: when to solve the local problems, change the plan, and repeat."""
 
-import sys
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -9,142 +8,158 @@ from homog.adapt.discretisation import Plan
 from homog.adapt.energy.estimator import ErrorEstimator, Errors
 from homog.adapt.energy.monitor import DriftMonitor, GradientSample
 from homog.adapt.energy.selection import default_budget
-from homog.adapt.strategy import Decision, SolvedStep
+from homog.adapt.strategy import Decision, SolvedStep, Strategy
 from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
+from homog.multiscale.downscaling.solver import FineFlow
 from homog.multiscale.local_global.local_problems import LocalProblems
 
-_DRIFT = 0.25  # distance between unit patterns of flow that calls for new local solves
-_WORTH = 0.8  # a change must cut the squared error to this share,
+WORTH = 0.8  # a change must cut the squared error to this share,
 _INADEQUATE = 0.25  # and to this for the step to be repeated
-_NEGLIGIBLE = 1e-3  # an error that is not worth a change, unless the tolerance is that small
-_AIM = 0.5  # share of the tolerance that a new mesh aims at, since the estimate can be that low
-_MAX_REPEATS = 4
+MAX_REPEATS = 4
+_DRIFT = 0.25  # distance between unit patterns of flow that calls for new local solves
+_NEGLIGIBLE = 1e-3  # an error that is not worth a change
 _WARN_ABOVE = 0.05
+# The estimates are sums of squares, which floats hold only for differences in this range.
+_MEASURABLE = (1e-120, 1e120)
 
 
 @dataclass
-class _Numbers:
+class Totals:
+    """What is carried from step to step. Errors and norms are squared."""
+
     variation: float = 0.0  # that the last local solves expect of the next step; then 0
     ratio: float = 1.0  # of that variation to the one that the macro gradients suggest
-    shift: float = 0.0
+    shift: float = 0.0  # the rest of the error, relative to the potential's norm
     peak_range: float = 0.0
-    error: float = 0.0  # this and the two norms are integrals over time
+    error: float = 0.0  # this and the three norms are integrals over time
     pressure_norm: float = 0.0
     scale_norm: float = 0.0
+    change_norm: float = 0.0
+    last_error: float = 0.0
 
 
-class EnergyStrategy:
-    """Its memory has the `pattern` of the flow at the last local solves, and `_Numbers`."""
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """What one round of local solves finds."""
 
+    plan: Plan
+    repeat: bool
+    error: float = 0.0  # of this step
+    variation: float = 0.0  # this and the shift are those expected of the plan
+    shift: float = 0.0
+
+
+class EnergyStrategy(Strategy):
     def __init__(self, medium: FineMedium, required: BlockTree) -> None:
-        self.memory = {"pattern": np.empty(0), "numbers": np.array(astuple(_Numbers()))}
-        self._medium, self._required = medium, required
-        settings = medium.case.adaptivity
-        self._tolerance = settings.tolerance
-        default = sys.maxsize if settings.tolerance else default_budget(medium, required)
-        self._budget = settings.max_cells or default
+        super().__init__(required)
+        self.medium, self.totals = medium, Totals()
+        self.budget = medium.case.adaptivity.max_cells or default_budget(medium, required)
+        self.pattern = np.empty(0)  # of the flow at the last local solves
         self._local_problems = LocalProblems(medium)
         self._monitor: DriftMonitor | None = None
 
-    def first_plan(self) -> Plan:
-        return Plan(self._required)
+    def memory(self) -> dict[str, np.ndarray]:
+        return {"pattern": self.pattern, "numbers": np.array(astuple(self.totals))}
+
+    def restore(self, memory: dict[str, np.ndarray], history: dict[str, np.ndarray]) -> None:
+        self.pattern, self.totals = memory["pattern"], Totals(*memory["numbers"].tolist())
+        if len(memory["numbers"]) < len(astuple(self.totals)):  # stored by release 0.1.0
+            self.totals.change_norm = self.totals.scale_norm
 
     def decide(self, step: SolvedStep) -> Decision:
         if self._monitor is None or self._monitor.discretisation is not step.discretisation:
             self._monitor = DriftMonitor(step.discretisation, self._monitor)
         sample, plan = self._monitor.sample(step.advance.state), step.discretisation.plan
-        kept = _Numbers(*self.memory["numbers"].tolist())
-        pattern = self.memory["pattern"]
+        kept = self.totals
         # Between local solves the variation follows the macro gradients, scaled to the last ones'.
         if kept.variation and sample.variation:
             kept.ratio, kept.variation = kept.variation / sample.variation, 0.0
         error = kept.ratio * sample.variation + kept.shift * sample.potential_norm
+        kept.peak_range = max(kept.peak_range, sample.span)
+        if self.is_due(step, sample, error):
+            choice = self.choose(step, sample, error)
+            if choice.repeat:
+                return Decision(sample.indicator, choice.plan, repeat=True)
+            error, plan, self.pattern = choice.error, choice.plan, sample.pattern
+            kept.variation, kept.shift = choice.variation, choice.shift
 
-        span = sample.extremes[1] - sample.extremes[0]
-        kept.peak_range = max(kept.peak_range, span)
-        flows = span > max(1e-9 * sample.level, 1e-5 * kept.peak_range)
-        if flows and (step.attempt or self._is_due(sample, error)):
-            used = step.discretisation
-            macro = (used.problem, used.tree, used.partition, sample.flow)
-            upscaling = self._local_problems.solve(*macro, step.advance.end, sample.extremes)
-            estimator = ErrorEstimator(self._medium, upscaling, sample, plan)
-            in_use, ahead, plan, repeat = self._choose(estimator, step, sample)
-            if repeat:
-                return Decision(sample.indicator, plan, repeat=True)
-            error, pattern = in_use.estimate(sample), sample.pattern
-            kept.variation, kept.shift = ahead.variation, ahead.shift
-
-        dt = step.advance.end - step.start
+        dt, kept.last_error = step.advance.end - step.start, error
         kept.error += dt * error
         kept.pressure_norm += dt * sample.pressure_norm
         kept.scale_norm += dt * sample.scale_norm
-        self.memory = {"pattern": pattern, "numbers": np.array(astuple(kept))}
-        estimates = {
-            "estimated_error": _relative(error, sample.pressure_norm),
-            "estimated_E_T": _relative(kept.error, kept.pressure_norm),
+        kept.change_norm += dt * sample.change_norm
+        warning = self._unmeasurable() or self.warning()
+        return Decision(sample.indicator, plan, False, self.estimates(sample), warning)
+
+    def estimates(self, sample: GradientSample) -> dict[str, float]:
+        return {
+            "estimated_error": relative(self.totals.last_error, sample.pressure_norm),
+            "estimated_E_T": relative(self.totals.error, self.totals.pressure_norm),
         }
-        return Decision(sample.indicator, plan, False, estimates, self._warning(kept))
 
-    def _is_due(self, sample: GradientSample, error: float) -> bool:
-        pattern = self.memory["pattern"]
-        if not pattern.size:
+    def flows(self, sample: GradientSample) -> bool:
+        noise = max(1e-9 * sample.level, 1e-5 * self.totals.peak_range, _MEASURABLE[0])
+        return noise < sample.span < _MEASURABLE[1]
+
+    def is_due(self, step: SolvedStep, sample: GradientSample, error: float) -> bool:
+        """Whether to solve the local problems, given the `error` as extrapolated."""
+        if not self.flows(sample):
+            return False
+        if step.attempt or not self.pattern.size:
             return True
-        drift = np.linalg.norm(sample.pattern - pattern, axis=1).max()
-        too_large = self._tolerance and error > self._tolerance**2 * sample.scale_norm
-        return bool(drift > (_DRIFT / 5 if too_large else _DRIFT))
+        return bool(np.linalg.norm(sample.pattern - self.pattern, axis=1).max() > _DRIFT)
 
-    def _choose(
-        self, estimator: ErrorEstimator, step: SolvedStep, sample: GradientSample
-    ) -> tuple[Errors, Errors, Plan, bool]:
-        """The errors of this step and of the next plan, that plan, and whether to repeat on it."""
-        present = step.discretisation.plan
-        in_use, refitted, refitted_plan = estimator.present()
-        limit = None if self._tolerance is None else self._tolerance**2 * sample.scale_norm
-        tree = estimator.best_tree(self._required, self._budget, limit and _AIM**2 * limit)
-        best, best_plan = (
-            (refitted, refitted_plan) if tree == present.tree else estimator.fitted(tree)
-        )
-        slack = min(_NEGLIGIBLE, (self._tolerance or 1) / 10) ** 2
+    def solve_locally(self, step: SolvedStep, sample: GradientSample) -> FineFlow | None:
+        used = step.discretisation
+        macro = (used.problem, used.tree, used.partition, sample.flow)
+        return self._local_problems.solve(*macro, step.advance.end, sample.extremes)
 
-        def cuts(new: Errors, old: Errors, share: float) -> bool:
-            return new.objective + slack < share * (old.objective + slack)
+    def corrected_error(self, in_use: Errors) -> float:
+        """What the simplices cannot show, and how far the leaves' means are off."""
+        return in_use.variation + self._local_problems.shift()
 
-        if limit is None:
-            remesh = cuts(best, refitted, _WORTH)
-        elif refitted.estimate(sample) > 2 * _AIM**2 * limit:
-            remesh = best.estimate(sample) < 0.9 * refitted.estimate(sample)
-        else:
-            remesh = tree.cell_count < _WORTH * present.tree.cell_count
+    def choose(self, step: SolvedStep, sample: GradientSample, error: float) -> Choice:
+        present, flow = step.discretisation.plan, self.solve_locally(step, sample)
+        estimator = ErrorEstimator(self.medium, flow, sample, present)
+        in_use, (refitted, refitted_plan) = estimator.present()
+        tree = estimator.best_tree(self.required, self.budget)
+        best = (refitted, refitted_plan) if tree == present.tree else estimator.fitted(tree)
         ahead, plan = in_use, present
-        if remesh:
-            ahead, plan = best, best_plan
-        elif cuts(refitted, in_use, _WORTH):
+        if _cuts(best[0], refitted, WORTH):
+            ahead, plan = best
+        elif _cuts(refitted, in_use, WORTH):
             ahead, plan = refitted, refitted_plan
+        share = 2 * _INADEQUATE if step.number == 1 else _INADEQUATE
+        if _cuts(ahead, in_use, share) and step.attempt < MAX_REPEATS:
+            return Choice(plan, repeat=True)
+        error = self.corrected_error(in_use)
+        shift = ahead.expected_shift(in_use, error) / sample.potential_norm
+        return Choice(plan, False, error, ahead.variation, shift)
 
-        if limit is not None and in_use.estimate(sample) > limit:
-            repeat = plan is not present
-        else:
-            repeat = cuts(ahead, in_use, 2 * _INADEQUATE if step.number == 1 else _INADEQUATE)
-        return in_use, ahead, plan, repeat and step.attempt < _MAX_REPEATS
-
-    def _warning(self, kept: _Numbers) -> str | None:
-        estimate = _relative(kept.error, kept.scale_norm)
-        if estimate <= (self._tolerance or _WARN_ABOVE):
+    def _unmeasurable(self) -> str | None:
+        if not (span := self.totals.peak_range) or _MEASURABLE[0] < span < _MEASURABLE[1]:
             return None
-        found = f"the pressure error is estimated at {100 * estimate:.3g}%"
-        if kept.scale_norm < kept.pressure_norm:
-            found += " of the pressure's range"
-        if self._tolerance is None:
-            return (
-                f"{found}: {self._budget} cells are too few for this medium. "
-                "Raise adaptivity.max_cells, or give adaptivity.tolerance instead"
-            )
-        found += f", above the tolerance of {100 * self._tolerance:.2g}%"
-        if self._medium.case.adaptivity.max_cells is None:
-            return f"{found}. Use a smaller upscaling.block, or run with --fine"
-        return f"{found}: {self._budget} cells are too few. Raise adaptivity.max_cells"
+        return f"no error can be estimated for pressure differences of {span:.1e}: use other units"
+
+    def warning(self) -> str | None:
+        kept = self.totals
+        if (estimate := relative(kept.error, kept.scale_norm)) <= _WARN_ABOVE:
+            return None
+        of_what = " of the pressure's range" if kept.scale_norm < kept.pressure_norm else ""
+        return (
+            f"the pressure error is estimated at {100 * estimate:.3g}%{of_what}: {self.budget} "
+            "cells are too few for this medium. Raise adaptivity.max_cells, or give "
+            "adaptivity.tolerance instead"
+        )
+
+    def close(self) -> None:
+        self._local_problems.close()
 
 
-def _relative(error: float, norm: float) -> float:
+def _cuts(new: Errors, old: Errors, share: float) -> bool:
+    return new.objective + _NEGLIGIBLE**2 < share * (old.objective + _NEGLIGIBLE**2)
+
+
+def relative(error: float, norm: float) -> float:
     return float(np.sqrt(error / norm)) if norm else 0.0

@@ -5,6 +5,7 @@ import numpy as np
 from homog.case.fields import Formula
 from homog.core.parallel import collective_errors
 from homog.flow.loads import is_uniform
+from homog.flow.simplex.loads import leaf_means
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.simplex.soil import initial_soil_state
 from homog.flow.state import State
@@ -15,8 +16,8 @@ from homog.medium.blocks import FineMedium
 from homog.medium.sampling import evaluate, sample
 
 
-def initial_state(problem: MacroProblem, medium: FineMedium) -> State:
-    """Collective."""
+def initial_state(problem: MacroProblem, medium: FineMedium | None = None) -> State:
+    """Collective. Without a `medium`, each leaf must be one grid cell."""
     case, mesh = problem.case, problem.mesh
     if case.storage.is_soil:
         return initial_soil_state(problem)
@@ -25,9 +26,17 @@ def initial_state(problem: MacroProblem, medium: FineMedium) -> State:
         # Only values at the centroids keep a hydrostatic pressure exactly at rest.
         with collective_errors(problem.comm):
             pressure = evaluate(case, field, list(mesh.centroids.T)).copy()
+    elif medium is None:
+        with collective_errors(problem.comm):
+            pressure = leaf_means(case, mesh, field, np.arange(len(mesh)), 0.0)
     else:
         pressure = _leaf_pressures(medium, mesh.leaf_keys)[mesh.leaf]
-    traces = np.repeat(pressure[:, None], mesh.dimension + 1, axis=1)
+    return resting_state(problem, pressure)
+
+
+def resting_state(problem: MacroProblem, pressure: np.ndarray) -> State:
+    """With no flow inside any simplex."""
+    traces = np.repeat(pressure[:, None], problem.mesh.dimension + 1, axis=1)
     if problem.rise is not None:
         traces += problem.rise
     return State(pressure, traces, np.zeros_like(traces), problem.storage.stored(pressure))

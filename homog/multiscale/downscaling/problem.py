@@ -36,6 +36,10 @@ def side_conditions(case: Case, window: Window, time: float) -> dict[int, Side]:
     return sides
 
 
+def in_pressure_well(case: Case, well: np.ndarray) -> np.ndarray:
+    return np.isin(well, [i for i, item in enumerate(case.wells) if item.pressure is not None])
+
+
 @dataclass(frozen=True, eq=False)
 class FineData:
     """A case on a window of whole base blocks, at one time."""

@@ -86,7 +86,12 @@ def _moments(on_sides: np.ndarray) -> np.ndarray:
 
 
 def _mean(gradients: np.ndarray, velocities: np.ndarray) -> np.ndarray:
-    """The K with K G K = U."""
+    """The K with K G K = U. Their products can under- or overflow, so both are scaled to 1."""
+    g, u = (np.einsum("naa->n", moments)[:, None, None] for moments in (gradients, velocities))
+    return np.sqrt(u) / np.sqrt(g) * _unit_mean(gradients / g, velocities / u)
+
+
+def _unit_mean(gradients: np.ndarray, velocities: np.ndarray) -> np.ndarray:
     if gradients.shape[1] == 2:
         inverse = _inverse(gradients)
         ratio = np.sqrt(_determinant(velocities) * _determinant(gradients))

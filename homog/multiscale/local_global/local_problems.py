@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from homog.core.parallel import RowExchange, collective_errors
+from homog.core.parallel import RowExchange, collective_errors, total
 from homog.flow.simplex.problem import MacroProblem
 from homog.grid.cartesian import Window
 from homog.grid.partition import Partition
@@ -10,13 +10,17 @@ from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium
 from homog.medium.fields import read_fine_fields
 from homog.medium.sampling import sample
+from homog.multiscale.downscaling.correction import TwoPointCorrection
 from homog.multiscale.downscaling.leaves import Cover, LeafFlow
-from homog.multiscale.downscaling.problem import FineData, local_problem, side_conditions
-from homog.multiscale.downscaling.solver import LocalSolver
+from homog.multiscale.downscaling.problem import (
+    FineData,
+    LocalProblem,
+    in_pressure_well,
+    local_problem,
+    side_conditions,
+)
+from homog.multiscale.downscaling.solver import FineFlow, LocalSolver
 from homog.multiscale.downscaling.windows import Tiling
-from homog.multiscale.local_global.upscaling import LocalGlobalUpscaling
-
-_FAINT = 1e-3  # of the mean gradient: weaker flow, as ahead of a front, says nothing of a tensor
 
 
 class LocalProblems:
@@ -26,6 +30,8 @@ class LocalProblems:
         self._medium, layout = medium, medium.layout
         self._tiling = Tiling.around_blocks(layout.domain.shape, layout.block)
         self._region, self._fields = medium.cells, medium.fields
+        self._latest: tuple[LocalProblem, Cover, FineFlow] | None = None
+        self._correction: TwoPointCorrection | None = None
         with collective_errors(medium.comm):
             if 0 not in medium.cells.shape:
                 self._region = self._tiling.reach(medium.cells, layout.block)
@@ -40,7 +46,8 @@ class LocalProblems:
         flow: LeafFlow,
         time: float,
         extremes: tuple[float, float],
-    ) -> LocalGlobalUpscaling:
+    ) -> FineFlow | None:
+        """The flow in this rank's base blocks, if it has any."""
         medium, region, fine = self._medium, self._region, self._fields
         case, layout = medium.case, medium.layout
         block = np.array(layout.block)
@@ -50,10 +57,6 @@ class LocalProblems:
         rows = np.searchsorted(problem.mesh.leaf_keys, exchange.send(layout.keys(leaves)))
         flow = LeafFlow(*(exchange.reply(values[rows]) for values in vars(flow).values()))
 
-        dirichlet = np.isin(
-            fine.well, [i for i, w in enumerate(case.wells) if w.pressure is not None]
-        )
-        solution = None
         with collective_errors(medium.comm):
             if len(leaves):
                 data = FineData(
@@ -63,14 +66,31 @@ class LocalProblems:
                     fine.capacity,
                     sample(case, case.source.rate, region, time),
                     fine.well >= 0,
-                    dirichlet,
+                    in_pressure_well(case, fine.well),
                     side_conditions(case, region, time),
                     problem.gravity,
                 )
                 cover = Cover(layout.domain, region, *layout.cell_box(leaves), flow.volume)
                 slope = case.law.slope(flow.potential + flow.centre @ problem.gravity)
                 local = local_problem(data, cover, flow, slope, time, extremes)
-                solution = LocalSolver(local).solve(self._tiling, medium.cells)
-        size = np.linalg.norm(np.ptp(layout.domain.bounds, axis=0))
-        faint = _FAINT * (extremes[1] - extremes[0]) / size
-        return LocalGlobalUpscaling(medium, solution, fine, dirichlet, problem.gravity, faint)
+                self._latest = local, cover, LocalSolver(local).solve(self._tiling, medium.cells)
+        return self._latest[2] if self._latest else None
+
+    def shift(self) -> float:
+        """The squared L2 norm of what the leaves' means are off by, going by the latest solves."""
+        self._correction = self._correction or TwoPointCorrection(self._medium)
+        problem, cover, flow = self._latest or (None, None, None)
+        own, squares = self._fields.cut(self._medium.cells), 0.0
+        change = self._correction.solve(flow, problem.storage[own] if problem else np.empty(0))
+        if problem and cover and flow:
+            # Where a rate enters, two-point fluxes and simplices put the pressure far apart.
+            counted, departure = np.zeros((2, *cover.shape))
+            counted[own] = flow.is_open & ~problem.data.in_well[own]
+            departure[own] = flow.potential + change.reshape(flow.window.shape) - problem.guess[own]
+            means = cover.to_leaves(counted * departure) / cover.to_leaves(counted).clip(1e-9)
+            squares = float(np.vdot(cover.volumes * counted, cover.to_cells(means**2)))
+        return float(total(self._medium.comm, [squares])[0])
+
+    def close(self) -> None:
+        if self._correction:
+            self._correction.close()

@@ -8,11 +8,12 @@ from homog.grid.cartesian import boxes_by_shape
 from homog.grid.layout import Blocks, match
 from homog.linalg.tensors import is_singular
 from homog.medium.blocks import FineMedium
-from homog.medium.fields import FineFields
+from homog.multiscale.downscaling.problem import in_pressure_well
 from homog.multiscale.downscaling.solver import WELL_FACTOR, FineFlow
 from homog.multiscale.local_global.fitting import Sides
 
 _HIDDEN = 0.1  # weight of a side's unevenness, which matters only where a neighbour is finer
+_FAINT = 1e-3  # of the mean gradient: weaker flow, as ahead of a front, says nothing of a tensor
 _TINY = np.finfo(float).tiny
 
 
@@ -34,16 +35,10 @@ class UpscaledBlocks:
 class LocalGlobalUpscaling:
     """The fine flow in this rank's base blocks; `solution` is None if it has none."""
 
-    def __init__(
-        self,
-        medium: FineMedium,
-        solution: FineFlow | None,
-        fine: FineFields,
-        dirichlet: np.ndarray,
-        gravity: np.ndarray,
-        faint: float,
-    ) -> None:
-        self._medium, self._faint = medium, faint
+    def __init__(self, medium: FineMedium, solution: FineFlow | None, span: float) -> None:
+        """`span` is the range of the potential."""
+        self._medium, case, fine = medium, medium.case, medium.fields
+        self._faint = _FAINT * span / np.linalg.norm(np.ptp(case.domain.bounds, axis=0))
         if solution is None:
             return
         domain, window, cut = medium.layout.domain, medium.cells, fine.cut(medium.cells)
@@ -53,9 +48,11 @@ class LocalGlobalUpscaling:
         self._rise = solution.rise.reshape(-1, count)
         self._outflow = solution.outflow.reshape(-1, count)
         self._dissipation = -np.einsum("sn,sn->n", self._rise, self._outflow)
-        self._dirichlet = dirichlet[cut]
+        self._dirichlet = in_pressure_well(case, fine.well[cut])
         self._permeability = fine.permeability[cut].reshape(count, -1)
-        self._hydrostatic = domain.hydrostatic(window, gravity) if gravity.any() else None
+        self._hydrostatic = (
+            domain.hydrostatic(window, case.gravity.vector) if case.gravity else None
+        )
 
     def upscale(
         self, blocks: Blocks, given: tuple[np.ndarray, np.ndarray] | None = None
