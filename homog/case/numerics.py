@@ -130,7 +130,7 @@ class Upscaling(Section):
     method: Literal["periodic", "linear", "sealed", "harmonic", "arithmetic", "geometric"] = (
         "periodic"
     )
-    element: Literal["simplex", "box"] | None = None
+    element: Literal["simplex", "box", "two_point"] | None = None
     engine: str = "auto"
     oversample: NonNegativeInt = 0
     subdivide: PositiveInt = 1

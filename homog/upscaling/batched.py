@@ -33,7 +33,7 @@ class _Plan:
     """The order of elimination and the pattern of the factor. `header` is the C code's Plan."""
 
     def __init__(self, problem: Problem, shape: tuple[int, ...], full: bool) -> None:
-        d, box = len(shape), problem.element == "box"
+        d, box = len(shape), problem.on_boxes
         labels, ground = number_nodes(problem, shape, np.arange(prod(shape)))
         self.nodes = _dissect(labels, ground, shape, problem.periodic)
         self.size = size = int(self.nodes.max()) + 1

@@ -11,27 +11,34 @@ which says that s = K (e_j + grad w) has no sources. The sides decide the method
     sealed     w = 0 on the two sides across e_j, and s . n = 0 on the others.
 
 On the walls of holes s . n = 0. Then K*_ij is the mean of K^-1 s_i . s_j, and of s_j . e_i.
+
+The two-point element takes the integrals by the trapezoidal rule. On a box with a diagonal K that
+lumps the mass matrix, so each flux is a transmissibility times a difference of two pressures.
 """
 
 import ufl
 from ufl import div, dot
 
-dx = ufl.dx(metadata={"quadrature_degree": 2})
+EXACT = ufl.dx(metadata={"quadrature_degree": 2})
+LUMPED = ufl.dx(metadata={"quadrature_rule": "GLL", "quadrature_degree": 1})
 
 
-def darcy(space: ufl.FunctionSpace, resistance: ufl.Coefficient) -> ufl.Form:
+def darcy(space: ufl.FunctionSpace, resistance: ufl.Coefficient, dx: ufl.Measure) -> ufl.Form:
     s, w = ufl.TrialFunctions(space)
     v, q = ufl.TestFunctions(space)
     return (dot(resistance * s, v) + w * div(v) + div(s) * q) * dx
 
 
-def load(space: ufl.FunctionSpace, direction: ufl.Constant) -> ufl.Form:
+def load(space: ufl.FunctionSpace, direction: ufl.Constant, dx: ufl.Measure) -> ufl.Form:
     v, _ = ufl.TestFunctions(space)
     return dot(direction, v) * dx
 
 
 def flow(
-    cells: ufl.FunctionSpace, resistance: ufl.Coefficient, solutions: list[ufl.Coefficient]
+    cells: ufl.FunctionSpace,
+    resistance: ufl.Coefficient,
+    solutions: list[ufl.Coefficient],
+    dx: ufl.Measure,
 ) -> ufl.Form:
     """Over each cell, a column for each load: the flux, then the dissipation with every load."""
     fluxes = [ufl.split(solution)[0] for solution in solutions]

@@ -11,12 +11,8 @@ from homog.upscaling import cell_forms
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.periodic_constraints import PeriodicConstraints
 
-_CELLS = {
-    ("simplex", 2): "triangle",
-    ("simplex", 3): "tetrahedron",
-    ("box", 2): "quadrilateral",
-    ("box", 3): "hexahedron",
-}
+_SIMPLICES = {2: "triangle", 3: "tetrahedron"}
+_BOXES = {2: "quadrilateral", 3: "hexahedron"}
 
 
 class CellMesh:
@@ -24,7 +20,8 @@ class CellMesh:
 
     def __init__(self, shape: tuple[int, ...], element: str) -> None:
         self.shape, d = shape, len(shape)
-        cell = _CELLS[element, d]
+        cell = (_SIMPLICES if element == "simplex" else _BOXES)[d]
+        dx = cell_forms.LUMPED if element == "two_point" else cell_forms.EXACT
         create = mesh.create_rectangle if d == 2 else mesh.create_box
         corners = [np.zeros(d), np.array(shape, dtype=float)]
         self.mesh = create(MPI.COMM_SELF, corners, list(shape), getattr(mesh.CellType, cell))
@@ -33,10 +30,10 @@ class CellMesh:
         self.resistance = fem.Function(fem.functionspace(self.mesh, ("DG", 0, (d, d))))
         self.direction = fem.Constant(self.mesh, np.zeros(d))
         self.solutions = [fem.Function(self.space) for _ in shape]
-        self.darcy = fem.form(cell_forms.darcy(self.space, self.resistance))
-        self.load = fem.form(cell_forms.load(self.space, self.direction))
+        self.darcy = fem.form(cell_forms.darcy(self.space, self.resistance, dx))
+        self.load = fem.form(cell_forms.load(self.space, self.direction, dx))
         self._tables = fem.functionspace(self.mesh, ("DG", 0, (2 * d, d)))
-        self._flow = fem.form(cell_forms.flow(self._tables, self.resistance, self.solutions))
+        self._flow = fem.form(cell_forms.flow(self._tables, self.resistance, self.solutions, dx))
 
         unknowns = np.asarray(self.space.dofmap.list)
         self.size = int(unknowns.max()) + 1

@@ -11,8 +11,9 @@ and the solution minimises the dissipation, a sum over the elements of
     sum_ab T_ab r_a r_b  +  sum_{a<b} W_ab (m_a - m_b)^2,      T_ab = volume K_ab / (l_a l_b).
 
 The second term belongs to boxes, in which the flux is not constant: m_a = (w_a+ + w_a-) / 2,
-W_ab = c_a c_b / sum(c) and c_a = 12 volume / (l_a^2 (K^-1)_aa). The least dissipation per
-unit volume is K*_jj. Conforming linear elements, with w at the vertices, take the same form.
+W_ab = c_a c_b / sum(c) and c_a = 12 volume / (l_a^2 (K^-1)_aa). Lumping the mass matrix
+turns that 12 into 4. The least dissipation per unit volume is K*_jj. Conforming linear elements,
+with w at the vertices, take the same form.
 
 Nothing here divides by K, so a hole is simply a cell without conductance.
 """
@@ -25,7 +26,7 @@ import numpy as np
 
 from homog.linalg.tensors import unit_diagonal
 from homog.upscaling.blocks import Blocks
-from homog.upscaling.problem import Detail, Problem
+from homog.upscaling.problem import BOX_ELEMENTS, Detail, Problem
 
 
 @cache
@@ -36,7 +37,7 @@ def stencil(element: str, dimension: int) -> np.ndarray:
     Simplices surround the main diagonal: each is a path of one step along every axis.
     """
     unit = np.eye(dimension, dtype=int)
-    if element == "box":
+    if element in BOX_ELEMENTS:
         return np.stack([1 - unit, 1 + unit], axis=1)[None]
     elements = []
     for path in permutations(range(dimension)):
@@ -88,8 +89,8 @@ def coefficients(blocks: Blocks, element: str) -> np.ndarray:
     diagonal = blocks.diagonal()
     along = [volume / lengths[a] ** 2 * diagonal[..., a] for a in range(d)]
     rows = lengths + along
-    if element == "box":
-        c, shares = _bending(blocks, np.array(along))
+    if element in BOX_ELEMENTS:
+        c, shares = _bending(blocks, np.array(along), element)
         rows += [c[a] * shares[b] for a, b in pairs]
     if blocks.full:
         rows += [volume / (lengths[a] * lengths[b]) * blocks.k[..., a * d + b] for a, b in pairs]
@@ -98,12 +99,13 @@ def coefficients(blocks: Blocks, element: str) -> np.ndarray:
 
 def cell_details(blocks: Blocks, problem: Problem, w: np.ndarray, detail: Detail) -> np.ndarray:
     """See `Detail`. `w` is (block, cell, element, axis, lower or upper, load)."""
-    d, box = blocks.dimension, problem.element == "box"
+    d, box = blocks.dimension, problem.on_boxes
     terms = coefficients(blocks, problem.element)
     middle = w.mean(axis=4)
     if detail == "corrector":
         if box:
-            return np.einsum("anc,nceaj->ncej", _bending(blocks, terms[d : 2 * d])[1], middle)
+            shares = _bending(blocks, terms[d : 2 * d], problem.element)[1]
+            return np.einsum("anc,nceaj->ncej", shares, middle)
         # A simplex's pressure is its facets' mean. Those inside the cell end two steps each.
         points = stencil(problem.element, d)
         outer = (points % points.max() == 0).any(axis=-1)
@@ -129,9 +131,9 @@ def rounding_floor(blocks: Blocks) -> np.ndarray:
     return total[:, None] * (16 * np.finfo(float).eps * sizes) ** 2
 
 
-def _bending(blocks: Blocks, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _bending(blocks: Blocks, along: np.ndarray, element: str) -> tuple[np.ndarray, np.ndarray]:
     """c_a, and c_a / sum(c), from T_aa."""
-    c = 12 * along
+    c = (4 if element == "two_point" else 12) * along
     if blocks.full:
         scaled = unit_diagonal(blocks.matrices())
         scaled[..., range(blocks.dimension), range(blocks.dimension)] = 1

@@ -61,6 +61,11 @@ class Solver:
             raise InputError(
                 f"subdivide: {parts} makes a block of {cells:,} cells, which is too many"
             )
+        if problem.element == "two_point" and blocks.full and np.triu(blocks.matrices(), 1).any():
+            raise InputError(
+                "element: 'two_point' takes only a diagonal permeability, and this one is a full "
+                "tensor; choose 'box' or 'simplex'"
+            )
         fine = blocks.subdivided(parts)
         if engine == "batched":
             solution = batched.solve(fine, problem, detail)

@@ -13,6 +13,8 @@ Detail = Literal["corrector", "flow"]
 # Told what share of a task is done, from 0 to 1.
 Progress = Callable[[float], None]
 
+BOX_ELEMENTS = ("box", "two_point")  # those that do not cut a cell into simplices
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -22,6 +24,10 @@ class Problem:
     periodic: bool
     dirichlet: tuple[int, ...]  # the axes at whose ends w = 0
     loads: tuple[int, ...]
+
+    @property
+    def on_boxes(self) -> bool:
+        return self.element in BOX_ELEMENTS
 
 
 @dataclass(frozen=True)

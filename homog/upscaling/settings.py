@@ -9,7 +9,7 @@ from homog.core.errors import InputError
 CELL_PROBLEMS = ("periodic", "linear", "sealed")
 MEANS = ("harmonic", "arithmetic", "geometric")
 METHODS = CELL_PROBLEMS + MEANS
-ELEMENTS = ("simplex", "box")
+ELEMENTS = ("simplex", "box", "two_point")
 ENGINES = ("auto", "batched", "multigrid", "mpc", "ufl")
 
 

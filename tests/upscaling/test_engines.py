@@ -10,20 +10,22 @@ from homog.core.errors import InputError
 from homog.upscaling import correctors, upscale
 
 SHAPES = [(5, 4), (3, 4, 2), (1, 3), (2, 1, 2)]
+ELEMENTS = ["simplex", "box", "two_point"]
 FAST = ["batched", "multigrid"]
 
 
-def media(shape):
+def media(shape, element):
     """With unequal widths: scalar, diagonal and full tensors, the last two with holes."""
     for seed, (kind, holes) in enumerate([("scalar", 0), ("diagonal", 0.3), ("full", 0.15)]):
-        yield random_medium(shape, kind, holes=holes, seed=seed), layer_widths(shape, seed)
+        if (kind, element) != ("full", "two_point"):
+            yield random_medium(shape, kind, holes=holes, seed=seed), layer_widths(shape, seed)
 
 
 @pytest.mark.parametrize("method", ["periodic", "linear", "sealed"])
-@pytest.mark.parametrize("element", ["simplex", "box"])
+@pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_tensors_and_correctors_are_those_of_the_forms(shape, element, method):
-    for k, widths in media(shape):
+    for k, widths in media(shape, element):
         arguments = (k, None, widths, method, element)
         tensor, w = upscale(*arguments, engine="ufl"), correctors(*arguments, engine="ufl")
         for engine in FAST:
@@ -32,10 +34,10 @@ def test_tensors_and_correctors_are_those_of_the_forms(shape, element, method):
 
 
 @pytest.mark.parametrize("method", ["periodic", "sealed"])
-@pytest.mark.parametrize("element", ["simplex", "box"])
+@pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.parametrize("shape", [(6, 4), (4, 2, 2)], ids=str)
 def test_oversampled_tensors_are_those_of_the_forms(shape, element, method):
-    for k, widths in media(shape):
+    for k, widths in media(shape, element):
         arguments = (k, 2, widths, method, element)
         expected = upscale(*arguments, engine="ufl", oversample=1)
         for engine in FAST:
@@ -43,10 +45,10 @@ def test_oversampled_tensors_are_those_of_the_forms(shape, element, method):
 
 
 @pytest.mark.reference_stack
-@pytest.mark.parametrize("element", ["simplex", "box"])
+@pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_constraints_agree_with_merged_unknowns(shape, element):
-    for k, widths in media(shape):
+    for k, widths in media(shape, element):
         expected = upscale(k, None, widths, element=element, engine="batched")
         assert_tensors(upscale(k, None, widths, element=element, engine="mpc"), expected, 1e-9)
 
@@ -66,7 +68,7 @@ def resident_pages():
         return int(status.read().split()[1])
 
 
-@pytest.mark.parametrize("element", ["simplex", "box"])
+@pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.parametrize("method", ["periodic", "linear", "sealed"])
 def test_multigrid_with_cells_closed_along_one_axis(element, method):
     k = random_medium((6, 5, 4), "diagonal")

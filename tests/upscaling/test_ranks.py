@@ -23,10 +23,11 @@ def test_small_blocks_have_the_same_bits(block):
 
 @pytest.mark.parametrize("method", ["periodic", "linear", "sealed"])
 @pytest.mark.parametrize(("shape", "holes"), [((9, 6, 5), 0.6), ((30, 30), 0.35), ((1, 5, 4), 0)])
-def test_one_block_spread_over_the_ranks(shape, holes, method):
+@pytest.mark.parametrize("element", [None, "two_point"])
+def test_one_block_spread_over_the_ranks(shape, holes, method, element):
     k = random_medium(shape, "diagonal", holes=holes)
-    found = upscale(k, shape, method=method, engine="multigrid")
-    assert_tensors(found, upscale(k, shape, method=method, **ALONE), 1e-9)
+    found = upscale(k, shape, None, method, element, engine="multigrid")
+    assert_tensors(found, upscale(k, shape, None, method, element, **ALONE), 1e-9)
     assert all((other == found).all() for other in MPI.COMM_WORLD.allgather(found))
 
 
@@ -41,7 +42,7 @@ def test_multigrid_blocks_that_do_not_go_round():
     )
 
 
-@pytest.mark.parametrize("element", ["simplex", "box"])
+@pytest.mark.parametrize("element", ["simplex", "box", "two_point"])
 def test_fewer_conducting_cells_than_ranks(element):
     k = np.array([[1.0, 0], [3, 0]])
     assert_tensors(upscale(k, element=element, engine="multigrid"), np.diag([0.75, 0]), 1e-10)

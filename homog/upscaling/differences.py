@@ -1,0 +1,56 @@
+"""A cell problem as B^T C B, where B takes differences of w and C holds the conductances.
+
+It is never assembled, so that a well-conducting island leaks nothing through rounding.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from homog.core.parallel import total
+from homog.linalg.distributed import apply
+from homog.upscaling.problem import Detail
+
+
+class Differences(ABC):
+    """This rank's part. Every method is collective."""
+
+    comm: MPI.Comm
+    owned: int  # unknowns
+    unit: float  # a factor on C: PETSc has absolute thresholds, which K in m^2 would fall under
+    operator: Any = None  # B; None if no rank has an unknown
+    precondition: Callable[[np.ndarray], np.ndarray]
+
+    @abstractmethod
+    def rises(self, w: np.ndarray, load: int | None = None) -> np.ndarray:
+        """B w, plus the rises of a unit gradient along the axis `load`."""
+
+    @abstractmethod
+    def fluxes(self, rises: np.ndarray) -> np.ndarray:
+        """C times the rises."""
+
+    @abstractmethod
+    def details(self, w: np.ndarray, detail: Detail) -> np.ndarray:
+        """For this rank's cells. `w` is (unknown, load), for all ranks, and ends with a zero."""
+
+    def outflow(self, rises: np.ndarray) -> tuple[np.ndarray, float]:
+        """Of each node, and the dissipation."""
+        fluxes = self.fluxes(rises)
+        return apply(self.operator, fluxes.ravel(), transposed=True), self.dot(rises, fluxes)
+
+    def dissipation(self, correctors: np.ndarray, loads: tuple[int, ...]) -> np.ndarray:
+        rises = [self.rises(w, load) for w, load in zip(correctors, loads, strict=True)]
+        energy = np.array([[self.dot(r, flux) for r in rises] for flux in map(self.fluxes, rises)])
+        return np.asarray((energy + energy.T) / (2 * self.unit))
+
+    def dot(self, first: np.ndarray, second: np.ndarray) -> float:
+        return float(total(self.comm, [float(np.vdot(first, second))])[0])
+
+
+def unit_for(comm: MPI.Comm, conductances: np.ndarray) -> float:
+    """The power of two that brings the largest near 1."""
+    return float(2.0 ** -np.frexp(comm.allreduce(conductances.max(initial=0), MPI.MAX))[1])
