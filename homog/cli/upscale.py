@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from homog.formats import ReadOptions, StoredField, open_field, upscaled
 from homog.formats.limits import spell
 from homog.formats.variables import is_porosity
 from homog.linalg.tensors import anisotropy, anisotropy_sums
-from homog.upscaling import Settings, checks
+from homog.upscaling import Settings, checks, diagnostics
 from homog.upscaling.settings import ELEMENTS, ENGINES, MEANS, METHODS
 from homog.upscaling.sharing import ranks
 from homog.upscaling.tiling import Tiling, check_has_correctors
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--block", type=int, nargs="+", metavar="N", help="cells along each axis; default: all")
     add("--cell-size", type=_widths, nargs="+", metavar="H", help="by axis: 20, or a list 2,2,5")
     add("--method", default="periodic", metavar="M", help=f"{', '.join(METHODS)}; default: first")
-    add("--element", metavar="E", help=f"{' or '.join(ELEMENTS)}; default: box in 3D only")
+    add("--element", metavar="E", help=f"{', '.join(ELEMENTS)}; default: box in 3D only")
     add("--engine", default="auto", metavar="NAME", help=", ".join(ENGINES))
     add("--oversample", type=int, default=0, metavar="N", help="enlarge cell problems by N cells")
     add("--subdivide", type=int, default=1, metavar="N", help="cut each cell in N along each axis")
@@ -82,6 +83,21 @@ def execute(arguments: argparse.Namespace) -> None:
             if porosity is not None:
                 arrays["porosity"] = tiling.average(porosity)
             _report(arguments, _model(arguments, field, tiling, settings, arrays, seconds))
+            for warning in filter(None, _doubts(field, tiling, settings, arrays)):
+                _warn(warning)
+
+
+def _doubts(
+    field: StoredField, tiling: Tiling, settings: Settings, arrays: dict[str, np.ndarray]
+) -> Iterator[str | None]:
+    yield diagnostics.contrast_warning(tiling, settings)
+    if "upper" not in arrays:
+        yield diagnostics.convergence_warning(tiling, settings, arrays["tensors"])
+    if inside := diagnostics.open_cells_within_border(tiling, arrays["tensors"]):
+        yield (
+            "the cells on the border are inactive, so no flow crosses the field along some axis; "
+            f"--box {' '.join(map(str, field.box_option(*inside)))} leaves them out"
+        )
 
 
 def _widths(text: str) -> np.ndarray:

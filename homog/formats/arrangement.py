@@ -12,6 +12,7 @@ from homog.formats.source import Request, Source
 
 @dataclass(frozen=True)
 class _Axis:
+    name: str  # after transposing
     stored: int
     cells: range  # runs backwards on a flipped axis
 
@@ -36,10 +37,17 @@ class Arrangement:
     def widths(self, stored: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [stored[axis.stored][axis.cells] for axis in self.kept]
 
+    def _axes(self, lo: Sequence[int], hi: Sequence[int]) -> list[_Axis]:
+        axes = [replace(x, cells=x.cells[a:b]) for x, a, b in zip(self.kept, lo, hi, strict=True)]
+        return [*axes, *self.dropped]
+
+    def box(self, lo: Sequence[int], hi: Sequence[int]) -> list[int]:
+        axes = sorted(self._axes(lo, hi), key=lambda axis: axis.name)
+        return [end(axis.cells) + 1 for end in (min, max) for axis in axes]
+
     def cut(self, values: Any, lo: Sequence[int], hi: Sequence[int]) -> np.ndarray:
         """A window of the field."""
-        axes = [replace(x, cells=x.cells[a:b]) for x, a, b in zip(self.kept, lo, hi, strict=True)]
-        axes += self.dropped
+        axes = self._axes(lo, hi)
         ends = {x.stored: sorted((x.cells[0], x.cells[-1])) for x in axes}
         block = np.asarray(values[tuple(slice(a, b + 1) for _, (a, b) in sorted(ends.items()))])
         rank = block.ndim - len(axes)
@@ -123,4 +131,6 @@ def _transposed(request: Request, shape: tuple[int, ...]) -> dict[str, _Axis]:
     stored = transpose if isinstance(transpose, str) else names[::-1] if transpose else names
     if len(stored) != len(shape):
         raise request.error(f"`transpose` names {len(stored)} axes, but the grid is {spell(shape)}")
-    return {name: _Axis(stored.index(name), range(shape[stored.index(name)])) for name in names}
+    return {
+        name: _Axis(name, stored.index(name), range(shape[stored.index(name)])) for name in names
+    }

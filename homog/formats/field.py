@@ -69,6 +69,10 @@ class StoredField:
         except OSError as error:
             raise self._request.error(f"the values cannot be read ({error})") from None
 
+    def box_option(self, lo: Sequence[int], hi: Sequence[int]) -> list[int]:
+        """The first and last cells that, as the option `box`, would make this window the field."""
+        return self._arrangement.box(lo, hi)
+
     def read(self) -> np.ndarray:
         return self.window([0] * len(self.shape), self.shape)
 

@@ -1,5 +1,6 @@
 """Upscaling of arrays. Under MPI every rank passes the same arguments and gets the whole result."""
 
+import logging
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from homog.core.parallel import collective_errors
 from homog.upscaling.checks import CellSize, Counts
+from homog.upscaling.diagnostics import contrast_warning
 from homog.upscaling.settings import Settings
 from homog.upscaling.sharing import check_same, ranks
 from homog.upscaling.tiling import Tiling
@@ -35,14 +37,15 @@ def upscale(
         cell_size: For each axis, a width or one width per cell. By default 1.
         method: The sides of the cell problem, "periodic", "linear" or "sealed"; or the
             "harmonic", "arithmetic" or "geometric" mean.
-        element: "simplex" (the default in 2D) or "box" (the default in 3D).
+        element: "simplex" (the default in 2D), "box" (the default in 3D), or "two_point": the
+            two-point fluxes of reservoir simulators, for a scalar or diagonal k.
         engine: "auto", "batched", "multigrid", "mpc" or "ufl". All solve the same problem.
         oversample: Cells by which to enlarge each block's cell problem on every side.
         subdivide: Parts into which to cut each cell along every axis.
         comm: The ranks that share the work; by default COMM_WORLD. Collective.
     """
     settings = Settings(method, element, engine, oversample, subdivide)
-    return _tiling(k, block, cell_size, comm).tensors(settings)
+    return _tiling(k, block, cell_size, comm, settings).tensors(settings)
 
 
 def upscale_bounds(
@@ -61,7 +64,7 @@ def upscale_bounds(
     that `upscale` gives, the upper that of conforming linear elements. `subdivide` narrows the gap.
     """
     settings = Settings("periodic", element, engine, 0, subdivide)
-    tiling = _tiling(k, block, cell_size, comm)
+    tiling = _tiling(k, block, cell_size, comm, settings)
     return tiling.tensors(settings), tiling.upper_bound(settings)
 
 
@@ -82,14 +85,20 @@ def correctors(
     NaN. Each connected piece of a block has a mean of zero, unless a side holds it at w = 0.
     """
     settings = Settings(method, element, engine, 0, subdivide)
-    return _tiling(k, block, cell_size, comm).correctors(settings)
+    return _tiling(k, block, cell_size, comm, settings).correctors(settings)
 
 
 def _tiling(
-    k: ArrayLike, block: Counts | None, cell_size: CellSize | None, comm: "Comm | None"
+    k: ArrayLike,
+    block: Counts | None,
+    cell_size: CellSize | None,
+    comm: "Comm | None",
+    settings: Settings,
 ) -> Tiling:
     comm = ranks(comm)
     with collective_errors(comm):
         tiling = Tiling.of(k, block, cell_size, comm)
     check_same(comm, tiling.k, *tiling.widths, *tiling.edges)
+    if (comm is None or comm.rank == 0) and (warning := contrast_warning(tiling, settings)):
+        logging.getLogger("homog").warning(warning)
     return tiling

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define LANES 4
+#define MOST_PASSES 12
 typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8)));
 #define EACH(i, n) for (int64_t i = 0; i < (n); i++)
 
@@ -55,23 +56,34 @@ static void assemble(const Plan *p, int64_t terms, const lanes *coefficient, lan
 }
 
 /* Left-looking elimination. `waiting[j]` heads the list of columns whose next entry is in row j. */
-static void factorise(const Plan *p, lanes *entry, lanes *inverse, lanes *column, int64_t *work) {
+static void factorise(const Plan *p, lanes *entry, lanes *inverse, lanes *column, lanes *noise,
+                      lanes *leak, int64_t *work) {
     const int64_t n = p->nodes, *start = p->start;
     const int32_t *row = p->row;
     int64_t *waiting = work, *following = work + n, *position = work + 2 * n;
     EACH(j, n) waiting[j] = -1;
     EACH(j, n) {
         for (int64_t q = start[j]; q < start[j + 1]; q++) column[row[q]] = entry[q];
+        lanes gathered = {0}, grounded = {0};
         for (int64_t k = waiting[j], next; k >= 0; k = next) {
             const int64_t first = ++position[k], end = start[k + 1];
             const lanes share = entry[first - 1] * inverse[k];
             for (int64_t q = first; q < end; q++) column[row[q]] += share * entry[q];
+            gathered += share * noise[k];
+            grounded += entry[first - 1] * leak[k];
             next = following[k];
             if (first < end) following[k] = waiting[row[first]], waiting[row[first]] = k;
         }
-        lanes pivot = {0};
+        lanes pivot = grounded;
         for (int64_t q = start[j]; q < start[j + 1]; q++) pivot += entry[q] = column[row[q]];
-        EACH(lane, LANES) inverse[j][lane] = pivot[lane] > 0 ? 1 / pivot[lane] : 0;
+        /* An island whose links are lost in the rounding of its own flows is held at w = 0.
+         * `leak` is the share of a node's conductance that leads to such nodes. */
+        noise[j] = gathered + 1e-27 * pivot;
+        EACH(lane, LANES) {
+            const int held = !(pivot[lane] > gathered[lane] && pivot[lane] > 0);
+            inverse[j][lane] = held ? 0 : 1 / pivot[lane];
+            leak[j][lane] = held ? 1 : grounded[lane] * inverse[j][lane];
+        }
         const int64_t first = position[j] = start[j];
         if (first < start[j + 1]) following[j] = waiting[row[first]], waiting[row[first]] = j;
     }
@@ -149,15 +161,28 @@ int solve(const Plan *p, int64_t blocks, int64_t terms, const double *given, dou
             coefficient[cell * terms + term][lane] =
                 given[(term * blocks + first + lane % used) * p->cells + cell];
         assemble(p, terms, coefficient, entry);
-        factorise(p, entry, inverse, column, work);
+        factorise(p, entry, inverse, column, w, inflow, work);
         memset(w, 0, m * n * sizeof(lanes));
-        /* The second pass removes what the loads' rounding did to well-conducting islands. */
-        EACH(pass, 2) {
-            balance(p, terms, coefficient, w, inflow, energy);
-            EACH(j, m) substitute(p, entry, inverse, inflow + j * n);
-            EACH(i, m * n) w[i] += inflow[i];
-        }
+        /* Further passes remove what the loads' rounding did to well-conducting islands. A lane
+         * stops once its dissipation has settled, whatever the other lanes need. */
+        lanes unsolved[9], before[9], going = {1, 1, 1, 1};
         balance(p, terms, coefficient, w, inflow, energy);
+        memcpy(unsolved, energy, sizeof energy);
+        for (int pass = 0, unsettled = 1; unsettled && pass < MOST_PASSES; pass++) {
+            EACH(j, m) substitute(p, entry, inverse, inflow + j * n);
+            EACH(i, m * n) w[i] += going * inflow[i];
+            memcpy(before, energy, sizeof energy);
+            balance(p, terms, coefficient, w, inflow, energy);
+            unsettled = !pass;
+            if (pass) EACH(lane, LANES) {
+                going[lane] = 0;
+                EACH(j, m) {
+                    const double now = energy[4 * j][lane], change = before[4 * j][lane] - now;
+                    const double noise = 1e-10 * now + 1e-29 * unsolved[4 * j][lane];
+                    if (change > noise || -change > noise) going[lane] = unsettled = 1;
+                }
+            }
+        }
         EACH(lane, used) {
             double *out = energies + (first + lane) * m * m;
             EACH(j, m) EACH(i, j + 1) out[i * m + j] = out[j * m + i] = energy[3 * i + j][lane];

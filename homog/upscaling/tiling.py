@@ -65,7 +65,7 @@ class Tiling:
         return values
 
     def engine(self, settings: Settings) -> str:
-        return engines_used(self.k.shape, *self._boxes(), Solver(settings))
+        return engines_used(self.k.shape, *self.boxes(), Solver(settings))
 
     def tensors(self, settings: Settings, progress: Progress = silent) -> np.ndarray:
         return self._tensors(Solver(settings, progress=progress))
@@ -78,7 +78,7 @@ class Tiling:
 
     def correctors(self, settings: Settings, progress: Progress = silent) -> np.ndarray:
         check_has_correctors(settings)
-        lo, hi = self._boxes()
+        lo, hi = self.boxes()
         d, largest = len(self.widths), tuple(hi[0].tolist())
         padded = share(
             self.comm,
@@ -92,13 +92,14 @@ class Tiling:
         field = field.reshape(*np.multiply(self.shape, largest), d)
         return field[tuple(slice(n) for n in self.k.shape[:d])]
 
-    def _boxes(self) -> tuple[np.ndarray, np.ndarray]:
+    def boxes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's cells, lo <= index < hi."""
         index = np.indices(self.shape).reshape(len(self.shape), -1)
         bounds = np.array([(e[i], e[i + 1]) for e, i in zip(self.edges, index, strict=True)])
         return bounds[:, 0].T, bounds[:, 1].T
 
     def _tensors(self, solver: Solver) -> np.ndarray:
-        lo, hi = self._boxes()
+        lo, hi = self.boxes()
         start, stop = regions(self.k.shape, lo, hi, solver.settings)
         tensors = share(
             self.comm,
