@@ -1,6 +1,6 @@
 """Upscaling against OPM's `upscale_perm`, and its scaling, as ratios measured in one run.
 
-    python benchmarks/upscale.py [blocks] [ranks] [large] [image] [mpc]
+    python benchmarks/upscale.py [blocks] [ranks] [large] [image] [two_point] [mpc]
 
 With no names, runs every part that this installation allows. Wants an idle Linux machine.
 """
@@ -8,6 +8,7 @@ With no names, runs every part that this installation allows. Wants an idle Linu
 import json
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -23,6 +24,8 @@ from homog.formats.upscaled import Upscaled, write
 
 DATA = Path(os.environ.get("HOMOG_DATA", "../shared/data")).resolve()
 SPE10 = DATA / "spe10/spe_perm.dat.gz"
+ELECTRODE = DATA / "files/other/electrode.tiff"
+TAUFACTOR = (0.2008, 0.2123, 0.2110)
 MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
 # A child's ru_maxrss starts from its parent's, so it reports its own peak.
 HOMOG = """
@@ -46,8 +49,14 @@ def run(*command: object) -> tuple[subprocess.CompletedProcess[str], float]:
 def homog(path: Path, options: str, ranks: int = 1) -> dict:
     launcher = [MPIRUN, "-n", ranks] if ranks > 1 else []
     command = [sys.executable, "-c", HOMOG, "upscale", path, "--json", *options.split()]
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     done, wall = run(*launcher, *command)
-    return json.loads(done.stdout) | {"wall": wall, "bytes": memory("VmHWM", done.stderr)}
+    cpu = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return json.loads(done.stdout) | {
+        "wall": wall,
+        "cpu": cpu,
+        "bytes": memory("VmHWM", done.stderr),
+    }
 
 
 def memory(name: str, status: str) -> float:
@@ -121,7 +130,7 @@ def image(folder: Path) -> list[bool]:
     results = {}
     for n in (64, 128):
         options = f"--box 1 1 1 {n} {n} {n} --labels 0=1 85=0 170=0 --method sealed"
-        result = results[n] = homog(DATA / "files/other/electrode.tiff", options)
+        result = results[n] = homog(ELECTRODE, options)
         diagonal = np.diag(np.squeeze(result["tensors"]))
         print(f"  {n}^3: {result['seconds']:.1f} s, {result['bytes'] / 1e9:.2f} GB, {diagonal}")
     small, big = results.values()
@@ -129,6 +138,22 @@ def image(folder: Path) -> list[bool]:
         judge("peak GB", big["bytes"] / 1e9, most=8),
         judge("time a cell, 128^3 over 64^3", big["seconds"] / small["seconds"] / 8, most=2),
         judge("memory a cell, 128^3 over 64^3", big["bytes"] / small["bytes"] / 8, most=2),
+    ]
+
+
+def two_point(folder: Path) -> list[bool]:
+    """The same pores at 128^3 with two-point fluxes, against TauFactor 1.2.1 and the default."""
+    options = "--box 1 1 1 128 128 128 --labels 0=1 85=0 170=0 --method sealed --element"
+    upscale(np.ones((2, 2)), element="two_point", engine="multigrid")  # builds its kernel
+    ours, default = (homog(ELECTRODE, f"{options} {name}") for name in ("two_point", "box"))
+    for result in (ours, default):
+        diagonal = np.diag(np.squeeze(result["tensors"]))
+        cost = f"{result['cpu']:.1f} s of CPU, {result['bytes'] / 1e9:.2f} GB"
+        print(f"  {result['element']}: {cost}, {diagonal}")
+    difference = np.abs(np.diag(np.squeeze(ours["tensors"])) / TAUFACTOR - 1).max()
+    return [
+        judge("difference from TauFactor in %", 100 * difference, most=1),
+        judge("the default's whole process over this", default["cpu"] / ours["cpu"], least=4),
     ]
 
 
@@ -153,6 +178,7 @@ def main() -> int:
         ranks: ("mpirun", MPIRUN),
         large: ("upscale_perm", has_opm),
         image: ("PETSc", find_spec("petsc4py")),
+        two_point: ("PETSc", find_spec("petsc4py")),
         mpc: ("dolfinx_mpc", find_spec("dolfinx_mpc")),
     }
     names = [part.__name__ for part in needs]

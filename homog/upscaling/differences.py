@@ -5,14 +5,12 @@ It is never assembled, so that a well-conducting island leaks nothing through ro
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
 from homog.core.parallel import total
-from homog.linalg.distributed import apply
 from homog.upscaling.problem import Detail
 
 
@@ -21,8 +19,8 @@ class Differences(ABC):
 
     comm: MPI.Comm
     owned: int  # unknowns
+    is_empty: bool  # whether no rank has any
     unit: float  # a factor on C: PETSc has absolute thresholds, which K in m^2 would fall under
-    operator: Any = None  # B; None if no rank has an unknown
     precondition: Callable[[np.ndarray], np.ndarray]
 
     @abstractmethod
@@ -37,10 +35,9 @@ class Differences(ABC):
     def details(self, w: np.ndarray, detail: Detail) -> np.ndarray:
         """For this rank's cells. `w` is (unknown, load), for all ranks, and ends with a zero."""
 
-    def outflow(self, rises: np.ndarray) -> tuple[np.ndarray, float]:
-        """Of each node, and the dissipation."""
-        fluxes = self.fluxes(rises)
-        return apply(self.operator, fluxes.ravel(), transposed=True), self.dot(rises, fluxes)
+    @abstractmethod
+    def outflow(self, w: np.ndarray, load: int | None = None) -> tuple[np.ndarray, float]:
+        """Of each node, B^T C times the rises; and the dissipation."""
 
     def dissipation(self, correctors: np.ndarray, loads: tuple[int, ...]) -> np.ndarray:
         rises = [self.rises(w, load) for w, load in zip(correctors, loads, strict=True)]

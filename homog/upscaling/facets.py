@@ -34,22 +34,23 @@ class FacetDifferences(Differences):
         labels[(labels == ground) | (along == 0).reshape(*labels.shape[:3], 1)] = -1
         self._nodes, self.owned = distributed.number(comm, labels)
         self._shape = (end - d, *labels.shape[:2])
-        if comm.allreduce(self.owned) == 0:
+        self.is_empty = comm.allreduce(self.owned) == 0
+        if self.is_empty:
             return
         ends = self._nodes.reshape(-1, d, 2)
-        self.precondition = Preconditioner(comm, ends, along, self.owned, problem.element, keep)
+        self.precondition = Preconditioner(comm, ends, along, self.owned, problem.element, d, keep)
         columns = np.full((end - d, len(ends), 4 if box else 2), -1, dtype=ends.dtype)
         values = np.zeros((end - d, 1, columns.shape[2]))
         columns[:d, :, :2], values[:d, :, :2] = ends.swapaxes(0, 1), [-1, 1]
         for row, pair in zip(range(d, end - d), pairs, strict=False):
             columns[row], values[row] = ends[:, pair].reshape(-1, 4), [0.5, 0.5, -0.5, -0.5]
-        self.operator = distributed.matrix(comm, columns, values, self.owned)
-        keep.callback(self.operator.destroy)
+        self._differences = distributed.matrix(comm, columns, values, self.owned)
+        keep.callback(self._differences.destroy)
 
     def rises(self, w: np.ndarray, load: int | None = None) -> np.ndarray:
         rises = np.zeros(self._shape)
-        if self.operator is not None:
-            rises = distributed.apply(self.operator, w).reshape(self._shape)
+        if not self.is_empty:
+            rises = distributed.apply(self._differences, w).reshape(self._shape)
         if load is not None:
             rises[load] += self._lengths[load]
         return rises
@@ -60,6 +61,11 @@ class FacetDifferences(Differences):
             fluxes[a] += conductance * rises[b]
             fluxes[b] += conductance * rises[a]
         return np.asarray(fluxes)
+
+    def outflow(self, w: np.ndarray, load: int | None = None) -> tuple[np.ndarray, float]:
+        fluxes = self.fluxes(rises := self.rises(w, load))
+        leaving = distributed.apply(self._differences, fluxes.ravel(), transposed=True)
+        return leaving, self.dot(rises, fluxes)
 
     def details(self, w: np.ndarray, detail: Detail) -> np.ndarray:
         cells = self._block.single_cells(self._cells)

@@ -70,8 +70,8 @@ def _minimise(
 ) -> None:
     """Improve w by conjugate gradients, restarted before rounding can mislead them."""
     iterations, initial = 0, None
-    while network.operator is not None:
-        residual, energy = network.outflow(network.rises(w, load))
+    while not network.is_empty:
+        residual, energy = network.outflow(w, load)
         direction = network.precondition(residual)
         error = restarted_at = network.dot(residual, direction)
         initial = initial or error
@@ -87,7 +87,7 @@ def _minimise(
                     f"{iterations - 1} iterations the error estimate is {abs(error / energy):.1e} "
                     "of the tensor. The 'batched' engine solves directly, if memory allows."
                 )
-            change, curvature = network.outflow(network.rises(direction))
+            change, curvature = network.outflow(direction)
             step = error / curvature
             w -= step * direction
             residual -= step * change

@@ -6,7 +6,6 @@ is then a star, as is a pair of triangles with its hub on the diagonal, and elim
 leaves one unknown per cell.
 """
 
-from collections.abc import Callable
 from contextlib import ExitStack
 
 from mpi4py import MPI
@@ -33,10 +32,10 @@ class Preconditioner:
         along: np.ndarray,
         owned: int,
         element: str,
+        d: int,
         keep: ExitStack,
     ) -> None:
         self._spokes = self._hubs = None
-        d = along.shape[1]
         if element == "box" or (element, d) == ("simplex", 2):
             if element == "box":
                 faces, spokes = nodes.reshape(-1, 2 * d), 2 * along.repeat(2, axis=1)
@@ -64,49 +63,33 @@ class Preconditioner:
             grounded = apply(links, to_ground, transposed=True) > 0
             links.destroy()
         keep.callback(network.destroy)
-        self._cycle = grounded_cycle(comm, network, diagonal, grounded, along, d, keep)
+        # Ground each floating piece, and lift the rest just clear of rounding.
+        lift = 4 * np.finfo(float).eps * diagonal
+        roots = floating_roots(comm, network, grounded)
+        lift[roots] = diagonal[roots]
+        _add_to_diagonal(network, lift)
+        self._vectors = network.createVecs()
+        least, most = extent(comm, along[along > 0])
+        self._cycle = multigrid_cycle(network, "cell_", smoothed=d == 2 or most < 10 * least)
+        for item in (*self._vectors, self._cycle):
+            keep.callback(item.destroy)
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
+        source, target = self._vectors
         if self._spokes is None:
-            return self._cycle(residual)
+            source.array[:] = residual
+            self._cycle.apply(source, target)
+            return np.array(target.array_r)
         scaled = self._root * residual
-        source = apply(self._spokes, scaled)
+        source.array[:] = apply(self._spokes, scaled)
         if self._hubs is not None:
-            source += apply(self._hubs, residual)
-        target = self._cycle(source)
-        scaled += apply(self._spokes, target, transposed=True)
+            source.array[:] += apply(self._hubs, residual)
+        self._cycle.apply(source, target)
+        scaled += apply(self._spokes, target.array, transposed=True)
         scaled *= self._root
         if self._hubs is not None:
-            scaled += apply(self._hubs, target, transposed=True)
+            scaled += apply(self._hubs, target.array, transposed=True)
         return np.asarray(scaled)
-
-
-def grounded_cycle(
-    comm: MPI.Comm,
-    network: PETSc.Mat,
-    diagonal: np.ndarray,
-    grounded: np.ndarray,
-    conductances: np.ndarray,
-    dimension: int,
-    keep: ExitStack,
-) -> Callable[[np.ndarray], np.ndarray]:
-    """A multigrid cycle, once each floating piece is grounded and the rest clear of rounding."""
-    lift = 4 * np.finfo(float).eps * diagonal
-    roots = floating_roots(comm, network, grounded)
-    lift[roots] = np.where(diagonal[roots] > 0, diagonal[roots], 1.0)
-    _add_to_diagonal(network, lift)
-    source, target = network.createVecs()
-    least, most = extent(comm, conductances[conductances > 0])
-    cycle = multigrid_cycle(network, "cell_", smoothed=dimension == 2 or most < 10 * least)
-    for item in (source, target, cycle):
-        keep.callback(item.destroy)
-
-    def precondition(residual: np.ndarray) -> np.ndarray:
-        source.array[:] = residual
-        cycle.apply(source, target)
-        return np.array(target.array_r)
-
-    return precondition
 
 
 def _gram(factor: PETSc.Mat, of_rows: bool) -> PETSc.Mat:

@@ -5,108 +5,126 @@ along an axis a, whose centres are l apart. A Dirichlet side is a neighbour half
 """
 
 from contextlib import ExitStack
+from itertools import product
+from math import prod
 
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 
-from homog.grid.network import half_transmissibility, in_series
-from homog.linalg import distributed
+from homog.core.parallel import total
+from homog.grid.network import Network, half_transmissibility, in_series
+from homog.linalg.aggregation import Aggregation, outflow
+from homog.linalg.nodes import Nodes
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.differences import Differences, unit_for
-from homog.upscaling.preconditioner import grounded_cycle
+from homog.upscaling.preconditioner import Preconditioner
 from homog.upscaling.problem import Detail, Problem
 
 
 class TwoPointDifferences(Differences):
-    """The rises are those of the open faces, axis by axis. The ground's number is -1."""
+    """The rises are those of the open faces, axis by axis. The ground is the last node."""
 
     def __init__(
         self, comm: MPI.Comm, block: Blocks, problem: Problem, cells: np.ndarray, keep: ExitStack
     ) -> None:
-        self.comm, self.owned, self._problem = comm, len(cells), problem
-        self._widths = [w[0] for w in block.widths]
+        self.comm, self._problem, self._cells = comm, problem, cells.astype(np.int32)
+        self._widths, d = [w[0] for w in block.widths], block.dimension
         self._k = block.diagonal()[0].reshape(*block.shape, -1)
-        self._cells, d = cells, block.dimension
-        self._numbers = block.k[0].any(axis=1).cumsum(dtype=PETSc.IntType).reshape(block.shape) - 1
-        own = self._own(self._numbers)
+        self._halves = [half_transmissibility(self._widths, self._k, a).ravel() for a in range(d)]
 
-        # Row by row: the neighbours below along x, y, z, the cell itself, then those above.
-        columns = np.empty((2 * d + 1, self.owned), dtype=own.dtype)
-        values = np.zeros(columns.shape)
-        first, second, weights, self._lengths = [], [], [], []
+        # A cell has the face above it, and at a Dirichlet side also that below.
+        faces, self._lengths = [], []
         for axis in range(d):
-            (below, t_below, l_below), (above, t_above, l_above) = self._faces(axis)
-            columns[[axis, -1 - axis]], values[[axis, -1 - axis]] = (
-                (below, above),
-                (t_below, t_above),
-            )
-            side, inner = np.flatnonzero((below < 0) & (t_below > 0)), np.flatnonzero(t_above)
-            first += [below[side], own[inner]]
-            second += [own[side], above[inner]]
-            weights += [t_below[side], t_above[inner]]
-            self._lengths.append(np.append(l_below[side], l_above[inner]))
+            above, across, distance = self._faces(self._cells, axis, 1)
+            lowest = self._cells[(self._index(self._cells, axis) == 0) & (not problem.periodic)]
+            ground, to_ground, gap = self._faces(lowest, axis, -1)
+            inner, side = np.flatnonzero(across), np.flatnonzero(to_ground)
+            faces += [(self._cells[inner], above[inner], across[inner])]
+            faces += [(ground[side], lowest[side], to_ground[side])]
+            self._lengths.append(np.append(distance[inner], gap[side]))
         self._starts = np.cumsum([0, *map(len, self._lengths)])
-        self._weights = np.concatenate(weights)
-        self.unit = unit_for(comm, self._weights)
-        self._weights *= self.unit
-        ends = np.stack([np.concatenate(first), np.concatenate(second)], axis=1)
-        self.operator = distributed.matrix(comm, ends, np.array([-1.0, 1.0]), self.owned)
-        keep.callback(self.operator.destroy)
+        first, second, weights = map(np.concatenate, zip(*faces, strict=True))
+        self.unit = unit_for(comm, weights)
+        weights *= self.unit
 
-        values *= np.where(columns == own, 0.0, -self.unit)  # a periodic cell may face itself
-        columns[d], values[d] = own, -values.sum(axis=0)
-        grounded = ((columns < 0) & (values < 0)).any(axis=0)
-        network = distributed.matrix(comm, columns.T, values.T, self.owned)
-        keep.callback(network.destroy)
-        self.precondition = grounded_cycle(
-            comm, network, values[d], grounded, self._weights, d, keep
-        )
+        # Number the cells that have an open face. The ground's -1 finds the last entry.
+        linked = np.zeros(len(self._halves[0]) + 1, dtype=bool)
+        linked[first[first != second]] = linked[second[first != second]] = True
+        comm.Allreduce(MPI.IN_PLACE, linked, MPI.LOR)
+        linked[-1] = False
+        self._numbers = np.where(linked, linked.cumsum(dtype=np.int32) - 1, -1)
+        self.is_empty, own = not linked.any(), self._cells[linked[self._cells]]
+        used = np.zeros_like(linked)
+        used[second], used[own] = linked[second], False
+        ghosts = np.flatnonzero(used)
+        self.owned, self._nodes = len(own), Nodes(comm, len(own), self._numbers[ghosts])
+        keep.callback(self._nodes.close)
+        size = len(own) + len(ghosts)
+        local = np.full(len(linked), size, dtype=np.int32)
+        local[np.append(own, ghosts)] = np.arange(size)
+        self._network = network = Network(size + 1, local[first], local[second], weights)
 
-    def _own(self, values: np.ndarray) -> np.ndarray:
-        return values.ravel()[self._cells]
+        if comm.size == 1:
+            self.precondition = Aggregation(size, network.first, network.second, weights)
+        elif not self.is_empty:
+            links = first != second  # a periodic cell may face itself
+            ends = self._numbers[np.stack([first[links], second[links]], axis=1)]
+            self.precondition = Preconditioner(
+                comm, ends, weights[links], len(own), "two_point", d, keep
+            )
 
-    def _faces(self, axis: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Below and above each of this rank's cells: the neighbour, T, and the distance."""
-        half, widths = half_transmissibility(self._widths, self._k, axis), self._widths[axis]
-        stride = int(np.prod(half.shape[axis + 1 :]))
-        index = self._cells // stride % len(widths)
-        inside, faces = self._own(half), []
-        for step, end in ((-1, 0), (1, len(widths) - 1)):
-            at_side = np.flatnonzero(index == end)
-            beside = self._cells + step * stride
-            beside[at_side] -= step * stride * len(widths)
-            neighbour = self._numbers.ravel()[beside]
-            across = in_series(inside, half.ravel()[beside])
-            distance = (widths + np.roll(widths, -step)) / 2
-            if not self._problem.periodic:
-                neighbour[at_side], distance[end] = -1, widths[end] / 2
-                across[at_side] = inside[at_side] * (axis in self._problem.dirichlet)
-            faces.append((neighbour, across, distance[index]))
-        return faces
+    def _index(self, cells: np.ndarray, axis: int) -> np.ndarray:
+        return cells // prod(self._k.shape[axis + 1 : -1]) % self._k.shape[axis]
+
+    def _faces(self, cells: np.ndarray, axis: int, step: int) -> tuple[np.ndarray, ...]:
+        """A `step` from each cell along an axis: the neighbour, T, and the distance."""
+        half, widths, index = self._halves[axis], self._widths[axis], self._index(cells, axis)
+        stride, end = prod(self._k.shape[axis + 1 : -1]), len(widths) - 1 if step > 0 else 0
+        beside, at_side = cells + step * stride, np.flatnonzero(index == end)
+        beside[at_side] -= step * stride * len(widths)
+        across = in_series(half[cells], half[beside])
+        distance = (widths + np.roll(widths, -step)) / 2
+        if not self._problem.periodic:
+            beside[at_side], distance[end] = -1, widths[end] / 2
+            across[at_side] = half[cells[at_side]] * (axis in self._problem.dirichlet)
+        return beside, across, distance[index]
+
+    def _local(self, w: np.ndarray) -> np.ndarray:
+        return np.append(self._nodes.with_ghosts(w), 0.0)
 
     def rises(self, w: np.ndarray, load: int | None = None) -> np.ndarray:
-        rises = distributed.apply(self.operator, w)
+        w = self._local(w)
+        rises = w[self._network.second] - w[self._network.first]
         if load is not None:
             rises[self._starts[load] : self._starts[load + 1]] += self._lengths[load]
-        return rises
+        return np.asarray(rises)
 
     def fluxes(self, rises: np.ndarray) -> np.ndarray:
-        return np.asarray(self._weights * rises)
+        return np.asarray(self._network.transmissibility * rises)
+
+    def outflow(self, w: np.ndarray, load: int | None = None) -> tuple[np.ndarray, float]:
+        network = self._network
+        if load is None:
+            links = (network.first, network.second, network.transmissibility)
+            leaving, energy = outflow(*links, self._local(w))
+        else:
+            fluxes = self.fluxes(rises := self.rises(w, load))
+            leaving, energy = -network.outflow(fluxes).astype(float), float(rises @ fluxes)
+        return self._nodes.summed(leaving[:-1]), float(total(self.comm, [energy])[0])
 
     def details(self, w: np.ndarray, detail: Detail) -> np.ndarray:
-        inside = w[self._own(self._numbers)]
+        cells, d, loads = self._cells, len(self._widths), self._problem.loads
+        inside = w[self._numbers[cells]]
         if detail == "corrector":
             return inside[:, None]
-        d, loads = len(self._widths), self._problem.loads
-        rows = np.zeros((self.owned, d + len(loads), len(loads)))
-        for axis, index in enumerate(np.unravel_index(self._cells, self._numbers.shape)):
-            half = self._own(half_transmissibility(self._widths, self._k, axis))[:, None]
-            for sign, (beside, across, distance) in zip((-1, 1), self._faces(axis), strict=True):
-                rise = sign * (w[beside] - inside) + np.outer(distance, np.equal(loads, axis))
-                flux = across[:, None] * rise
-                drop = np.divide(flux, half, out=np.zeros_like(flux), where=half > 0)
-                rows[:, axis] += flux * self._widths[axis][index, None] / 2
-                rows[:, d:] += flux[:, :, None] * drop[:, None]
+        rows = np.zeros((len(cells), d + len(loads), len(loads)))
+        for axis, step in product(range(d), (-1, 1)):
+            beside, across, distance = self._faces(cells, axis, step)
+            rise = step * (w[self._numbers[beside]] - inside)
+            flux = across[:, None] * (rise + np.outer(distance, np.equal(loads, axis)))
+            half = self._halves[axis][cells, None]
+            drop = np.divide(flux, half, out=np.zeros_like(flux), where=half > 0)
+            rows[:, axis] += flux * self._widths[axis][self._index(cells, axis), None] / 2
+            rows[:, d:] += flux[:, :, None] * drop[:, None]
         return rows

@@ -51,3 +51,15 @@ def test_a_full_tensor_is_refused_unless_it_is_diagonal(engine):
         for given in (k[..., None] * np.eye(2), k)
     )
     assert_tensors(full, diagonal, 1e-9)
+
+
+@pytest.mark.parametrize("method", ["periodic", "linear", "sealed"])
+@pytest.mark.parametrize("seed", range(8))
+def test_multigrid_agrees_with_elimination_at_high_contrast(seed, method):
+    random, d = np.random.default_rng(seed), 2 + seed % 2
+    shape = tuple(random.integers(1, 30 if d == 2 else 10, d))
+    k = np.where(random.random((*shape, d)) < 0.35, 1e-9, 1e-23)
+    k *= random.random(k.shape) > 0.1 * (seed // 2)
+    arguments = (k, shape, layer_widths(shape, seed), method, "two_point")
+    found, expected = (upscale(*arguments, engine=engine) for engine in ("multigrid", "batched"))
+    assert_tensors(found, expected, 1e-8)
