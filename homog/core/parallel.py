@@ -12,6 +12,9 @@ from homog.core.errors import HomogError, InputError
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
+# Before MPI 4, sizes and offsets in a message are 32-bit.
+_PLAIN_BYTES = 2**30
+
 
 def world() -> "Comm":
     """COMM_WORLD, starting MPI if need be."""
@@ -102,7 +105,20 @@ def gather_rows(comm: "Comm", values: np.ndarray | Sequence[Any]) -> np.ndarray:
 
 def concatenate(comm: "Comm", values: np.ndarray) -> np.ndarray:
     """Join all ranks' arrays, on every rank. Collective."""
-    return np.concatenate(comm.allgather(values))
+    return np.concatenate(allgather(comm, values, values.nbytes))
+
+
+def allgather(comm: "Comm", value: Any, size: int) -> list[Any]:
+    """`comm.allgather` for a value of `size` bytes, however many they are. Collective."""
+    small = comm.allgather([value] if size * comm.size <= _PLAIN_BYTES else [])
+    return [one[0] for one in small] if all(small) else large_messages(comm).allgather(value)
+
+
+def large_messages(comm: "Comm") -> "Comm":
+    """The same communicator, able to send objects of over 2 GiB. Both ends must use it."""
+    from mpi4py.util import pkl5
+
+    return pkl5.Intracomm(comm)
 
 
 class RowExchange:
@@ -127,4 +143,7 @@ class RowExchange:
         return ordered
 
     def _swap(self, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        return np.concatenate(self._comm.alltoall(np.split(rows, np.cumsum(counts)[:-1])))
+        comm = self._comm
+        if comm.allreduce(rows.nbytes) > _PLAIN_BYTES:
+            comm = large_messages(comm)
+        return np.concatenate(comm.alltoall(np.split(rows, np.cumsum(counts)[:-1])))

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from homog.core.compilation import NEEDS_COMPILER
 from homog.core.errors import InputError, SolveError
 from homog.core.files import atomic_write
 
@@ -72,6 +73,6 @@ def _build(source: Path, flags: list[str], target: Path) -> ctypes.CDLL:
         detail = getattr(error, "stderr", None) or error
         raise InputError(
             f"{compiler[0]} could not compile {source.name}: {str(detail).strip()}\n"
-            "homog needs a C compiler, as FEniCSx does: install gcc or clang, or set CC."
+            + NEEDS_COMPILER
         ) from error
     return ctypes.CDLL(str(target))

@@ -1,5 +1,7 @@
 """The DOLFINx mesh, spaces and periodic pairs that all blocks of one shape share."""
 
+from typing import Any
+
 from mpi4py import MPI
 
 import numpy as np
@@ -7,12 +9,17 @@ from basix.ufl import element as finite_element
 from basix.ufl import mixed_element
 from dolfinx import fem, mesh
 
+from homog.core.compilation import compile_with
 from homog.upscaling import cell_forms
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.periodic_constraints import PeriodicConstraints
 
 _SIMPLICES = {2: "triangle", 3: "tetrahedron"}
 _BOXES = {2: "quadrilateral", 3: "hexahedron"}
+
+
+def _compiled(form: Any) -> Any:
+    return compile_with(MPI.COMM_SELF, lambda options: fem.form(form, jit_options=options))
 
 
 class CellMesh:
@@ -30,10 +37,10 @@ class CellMesh:
         self.resistance = fem.Function(fem.functionspace(self.mesh, ("DG", 0, (d, d))))
         self.direction = fem.Constant(self.mesh, np.zeros(d))
         self.solutions = [fem.Function(self.space) for _ in shape]
-        self.darcy = fem.form(cell_forms.darcy(self.space, self.resistance, dx))
-        self.load = fem.form(cell_forms.load(self.space, self.direction, dx))
+        self.darcy = _compiled(cell_forms.darcy(self.space, self.resistance, dx))
+        self.load = _compiled(cell_forms.load(self.space, self.direction, dx))
         self._tables = fem.functionspace(self.mesh, ("DG", 0, (2 * d, d)))
-        self._flow = fem.form(cell_forms.flow(self._tables, self.resistance, self.solutions, dx))
+        self._flow = _compiled(cell_forms.flow(self._tables, self.resistance, self.solutions, dx))
 
         unknowns = np.asarray(self.space.dofmap.list)
         self.size = int(unknowns.max()) + 1

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from homog.core.errors import InputError
+from homog.core.failures import abort_unless_all_fail
 from homog.core.parallel import collective_errors, concatenate, launcher, world
 from homog.upscaling.engines import Solver
 
@@ -49,10 +50,11 @@ def share(
         return work(np.arange(count), solver)
     dealt = count - count % comm.size if solver.engine(largest) == "multigrid" else count
     hands = [np.arange(rank, dealt, comm.size) for rank in range(comm.size)]
-    with collective_errors(comm):
-        mine = work(hands[comm.rank], solver.during(0, dealt / count))
-    rows = concatenate(comm, mine)[np.argsort(np.concatenate(hands))]
-    if dealt == count:
-        return rows
-    team = replace(solver.during(dealt / count, 1 - dealt / count), comm=comm)
-    return np.concatenate([rows, work(np.arange(dealt, count), team)])
+    with abort_unless_all_fail(comm):
+        with collective_errors(comm):
+            mine = work(hands[comm.rank], solver.during(0, dealt / count))
+        rows = concatenate(comm, mine)[np.argsort(np.concatenate(hands))]
+        if dealt == count:
+            return rows
+        team = replace(solver.during(dealt / count, 1 - dealt / count), comm=comm)
+        return np.concatenate([rows, work(np.arange(dealt, count), team)])
