@@ -9,7 +9,7 @@ typedef struct {
     int64_t owned, local, points, ends, links, roots, crops, labels, places; /* counts */
     int64_t paired; /* from this link on, each two are in series */
     int64_t curves, curve_length, mixed, mixed_length; /* rows of the two tables */
-    int64_t newton;
+    int64_t newton, evaluated;
     double dt, largest, damping;
     /* The network. */
     int64_t *point_node; /* [points] */
@@ -31,7 +31,7 @@ typedef struct {
     double *crop; /* [5 crops] the potential transpiration, and Feddes' heads */
     /* The iterate. */
     double *x, *proposed, *rounded, *old_water, *l_storage; /* [owned] */
-    double *h, *water, *capacity, *outflow, *uptake_slope, *drained; /* [local] */
+    double *h, *last_h, *water, *capacity, *outflow, *uptake_slope, *drained; /* [local] */
     double *at_points; /* [4 points] */
     double *at_ends; /* [10 ends] */
     double *flux; /* [4 links] */
@@ -78,6 +78,11 @@ void take_heads(System *s) {
     EACH(i, owned) s->h[i] = s->x[i] == s->rounded[i] ? s->proposed[i] : s->x[i];
 }
 
+/* A step starts at the heads that the last one ended with, and their curves are still there. */
+static inline int is_new(const System *s, int64_t node) {
+    return !s->evaluated || s->h[node] != s->last_h[node];
+}
+
 /* The water in each node, and what leaves it. The user's own laws are in `at_points` already. */
 void evaluate(System *s) {
     Curves *curves = (Curves *)s->at_points;
@@ -86,11 +91,11 @@ void evaluate(System *s) {
     EACH(p, points) {
         int64_t node = s->point_node[p];
         const double *soil = s->point_soil + COLUMNS * p;
-        if (soil[LAW] < NAMED_LAWS) curves[p] = named_law(soil, s->h[node]);
+        if (soil[LAW] < NAMED_LAWS && is_new(s, node)) curves[p] = named_law(soil, s->h[node]);
         s->water[node] += s->point_volume[p] * curves[p].water;
         s->capacity[node] += s->point_volume[p] * curves[p].capacity;
     }
-    EACH(e, ends) {
+    EACH(e, ends) if (is_new(s, s->end_node[e])) {
         int64_t curve = s->end_curve[e];
         double h = s->h[s->end_node[e]], log_kr = curves[s->end_point[e]].log_kr;
         double slope = curves[s->end_point[e]].log_kr_slope;
@@ -99,6 +104,8 @@ void evaluate(System *s) {
         Potential phi = potential(s->potential + curve * s->curve_length, s->curve_length, h);
         ((End *)s->at_ends)[e] = (End){h, exp(log_kr), log_kr, slope, phi};
     }
+    memcpy(s->last_h, s->h, s->local * sizeof(double));
+    s->evaluated = 1;
     EACH(k, links) {
         const End *upper = end_of(s, k, 0), *lower = end_of(s, k, 1);
         const double *curve = s->potential + s->end_curve[s->link_ends[k]] * s->curve_length;

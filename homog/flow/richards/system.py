@@ -31,7 +31,9 @@ class RichardsSystem:
     """A `System` whose unknowns are the nodes' heads."""
 
     # With kr lagged the L-scheme may never settle, and a shorter step is the cheaper cure.
-    limits = IterationLimits(l_scheme=(3, 15), newton=60, growth=np.inf, l_scheme_alone=False, easy=8)
+    limits = IterationLimits(
+        l_scheme=(3, 15), newton=60, growth=np.inf, l_scheme_alone=False, easy=8
+    )
 
     def __init__(self, element: SoilElement) -> None:
         case, network = element.problem.case, element.network
