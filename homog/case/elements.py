@@ -19,8 +19,10 @@ def check_element(case: Any) -> None:
     for index, well in enumerate(case.wells):
         if well.has_bore and case.storage.is_soil:
             raise ValueError(f"wells[{index}]: a soil's well is a region; give box or where")
+    # Soils are solved on the fine grid, where a block has no effect with either element.
+    allowed = ["adaptivity.tolerance", *["upscaling.block"] * case.storage.is_soil]
     for place, value in case.entries(defaults=False):
-        if place.startswith(("upscaling.", "adaptivity.")) and place != "adaptivity.tolerance":
+        if place.startswith(("upscaling.", "adaptivity.")) and place not in allowed:
             raise ValueError(
                 f"{place}: means nothing for the two-point element, which chooses its own blocks "
                 f"and takes only adaptivity.tolerance; remove it, or use {SIMPLEX}"

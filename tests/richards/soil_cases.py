@@ -82,14 +82,13 @@ def worst_balance(result):
 SIDE, ALPHA, DRY = 15.24, 0.328, -15.24
 
 
-def tracy(cells, steps):
+def tracy(cells, steps, element="simplex"):
     """Tracy (2006): a square of Gardner soil, dry on three sides and wetted from the top."""
     floor = float(np.exp(ALPHA * DRY))
     top = f"log({floor} + {1 - floor} * sin(pi * x / {SIDE})) / {ALPHA}"
     return soil_case(
         (1e-5, {"law": "gardner", "alpha": ALPHA, "theta_r": 0.15, "theta_s": 0.45}),
-        (cells, cells),
-        (SIDE, SIDE),
+        grid={"shape": (cells, cells), "size": (SIDE, SIDE), "element": element},
         initial={"pressure": DRY},
         boundaries=[
             {"sides": ["x_min", "x_max", "y_min"], "pressure": DRY},

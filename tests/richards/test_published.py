@@ -13,6 +13,7 @@ from richards.soil_cases import (
     tracy_head,
     worst_balance,
 )
+from richards.weather_cases import ELEMENTS, vauclin, vauclin_misfit
 
 import homog
 
@@ -96,3 +97,18 @@ def test_a_storm_on_dry_clay_runs_off():
     assert last["runoff_rate"] / 4 == pytest.approx(100 - 4.8, abs=0.1)
     heads = facet_heads(result)
     assert heads.min() > -15000.001 and heads.max() < 1e-6
+
+
+def test_tracy_on_the_two_point_element():
+    """An odd number of cells has one on the centre."""
+    errors = [
+        tracy_errors(homog.run(tracy(n, steps, "two_point"))) for n, steps in ((17, 12), (33, 48))
+    ]
+    assert max(errors[1]) < 0.01
+    assert np.log2(np.divide(*errors)).min() > 1.5
+
+
+@pytest.mark.parametrize("element", ELEMENTS)
+def test_vauclins_water_table(element, data):
+    measured = np.loadtxt(data / "soil" / "vauclin_water_table.csv", delimiter=",", skiprows=1)
+    assert vauclin_misfit(homog.run(vauclin(element, 10), fine=True), measured, 10) < 2.5

@@ -66,7 +66,7 @@ def vauclin(element, cell=5):
             {"sides": ["x_max"], "where": "y < 65", "pressure": "65 - y"},
             {"sides": ["x_max"], "where": "y > 65", "seepage": True},
         ],
-        time={"end": 8, "step": 0.01 * cell, "outputs": [2, 3, 4, 8]},
+        time={"end": 8, "step": cell / 100, "outputs": [2, 3, 4, 8]},
     )
 
 

@@ -62,6 +62,7 @@ class TwoPointSoil:
 
         # Each link once, on the rank of its first cell, and with the ghosts behind the faces.
         inner = problem.network[problem.network.first < count]
+        inner = inner[np.argsort(inner.first, kind="stable")]  # for one pass through memory
         linked = np.stack([inner.first, inner.second])
         halves, axes = _halves(problem, cell[linked])
         linked = np.where(linked < count, linked, linked + len(on_faces))
