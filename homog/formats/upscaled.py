@@ -55,7 +55,7 @@ def _write_npz(model: Upscaled, path: Path) -> None:
 def _write_hdf5(model: Upscaled, path: Path) -> None:
     import h5py
 
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w", locking=False) as file:  # NFS and Lustre may have no locks
         file.attrs.update(model.entries())
         file.update(model.arrays)
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _NUMBERED = re.compile(r"\d+\.h5")
 _FILES_KEPT = 8
 
+_Known = tuple[tuple[int, ...], RecordFile]  # a file is read anew when its identity has changed
+
 
 class MemoryStore:
     """For runs with no output folder: every rank keeps everything."""
@@ -53,8 +55,8 @@ class FolderStore:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._root = f"{folder}{os.sep}"
-        self._files: dict[str, tuple[tuple[int, ...], RecordFile]] = {}
-        self._last: dict[str, RecordFile] = {}  # that was used, in each subfolder
+        self._files: dict[str, _Known] = {}
+        self._last: dict[str, _Known] = {}  # that was used, in each subfolder
 
     def __str__(self) -> str:
         return str(self.folder)
@@ -86,25 +88,22 @@ class FolderStore:
 
     def file_of(self, name: str) -> RecordFile:
         kind = name.rpartition("/")[0]
-        if kind in self._last and name in self._last[kind].notes:
-            holder = self._last[kind].name
-        elif not kind or self.has_file(name):
-            holder = name
-        else:
+        if kind in self._last and name in self._last[kind][1].notes:
+            identity, file = self._last[kind]
+            if self._identity(file.name) == identity:
+                return file
+        holder = name
+        if kind and not self.has_file(name):
             files = self.numbered_files(kind)
             before = bisect_right(files, number_of(name), key=number_of)
             holder = files[before - 1] if before else name
-        file = self._last[kind] = self.file(holder)
+        identity = self._identity(holder)
+        if holder not in self._files or self._files[holder][0] != identity:
+            self._keep(RecordFile(self.folder, holder), identity)
+        _, file = self._last[kind] = self._files[holder]
         if name not in file.notes:
             raise DamagedFile(f"{self.folder / name}: is missing")
         return file
-
-    def file(self, name: str) -> RecordFile:
-        """Read anew only if it has changed."""
-        identity = self._identity(name)
-        if name not in self._files or self._files[name][0] != identity:
-            self._keep(RecordFile(self.folder, name), identity)
-        return self._files[name][1]
 
     def _identity(self, name: str) -> tuple[int, ...]:
         with suppress(OSError):

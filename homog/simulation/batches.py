@@ -27,7 +27,7 @@ class StepWriter:
         self._mesh: tuple[object, str] = (None, "")
         self._meshes: list[NewRecord] = []
         self._steps: list[NewRecord] = []
-        self._bytes = 0
+        self._bytes, self._is_first = 0, True
         self._last_output: tuple[Solution, dict[str, Any]] | None = None
         self._unlisted: tuple[Solution, dict[str, Any]] | None = None  # accepted since then
         self._started = perf_counter()
@@ -78,16 +78,15 @@ class StepWriter:
                 steps[-1].pieces.extend(solution.restart_pieces())
             store.write(comm, steps)
             self.written = totals["outputs"]
-        if isinstance(store, FolderStore):
-            if unlisted:
-                self._checkpoint(store, *unlisted)
-            elif last:
-                remove_checkpoint(store.folder, comm.rank)
+        if isinstance(store, FolderStore) and (last or unlisted):
+            successor = self._checkpoint(store, *unlisted) if unlisted else ""
+            remove_checkpoint(store.folder, comm.rank, successor, sweep=self._is_first)
+            self._is_first = False
         now, self._bytes = perf_counter(), 0
         self._due = now + min(max(_AT_RISK * (now - self._started), _WAIT[0]), _WAIT[1])
 
-    def _checkpoint(self, store: FolderStore, solution: Solution, totals: dict[str, Any]) -> None:
-        """It holds its own mesh, unless a stored step has the same."""
+    def _checkpoint(self, store: FolderStore, solution: Solution, totals: dict[str, Any]) -> str:
+        """It holds its mesh, unless a stored step has the same. Gives the ranks' file name."""
         pieces, mesh = solution.state_pieces() + solution.restart_pieces(), self._mesh[1]
         if solution.mesh is not self._mesh[0]:
             pieces, mesh = pieces + solution.mesh_pieces(), CHECKPOINT
@@ -95,4 +94,4 @@ class StepWriter:
         # The ranks' files of the last checkpoint must outlive the writing of this one.
         part = f"checkpoint.{totals['number']}.h5"
         store.write(self._comm, [NewRecord(CHECKPOINT, notes, pieces)], part)
-        remove_checkpoint(store.folder, self._comm.rank, successor=part)
+        return part

@@ -95,14 +95,22 @@ def remove_later(store: FolderStore, outputs: int, number: int) -> None:
     for kind, last in (("steps", outputs), ("meshes", number)):
         for name in reversed(store.numbered_files(kind)):
             if number_of(name) > last:
-                _remove([store.folder / name, *store.folder.glob(f"ranks/*/{name}")])
+                _remove([store.folder / name])
+        for path in list(store.folder.glob(f"ranks/*/{kind}/*.h5")):
+            if number_of(path.name) > last:
+                _remove([path])
+    for folder in ("steps", "meshes", "ranks"):  # drafts that a kill left
+        _remove(list((store.folder / folder).rglob("*.h5.part")))
 
 
-def remove_checkpoint(folder: Path, rank: int, successor: str = "") -> None:
-    """With a `successor`, only the ranks' files of earlier checkpoints."""
+def remove_checkpoint(folder: Path, rank: int, successor: str = "", sweep: bool = False) -> None:
+    """With a `successor`, only the ranks' files of earlier checkpoints.
+
+    With `sweep`, rank 0 also looks for those of ranks that the run no longer has.
+    """
     stale = [] if successor or rank else [folder / CHECKPOINT]
-    stale += [p for p in folder.glob(f"ranks/{rank}/checkpoint.*.h5") if p.name != successor]
-    _remove(stale)
+    parts = folder.glob(f"ranks/{'*' if sweep and not rank else rank}/checkpoint.*.h5")
+    _remove(stale + [path for path in parts if path.name != successor])
 
 
 def _remove(paths: list[Path]) -> None:

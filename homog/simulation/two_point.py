@@ -51,14 +51,13 @@ class TwoPointElement:
     def start(self, end: float) -> None:
         self.before = self.state = self._problem.initial_state()
         self._stepper.check(self.state, end)
-        self.case.release_files()
+        self.case.release_files()  # now also that of the initial pressure
 
     def restore(self, store: FolderStore, name: str) -> None:
         with collective_errors(self.comm):
             arrays = store.read(name).arrays
             pressure, memory = arrays["pressure"][self.cells.slices], records.read_memory(arrays)
         self.state = self._problem.state_from(pressure.reshape(self.cells.shape))
-        self.case.release_files()
         self._levels.resume(memory["totals"].tolist())
 
     def adapt(self, number: int, attempt: int) -> None:

@@ -161,6 +161,7 @@ def test_a_stop_between_outputs_resumes_on_another_number_of_ranks(shared_tmp, f
     result, unbroken = homog.load_result(shared_tmp), homog.run(case, fine=True)
     assert homog.compare(result, unbroken)["E_T_of_change"] < (1e-8 if fine else 0.01)
     assert series(result, "substeps").tolist() == [1, 3]
+    assert not list(shared_tmp.rglob("checkpoint*"))
     assert series(result, "mass_balance_error").max() < 1e-9
     points = scattered_points(result)
     assert (np.isnan(result.pressure_at(points)) == np.isnan(unbroken.pressure_at(points))).all()
