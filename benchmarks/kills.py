@@ -1,6 +1,6 @@
 """Kill runs at random moments, resume them on one or two ranks, and compare with an unbroken run.
 
-python benchmarks/kills.py [KILLS]
+python benchmarks/kills.py [simplex | two_point] [KILLS]
 """
 
 import os
@@ -9,16 +9,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from running import DATA, EXAMPLES, command, run, timed
+import speed_3d
+from running import DATA, EXAMPLES, Run, command, run, timed
 
 import homog
 
-CASE = EXAMPLES / "spe10.toml"
-KEYS = {"medium__permeability": f'{{file = "{DATA}/spe10/layer_85.txt"}}'}
+LAYER = {"medium__permeability": f'{{file = "{DATA}/spe10/layer_85.txt"}}'}
+# 12,288 cells across SPE10's two formations, and enough steps for some to wait in a batch.
+WELLS = [(7, 15, 1.0), (0, 0, 0.0), (15, 0, 0.0), (15, 31, 0.0), (0, 31, 0.0)]
+PIECE = speed_3d.keys(((0, 16), (0, 32), (23, 47)), WELLS)
+PIECE |= {"time__end": 0.3, "time__step": 0.005}
 
 
 def family(pid: int) -> list[int]:
@@ -28,16 +33,15 @@ def family(pid: int) -> list[int]:
     return [pid, *(member for child in children for member in family(child))]
 
 
-def main(scratch: Path, kills: int) -> None:
-    rng = np.random.default_rng(0)
-    whole = run(CASE, scratch / "whole", **KEYS)
-    unbroken, working = homog.load_result(whole.folder), sum(whole.summary["timings"].values())
-    points = rng.random((5000, 2)) * (220, 60)
-    worst, done = 0.0, 0
+def killed_and_resumed(
+    scratch: Path, kills: int, case: Path, keys: dict, working: float
+) -> Iterator[tuple[str, homog.Result]]:
+    """Each is killed within `working` seconds of its first file."""
+    rng, done = np.random.default_rng(0), 0
     while done < kills:
         folder = Path(tempfile.mkdtemp(dir=scratch))
         before, after = (int(ranks) for ranks in rng.integers(1, 3, 2))
-        words = command(CASE, folder, ranks=before, **KEYS)
+        words = command(case, folder, ranks=before, **keys)
         with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as job:
             while not (folder / "result.h5").exists() and job.poll() is None:
                 time.sleep(0.002)
@@ -49,18 +53,49 @@ def main(scratch: Path, kills: int) -> None:
         if stopped.summary["status"] == "finished":
             continue
         done += 1
-        timed(command(CASE, folder, "--resume", ranks=after, **KEYS))
-        resumed = homog.load_result(folder)
+        timed(command(case, folder, "--resume", ranks=after, **keys))
+        story = f"{before} rank(s), killed after {len(stopped.times) - 1} steps, resumed on {after}"
+        yield story, homog.load_result(folder)
+
+
+def stepping_time(whole: Run) -> float:
+    return sum(whole.summary["timings"].get(phase, 0) for phase in ("solve", "estimate", "output"))
+
+
+def simplex(scratch: Path, kills: int = 20) -> None:
+    """The mesh and the strategy's memory are stored, so the run goes on as if unbroken."""
+    case = EXAMPLES / "spe10.toml"
+    whole = run(case, scratch / "whole", **LAYER)
+    unbroken, worst = homog.load_result(whole.folder), 0.0
+    points = np.random.default_rng(0).random((5000, 2)) * (220, 60)
+    for story, resumed in killed_and_resumed(scratch, kills, case, LAYER, stepping_time(whole)):
         gap = max(
             np.abs(resumed.pressure_at(points, step) - unbroken.pressure_at(points, step)).max()
             for step in range(len(unbroken.times))
         )
         worst = max(worst, gap)
-        steps = len(stopped.times) - 1
-        print(f"{before} rank(s), killed after {steps} steps, resumed on {after}: {gap:.1e}")
+        print(f"{story}: {gap:.1e}", flush=True)
     print(f"largest difference in any step of {kills} runs: {worst:.1e}")
 
 
+def two_point(scratch: Path, kills: int = 10) -> None:
+    """The basis is learnt anew, so the measure is the tolerance, against the fine run."""
+    case = speed_3d.CASE
+    whole, fine = (
+        run(case, scratch / f"run{flag}", *flag.split(), **PIECE) for flag in ("", "--fine")
+    )
+    tolerance, errors = whole.summary["tolerance"], []
+    print(f"unbroken: {homog.compare(whole.folder, fine.folder)['E_T_of_change']:.3%}", flush=True)
+    for story, resumed in killed_and_resumed(scratch, kills, case, PIECE, stepping_time(whole)):
+        errors.append(homog.compare(resumed, fine.folder)["E_T_of_change"])
+        balance = max(step["mass_balance_error"] for step in resumed.summary["steps"])
+        print(f"{story}: {errors[-1]:.3%}, mass balance {balance:.0e}", flush=True)
+    within = sum(error <= tolerance for error in errors)
+    print(f"{within} of {kills} within {tolerance:.0%}; the largest error is {max(errors):.3%}")
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 20)
+    studies = [each for each in (simplex, two_point) if each.__name__ in sys.argv[1:]]
+    for study in studies or (simplex, two_point):
+        with tempfile.TemporaryDirectory() as scratch:
+            study(Path(scratch), *(int(word) for word in sys.argv[1:] if word.isdecimal()))
