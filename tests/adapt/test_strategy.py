@@ -193,8 +193,9 @@ def test_any_number_of_ranks_gives_the_same_run(name):
 
 
 @pytest.mark.parallel
-def test_more_ranks_than_blocks():
-    case = two_wells(channels((12, 8)), upscaling={"block": [12, 8]}, adaptivity={"max_cells": 170})
+@pytest.mark.parametrize("adaptivity", [{"max_cells": 170}, {"tolerance": 0.1}])
+def test_more_ranks_than_blocks(adaptivity):
+    case = two_wells(channels((12, 8)), upscaling={"block": [12, 8]}, adaptivity=adaptivity)
     shared, alone = (homog.run(case, comm=comm) for comm in (MPI.COMM_WORLD, MPI.COMM_SELF))
     assert column(shared, "mean_pressure") == pytest.approx(column(alone, "mean_pressure"))
 

@@ -46,14 +46,15 @@ class FineCheck:
             for values in (fields.permeability, fields.capacity, fields.is_open * 1.0, fields.well)
         )
         tensors = k if k.ndim == 3 else k.reshape(len(k), d ** (k.ndim - 1), 1) * np.eye(d)
-        loose = {"scheme": "newton", "tolerance": _SETTLED * tolerance}
-        case = medium.case.model_copy(
-            update={"solver": medium.case.solver.model_copy(update=loose)}
-        )
+        solver = medium.case.solver
+        loose = max(_SETTLED * min(tolerance, 0.1), solver.tolerance)
+        solver = solver.model_copy(update={"scheme": "newton", "tolerance": loose})
+        case = medium.case.model_copy(update={"solver": solver})
         self._problem = MacroProblem(case, mesh, LeafProperties(tensors, *scalars))
         self._solver = NonlinearSolver(mesh.comm, CondensedSystem(self._problem), case.solver, poll)
         self._order = np.lexsort((mesh.keys, mesh.leaf)).reshape(*window.shape, factorial(d))
         self._macro: Discretisation | None = None
+        self._stages: list[float] = []  # the start and the parts of the last single step
         self.time = 0.0  # of the last check
         self._checked: np.ndarray | None = None  # w, then
         self._anchor = np.zeros(len(mesh))  # P, then
@@ -74,9 +75,8 @@ class FineCheck:
         if self._macro is None or macro.problem.mesh is not self._macro.problem.mesh:
             self._locate(macro)
         self._macro = macro
-        self._before, self._after = (
-            self._on_fine(s.pressure) for s in (step.before, step.advance.state)
-        )
+        self._before = self._on_fine(step.before.pressure)
+        self._after = self._on_fine(step.advance.state.pressure)
         if self._checked is None:  # a run that was stored without checks is taken as exact so far
             self.time, self._checked = step.start, self._before
             if not step.start:
@@ -121,10 +121,12 @@ class FineCheck:
         guess = problem.mesh.centroids @ problem.gravity
         if downscaled is not None:
             guess += downscaled.potential.ravel()[problem.mesh.leaf]
+        stages = [step.start, *(dt for dt, _ in advance.parts)]
         if self.time < step.start:
             self._state = self._leap(advance.state, self._after, advance.end, guess)
-        else:
+        elif stages != self._stages:  # a repeated step has the same fine solution
             assert self._checked is not None
+            self._stages = stages
             self._state, time = resting_state(problem, self._checked), step.start
             for number, (dt, _) in enumerate(advance.parts, 1):
                 # A series has one value up to its change, and round-off must not pass that.
@@ -141,10 +143,9 @@ class FineCheck:
         assert self._checked is not None
         coarse, storage = self._step.discretisation.problem, self._problem.storage
         loads, room = coarse.loading.at(time), coarse.volumes * coarse.storage.capacity
-        filling = (
-            loads.source + loads.injection - macro.flux.sum(axis=1)
-        ) * ~coarse.in_pressure_well
-        rate = storage.capacity * self._on_fine(filling / np.where(room > 0, room, np.inf))
+        filling = loads.source + loads.injection - macro.flux.sum(axis=1)
+        room = np.where((room > 0) & ~coarse.in_pressure_well, room, np.inf)
+        rate = storage.capacity * self._on_fine(filling / room)
         old, span = resting_state(self._problem, self._checked), time - self.time
         lag = storage.stored(pressure) - storage.stored(self._anchor) - span * rate
         lag[self._problem.in_pressure_well] = 0

@@ -20,7 +20,8 @@ from homog.medium.blocks import FineMedium
 _AIM, _REFINE, _GIVE_UP = 0.6, 0.8, 0.9
 _BEND = (3.0, 0.1)  # that calls for a check: in tolerances, and at most as a share of the change
 _LEAST_LEFT = 0.05  # of the squared error that the earlier steps were allowed
-_NEARLY_ALL = 0.95  # of the fine mesh's cells
+# By dimension: the share of the fine mesh's cells from which that mesh is the better one.
+_MOST = {2: 0.95, 3: 0.6}
 CHECKED_UP_TO = {2: 2_000_000, 3: 300_000}  # fine simplices; a check needs 3 to 12 kB for each
 _ADVICE = 'grid.element = "two_point" suits such cases better, if K is diagonal'
 
@@ -162,8 +163,9 @@ class ToleranceStrategy(EnergyStrategy):
         required = present.tree if step.attempt and too_large else self.required
         aim = _AIM**2 * allowed
         tree = estimator.best_tree(required, self.budget, lambda errors: expected(errors) <= aim)
-        if too_large and self._may_go_fine and tree.cell_count > _NEARLY_ALL * self._full:
-            raise self._give_up("needs nearly every cell")
+        most = _MOST[self.medium.layout.dimension] * self._full
+        if too_large and self._may_go_fine and tree.cell_count > most:
+            raise self._give_up("needs most of the cells")
         too_fine = tree.cell_count < WORTH * present.tree.cell_count
         if tree != present.tree and (too_large or too_fine):
             best = estimator.fitted(tree)
