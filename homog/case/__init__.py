@@ -12,7 +12,7 @@ from homog.case.physics import (
     Observation,
     Region,
     Source,
-    Well,
 )
 from homog.case.roots import Feddes, Roots
 from homog.case.storage import RegionStorage, Storage
+from homog.case.wells import Well

@@ -33,7 +33,6 @@ from homog.case.physics import (
     Medium,
     Observation,
     Source,
-    Well,
 )
 from homog.case.roots import Roots
 from homog.case.section import Section
@@ -41,6 +40,7 @@ from homog.case.soil_checks import check_soil_boundaries, root_sections, soil_se
 from homog.case.storage import Storage
 from homog.case.textures import with_textures
 from homog.case.unit_system import Units
+from homog.case.wells import Well
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES, SIDES, Domain, point_text
 from homog.physics.storage import Law
@@ -205,6 +205,9 @@ class Case(Section):
                 _check_length(place, value, dimension)
             elif key == "box":
                 self._check_box(place, value)
+            elif key == "path":
+                for point in value:
+                    _check_length(place, point, dimension)
             elif key == "cells":
                 self._check_cells(place, value)
             elif key == "datum" and self.gravity is None:

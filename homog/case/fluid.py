@@ -7,7 +7,7 @@ import numpy as np
 from homog.case.dimensions import as_number, find_quantities
 from homog.case.unit_keys import MOBILITY, Kind
 from homog.core.errors import InputError
-from homog.formats.quantities import AREA, LENGTH, PASCAL, Dimension, spell_dimension
+from homog.formats.quantities import LENGTH, PASCAL, Dimension, spell_dimension
 from homog.formats.unit_names import GRAVITY
 
 _PROPERTIES = {"viscosity": ((-1, 1, -1), "1 cP"), "density": ((-3, 1, 0), "1000 kg/m^3")}
@@ -26,7 +26,7 @@ class Fluid:
     def factor(self, given: Dimension, kind: Kind, pressure: Dimension, place: str) -> float:
         """What a value in SI is multiplied by to be of `kind`, in a case with this `pressure`."""
         factor, dimension, heads = 1.0, np.array(given, dtype=float), pressure == LENGTH
-        if kind == MOBILITY and given == AREA:
+        if kind[1:] == MOBILITY[1:] and given == (kind.length, 0, 0):  # or a connection factor
             factor = 1 / self._needed("viscosity", place)
             dimension -= _PROPERTIES["viscosity"][0]
         if np.allclose(dimension, kind.dimension(pressure)):

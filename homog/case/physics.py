@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field as Constraint
-from pydantic import PositiveFloat, PositiveInt, model_validator
+from pydantic import PositiveFloat, model_validator
 
-from homog.case.fields import Constant, Formula, Supplied
+from homog.case.fields import Constant, Supplied
 from homog.case.roots import Rate, Roots
-from homog.case.section import Computed, Scalar, Section, Tensor
+from homog.case.section import Scalar, Section, Tensor
 from homog.case.storage import RegionStorage
 
 Point = Annotated[tuple[float, ...], Constraint(min_length=1, max_length=3)]
@@ -63,54 +63,6 @@ class Initial(Section):
     def _one_pressure_at_the_datum(self) -> Self:
         if self.datum is not None and not isinstance(self.pressure, Constant):
             raise ValueError("with a datum, the pressure must be one number")
-        return self
-
-
-class Well(Zone):
-    """A `pressure` or a total `rate` (inflow positive), in a fixed region or in a bore.
-
-    A bore has a `diameter`, and runs straight through `cells`: the first and the last, from 1.
-    Given both controls, it keeps its rate as far as the pressure allows. Nothing flows at its
-    head while `shut` is not 0.
-    """
-
-    name: Annotated[str, Constraint(min_length=1)] | None = None
-    pressure: Scalar | None = None
-    rate: Computed | None = None
-    cells: tuple[tuple[PositiveInt, ...], tuple[PositiveInt, ...]] | None = None
-    diameter: PositiveFloat | None = None
-    skin: float = 0.0
-    datum: float | None = None
-    shut: Computed | None = None
-
-    @property
-    def has_bore(self) -> bool:
-        return self.cells is not None
-
-    def bore_cells(self) -> tuple[np.ndarray, int]:
-        """Their (n, d) indices from 0, and the bore's axis: z, unless they differ in another."""
-        first, last = np.array(self.cells) - 1
-        span = last - first
-        steps = np.arange(np.abs(span).max() + 1)[:, None]
-        return first + steps * np.sign(span), int(np.abs(span).argmax()) if span.any() else 2
-
-    @model_validator(mode="after")
-    def _one_shape(self) -> Self:
-        self.require_one("box", "where", "cells")
-        if self.cells is None:
-            self.require_one("pressure", "rate")
-            if extra := [
-                key for key in ("diameter", "skin", "datum", "shut") if getattr(self, key)
-            ]:
-                raise ValueError(f"{extra[0]} belongs to a bore: give cells, not a region")
-        elif self.diameter is None:
-            raise ValueError("a well with cells needs a diameter")
-        elif self.pressure is None and self.rate is None:
-            raise ValueError("give a pressure, a rate, or a rate with a pressure as its limit")
-        elif not isinstance(self.pressure, Formula | None):
-            raise ValueError("a bore has one pressure: give a number, a series or a formula of t")
-        elif sum(a != b for a, b in zip(*self.cells, strict=False)) > 1:
-            raise ValueError("cells: the first and the last may differ along one axis only")
         return self
 
 

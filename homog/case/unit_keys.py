@@ -24,6 +24,7 @@ MOBILITY = Kind(2, -1, -1)
 _SPEED, _PER_PRESSURE = Kind(1, -1), Kind(pressure=-1)
 
 _ZONE = {"box": LENGTH, "where": PLAIN}
+_BORE = {"path": LENGTH, "diameter": LENGTH, "shut": PLAIN}
 _MEDIUM = {"permeability": MOBILITY, "porosity": PLAIN}
 _STORAGE = {
     **dict.fromkeys(["pressure", "entry_pressure"], PRESSURE),
@@ -52,10 +53,11 @@ _KEYS: dict[str, Any] = {
     "initial": {"pressure": PRESSURE, "datum": LENGTH},
     "wells": {
         **_ZONE,
-        **dict.fromkeys(["diameter", "datum"], LENGTH),
+        **_BORE,
+        "completions": {**_BORE, "connection_factor": Kind(3, -1, -1)},  # Kind(2, -1, -1) in 2D
+        "datum": LENGTH,
         "pressure": PRESSURE,
         "rate": Kind(3, -1),  # Kind(2, -1) in 2D
-        "shut": PLAIN,
     },
     "boundaries": {
         "where": PLAIN,

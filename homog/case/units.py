@@ -143,13 +143,18 @@ class _Converter:
         for slot in self._slots:
             if slot.place.endswith(".coefficient") and law in ("linear", "power"):
                 slot.kind = Kind(pressure=-exponent if isinstance(exponent, int | float) else -1)
-            elif slot.place.startswith("wells") and slot.place.endswith(".rate"):
-                slot.kind = Kind(self._grid_dimension(slot), -1)
+            elif slot.place.startswith("wells") and slot.kind.length == 3:
+                slot.kind = slot.kind._replace(length=self._grid_dimension(slot))
 
     def _grid_dimension(self, rate: Slot) -> int:
-        grid, box = self._section("grid"), rate.holder.get("box", rate.holder.get("cells"))
+        grid, well = self._section("grid"), rate.holder
         if "file" in grid:
             return 3
+        parts = well.get("completions")
+        first = (
+            parts[0] if isinstance(parts, list) and parts and isinstance(parts[0], dict) else well
+        )
+        box = first.get("box") or first.get("cells") or first.get("path")
         lists = [grid.get(key) for key in ("shape", "size", "cell_size", "origin")]
         lists += [self._section("upscaling").get("block"), isinstance(box, list) and box and box[0]]
         for per_axis in lists:
@@ -160,6 +165,8 @@ class _Converter:
     def _convert(self, slot: Slot) -> bool:
         """False for a value without units, which is left as it is."""
         value, given = slot.value, self._given(slot)
+        if given is None and isinstance(value, dict) and "series" in value and slot.kind == PLAIN:
+            value["unit"], given = "1", NUMBER  # only its times have a unit
         if given is None:
             if isinstance(value, dict) and slot.kind != PLAIN:
                 raise InputError(f"{slot.place}: in a case with units, give the file's `unit`")

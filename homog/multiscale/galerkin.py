@@ -30,6 +30,7 @@ class BlockNetwork:
 
     def __init__(self, fine: TwoPointSystem, basis: Basis) -> None:
         network, size, block = fine.problem.network, fine.size, basis.block
+        self.source = network
         crosses = block.take(network.first) != block.take(network.second)
         self.inner, across = network[~crosses], network[crosses]
         self.border = across.degrees()[:size] + fine.problem.grounding
@@ -167,6 +168,8 @@ class CoarseLevel:
         if fine.balance is not self._balance:  # a well has changed its control
             self._balance = fine.balance
             self.basis.set_free(fine.balance.free)
+            if problem.network is not self._network.source:  # or its completions
+                self._network = BlockNetwork(fine, self.basis)
             self.close()
         if self._solving is None:
             system = GalerkinSystem(fine, self.basis, self._network)

@@ -44,7 +44,7 @@ class Listings:
         self._put("series.xdmf", self._series.document(len(steps)))
         if steps and steps[0]["well_rates"]:
             quantities = {"rate": "well_rates", "volume": "well_volumes"}
-            if any(key.endswith("].diameter") for key in summary["case"]):
+            if any(key.endswith(("].cells", "].path")) for key in summary["case"]):
                 quantities["pressure"] = "well_pressures"
             self._put("wells.csv", steps_table(summary, quantities))
         if steps and "observations" in steps[0]:

@@ -37,10 +37,10 @@ class StoredGrid:
 
     def medium_pieces(self) -> list[Piece]:
         problem, done = self._problem, self._problem.completions
-        order = np.lexsort((done.cell, done.well))  # the same on any number of ranks
-        completions = {
-            f"completions/{name}": getattr(done, name)[order] for name in ("well", "cell", "index")
-        }
+        order = np.lexsort((done.order, done.well))  # the same on any number of ranks
+        named = {"well": done.well, "cell": done.cell, "index": done.well_index}
+        named |= {"interval": done.interval} if len(order) else {}
+        completions = {f"completions/{name}": values[order] for name, values in named.items()}
         pieces = records.medium_pieces(self._case, self._comm, problem.window, problem.fields)
         return pieces + whole(self._comm, self._law | completions)
 

@@ -72,6 +72,8 @@ class TwoPointElement:
 
     def entry(self) -> dict[str, Any]:
         entry = self._levels.entry(self.state)
+        if self._problem.plugged.any():
+            entry["shut_completions"] = np.flatnonzero(self._problem.plugged).tolist()
         if self.case.observations:
             sums, here = np.zeros(len(self._observed)), self._observed >= 0
             sums[here] = self.state.pressure[self._observed[here]]

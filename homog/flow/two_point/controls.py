@@ -1,9 +1,11 @@
-"""Which control each bore is under: its rate, its pressure, or neither."""
+"""Which control each bore is under (its rate, its pressure, or neither), and where it is open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from homog.case.fields import Field
+from homog.core.parallel import collective_errors, total
 from homog.flow.nonlinear import Iterations, NotConverged, StepSolver
 from homog.flow.state import Flows, State
 from homog.flow.two_point.system import TwoPointSystem
@@ -25,24 +27,27 @@ class WellControls:
         self._has_rate = np.array([well.rate is not None for well in wells])
         self._limited = self._has_rate & [well.pressure is not None for well in wells]
         self._modes = np.where(self._has_rate, _RATE, _PRESSURE)
+        self._targets = np.full((2, len(wells)), np.nan)
+        self._plugs = [part.shut for well in wells for part in well.intervals]
 
     def step(
         self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations
     ) -> tuple[State, Flows]:
-        case = self._problem.case
-        rate, limit, shut = np.zeros((3, len(case.wells)))
-        for index, well in enumerate(case.wells):
-            for values, field in ((rate, well.rate), (limit, well.pressure), (shut, well.shut)):
-                if well.has_bore and field is not None:
-                    values[index] = evaluate(case, field, [], time)
+        case, done = self._problem.case, self._problem.completions
+        rate, limit, shut = (
+            self._values((getattr(w, key) if w.has_bore else None for w in case.wells), time)
+            for key in ("rate", "pressure", "shut")
+        )
+        self._plug(self._values(self._plugs, time) != 0)
+        shut[np.setdiff1d(done.well, done.well[~self._problem.plugged[done.interval]])] = 1
         switching = self._limited & (rate != 0) & (shut == 0)
         modes = np.where(shut, _STOPPED, np.where(self._has_rate, _RATE, _PRESSURE))
-        modes[switching & (self._modes == _PRESSURE)] = _PRESSURE
+        modes[switching] = self._first_try(old, rate * switching, limit)[switching]
         before = None
         for attempt in range(4 * switching.sum() + 4):
             self._apply(modes)
             state, flows = self._solver.step(old, guess, time, dt, log)
-            wanted = _fitting(modes, np.sign(rate), rate, limit, flows)
+            wanted = _fitting(modes, rate, limit, flows)
             wrong = np.flatnonzero(switching & (wanted != modes))
             if before is not None and len(last := np.flatnonzero(before != modes)) == 1:
                 # A well that would switch straight back is at its limit, to the solver's accuracy.
@@ -50,10 +55,34 @@ class WellControls:
                 wrong = wrong[switching[wrong]]
             if not wrong.size:
                 return state, flows
-            wrong = wrong if attempt < 2 else wrong[:1]  # switching all at once can cycle
+            wrong = wrong if attempt < 4 else wrong[:1]  # switching all at once can cycle
             before, modes = modes, modes.copy()
             modes[wrong] = wanted[wrong]
         raise NotConverged(f"the control of well '{case.well_names[wrong[0]]}' keeps switching")
+
+    def _values(self, fields: Iterable[Field | None], time: float) -> np.ndarray:
+        case = self._problem.case
+        with collective_errors(self._problem.comm):
+            return np.array(
+                [0.0 if f is None else float(evaluate(case, f, [], time)) for f in fields]
+            )
+
+    def _first_try(self, old: State, rate: np.ndarray, limit: np.ndarray) -> np.ndarray:
+        """The last step's modes; with new targets, those that fit the cells' old pressures."""
+        problem, targets = self._problem, np.array([rate, limit])
+        is_new, self._targets = (targets != self._targets).any(axis=0), targets
+        if not (is_new & (rate != 0)).any():
+            return self._modes
+        bores, pressure = slice(len(problem.place), None), old.pressure.copy()
+        pressure[bores] = limit[problem.bores]
+        outflow = problem.outflow(pressure - problem.hydrostatic)[bores]
+        at_limit = total(problem.comm, np.bincount(problem.bores, outflow, len(rate)))
+        return np.where(is_new, _mode_for(at_limit, rate), self._modes)
+
+    def _plug(self, plugged: np.ndarray) -> None:
+        if (plugged != self._problem.plugged).any():
+            self._problem.plug(plugged)
+            self.system.set_pressure_wells(self._problem.in_pressure_well)
 
     def _apply(self, modes: np.ndarray) -> None:
         problem = self._problem
@@ -66,18 +95,16 @@ class WellControls:
         self._solver.close()
 
 
-def _fitting(
-    modes: np.ndarray, way: np.ndarray, rate: np.ndarray, limit: np.ndarray, flows: Flows
-) -> np.ndarray:
-    beyond = way * (flows.well_pressures - limit)
-    at_limit = np.select(
-        [way * (flows.wells - rate) > 0, way * flows.wells < 0], [_RATE, _STOPPED], _PRESSURE
+def _mode_for(at_limit: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """Given what each well would take at its pressure limit."""
+    way = np.sign(rate)
+    return np.select(
+        [way * (at_limit - rate) > 0, way * at_limit < 0], [_RATE, _STOPPED], _PRESSURE
     )
-    return np.choose(
-        modes,
-        [
-            np.where(beyond > 0, _PRESSURE, _RATE),
-            at_limit,
-            np.where(beyond < 0, _PRESSURE, _STOPPED),
-        ],
-    )
+
+
+def _fitting(modes: np.ndarray, rate: np.ndarray, limit: np.ndarray, flows: Flows) -> np.ndarray:
+    beyond = np.sign(rate) * (flows.well_pressures - limit)
+    at_rate = np.where(beyond > 0, _PRESSURE, _RATE)
+    stopped = np.where(beyond < 0, _PRESSURE, _STOPPED)
+    return np.choose(modes, [at_rate, _mode_for(flows.wells, rate), stopped])

@@ -1,5 +1,6 @@
 """A case on the grid's own cells: their network, wells and conditions, shared among the ranks."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
@@ -7,7 +8,6 @@ from mpi4py import MPI
 import numpy as np
 
 from homog.case import Case
-from homog.core.errors import InputError
 from homog.core.parallel import collective_errors, concatenate, extent
 from homog.core.stopwatch import Stopwatch
 from homog.flow.problem import CellProblem
@@ -18,12 +18,13 @@ from homog.grid.cartesian import Window
 from homog.grid.network import Network
 from homog.grid.partition import Partition
 from homog.linalg.native import call
-from homog.medium.completions import Completions, completions
+from homog.medium.completions import Completions, check_wells_are_open, completions
 from homog.medium.connections import cell_numbers, connections
 from homog.medium.fields import check_zones_are_not_empty, read_fine_fields
 from homog.medium.sampling import sample
 
 _KERNEL = Path(__file__).with_name("outflow.c")
+_PLUGGED = 1e-10  # of a well index is left, so that a bore which is closed all along has a pressure
 
 
 class TwoPointProblem(CellProblem):
@@ -49,6 +50,7 @@ class TwoPointProblem(CellProblem):
         self.place = np.flatnonzero(fields.is_open[fields.cut(window)])  # of each cell's node
         cells = cell_numbers(domain.shape, window).take(self.place)
         self.completions = Completions(*(concatenate(comm, values) for values in completed))
+        self.plugged = np.zeros(sum(len(well.intervals) for well in case.wells), dtype=bool)
         self.bores, heads = self._join(case, comm, cells, network)
         self.size = self.nodes.size
 
@@ -85,12 +87,7 @@ class TwoPointProblem(CellProblem):
         """
         shape, count, done = case.domain.shape, network.size, self.completions
         bored = np.flatnonzero([well.has_bore for well in case.wells])
-        if (closed := np.setdiff1d(bored, done.well)).size:
-            cell = case.wells[closed[0]].bore_cells()[0][0] + 1
-            raise InputError(
-                f"wells[{closed[0]}]: none of its cells, from {cell.tolist()} on, is active and "
-                "permeable across the bore"
-            )
+        check_wells_are_open(case, done)
         order = np.lexsort((done.order, done.well))
         first = order[np.searchsorted(done.well[order], bored)]
 
@@ -100,9 +97,11 @@ class TwoPointProblem(CellProblem):
             return self.partition.owners(np.column_stack(np.unravel_index(labels, shape)))
 
         mine = owners(count + bored) == comm.rank
+        self._joined = kept = (owners(done.cell) == comm.rank) | np.isin(done.well, bored[mine])
         if len(bored):
-            kept = (owners(done.cell) == comm.rank) | np.isin(done.well, bored[mine])
-            network = network.joined(Network(0, done.cell, count + done.well, done.index)[kept])
+            network = network.joined(
+                Network(0, done.cell, count + done.well, done.well_index)[kept]
+            )
         own = np.append(cells, count + bored[mine])
         self.nodes, self.network = distributed(comm, own, network, owners)
         heads = done.hydrostatic[first]
@@ -110,6 +109,14 @@ class TwoPointProblem(CellProblem):
             if well.datum is not None and case.gravity:
                 heads[row] = case.gravity.weight * well.datum
         return bored[mine], heads[mine]
+
+    def plug(self, intervals: np.ndarray) -> None:
+        """Close the wells' intervals in a mask, and open the others. Collective."""
+        done, values = self.completions, self.network.transmissibility.copy()
+        factors = (done.well_index * np.where(intervals[done.interval], _PLUGGED, 1))[self._joined]
+        values[len(values) - len(factors) :] = factors
+        self.network = replace(self.network, transmissibility=values)
+        self.plugged, self.stiffness = intervals, self._stiffness()
 
     def _stiffness(self) -> np.ndarray:
         """A cell with no connection gets a small one, to which its storage can be compared."""

@@ -167,6 +167,8 @@ def _wells(
     run = cells.run
     labels, lacking = run.fine("well").ravel(), faces.outflow() + demand
     well, cell, index = (run.array(HEADER, f"completions/{k}") for k in ("well", "cell", "index"))
+    if shut := run.summary["steps"][step - 1].get("shut_completions"):
+        index = index * ~np.isin(run.array(HEADER, "completions/interval"), shut)
     inflow, dirichlet = np.zeros(len(labels)), np.zeros(len(labels), dtype=bool)
     for number, rate in enumerate(run.summary["steps"][step - 1]["well_rates"].values()):
         if (bored := well == number).any():
