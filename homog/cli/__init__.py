@@ -15,12 +15,12 @@ from homog import __version__
 from homog.core.errors import HomogError, InputError
 
 COMMANDS = {
-    "init": "copy a bundled example case here",
+    "init": "copy a bundled example case here, or make one from a deck",
     "run": "simulate a case",
     "compare": "measure a run's error against a full-resolution run",
     "downscale": "export a step's pressure and flux on the fine grid",
-    "upscale": "compute effective permeability tensors of a field",
-    "inspect": "show how a field file is understood",
+    "upscale": "compute effective permeability tensors of a field, or a coarse reservoir model",
+    "inspect": "show how a field file or a reservoir model is understood",
     "report": "remake a run's report and pictures",
     "doctor": "check the installation",
 }

@@ -1,8 +1,9 @@
-"""`homog init`: copy a bundled example case into a folder."""
+"""`homog init`: copy a bundled example case into a folder, or make one from a deck."""
 
 import argparse
 import difflib
 import shlex
+import textwrap
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,10 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, default=Path(), metavar="DIR", help="copy into this folder"
     )
+    parser.add_argument(
+        "--from", dest="deck", type=Path, metavar="MODEL.DATA", help="make a case from a deck"
+    )
+    parser.add_argument("--ignore", nargs="+", metavar="KEYWORD", help="its keywords to do without")
     parser.add_argument("--overwrite", action="store_true", help="replace files that differ")
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    if arguments.deck:
+        return _from_deck(arguments)
+    if arguments.ignore:
+        raise InputError("--ignore goes with --from")
     examples = {
         path.stem: tomllib.loads(path.read_text(encoding="utf-8"))
         for path in sorted(EXAMPLES.glob("*.toml"))
@@ -45,7 +54,8 @@ def execute(arguments: argparse.Namespace) -> None:
     folder = arguments.output
     needed = sorted(set(_named_files(examples[name])))
     bundled = [f"{name}.toml", *(file for file in needed if (EXAMPLES / file).is_file())]
-    _copy(bundled, folder, arguments.overwrite)
+    contents = {file: (EXAMPLES / file).read_bytes() for file in bundled}
+    _write(contents, folder, arguments.overwrite, "the example")
 
     print(f"Wrote {', '.join(str(folder / file) for file in bundled)}: {examples[name]['title']}")
     missing = [file for file in needed if not (folder / file).exists()]
@@ -54,6 +64,21 @@ def execute(arguments: argparse.Namespace) -> None:
     if any(file.startswith(SPE10_FILES) for file in missing):
         print(f"The SPE10 model 2 data are at {SPE10_SOURCE}")
     print(f"Run it with: homog run {shlex.quote(str(folder / bundled[0]))}")
+
+
+def _from_deck(arguments: argparse.Namespace) -> None:
+    from homog.case.from_deck import case_from_deck
+
+    name = (arguments.name or arguments.deck.stem).removesuffix(".toml")
+    ignore, folder = [word.upper() for word in arguments.ignore or ()], arguments.output
+    files, left_out = case_from_deck(arguments.deck, folder / f"{name}.toml", ignore)
+    _write(files, (folder / name).parent, arguments.overwrite, "the deck's case")
+    print(f"Wrote {', '.join(str((folder / name).parent / file) for file in files)}")
+    if left_out:
+        print("Left out:")
+    for item in left_out:
+        print(textwrap.fill(item, 100, initial_indent="  - ", subsequent_indent="    "))
+    print(f"Run it with: homog run {shlex.quote(str(folder / f'{name}.toml'))}")
 
 
 def _named_files(section: Any) -> Iterator[str]:
@@ -66,14 +91,14 @@ def _named_files(section: Any) -> Iterator[str]:
             yield from _named_files(entry)
 
 
-def _copy(names: list[str], folder: Path, overwrite: bool) -> None:
-    """Copy all of the files, or none if that would lose someone's edits."""
-    contents = {folder / name: (EXAMPLES / name).read_bytes() for name in names}
+def _write(files: dict[str, bytes], folder: Path, overwrite: bool, source: str) -> None:
+    """Write all of the files, or none if that would lose someone's edits."""
+    contents = {folder / name: content for name, content in files.items()}
     try:
         for target, content in contents.items():
             if not overwrite and target.exists() and target.read_bytes() != content:
                 raise InputError(
-                    f"{target} exists and differs from the example. "
+                    f"{target} exists and differs from {source}. "
                     "Choose another folder with -o, or replace it with --overwrite."
                 )
         folder.mkdir(parents=True, exist_ok=True)

@@ -13,14 +13,14 @@ from homog.formats.source import Request
 
 _PASSED_OVER = kw.GRID_SECTIONS | {"SUMMARY"}
 _HEADING = re.compile(r"[A-Za-z][\w-]*(?:[ \t][^/\n'\"\d]*)?$", re.MULTILINE)
-_LISTS = (
+LISTS = (
     *("WELSPECS", "COMPDAT", "WCONPROD", "WCONINJE", "WCONHIST", "WCONINJH"),
     *("WELOPEN", "WELTARG", "WPIMULT", "WEFAC", "DATES"),
 )
 _ONE_REPORT = ("RPTSCHED", "RPTRST", "RPTSOL", "RPTPROPS", "RPTREGS")
 _ALWAYS_KEYWORDS = {
     *STRUCTURE,
-    *_LISTS,
+    *LISTS,
     *kw.MULTIPLIERS,
     "MULTFLT",
     "TSTEP",
@@ -54,7 +54,7 @@ class _SectionScanner(Scanner):
         name, records = keyword.name, []
         if name in STRUCTURE:
             return super().records(cursor, keyword)
-        if name in _LISTS:
+        if name in LISTS:
             return cursor.record_list(name)
         if name in _ONE_REPORT:  # its words look like keywords
             return (cursor.record(name),)
