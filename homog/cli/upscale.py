@@ -29,7 +29,7 @@ _FILE_OPTIONS = {"format", "decimal", "skip_rows", "ignore", "nodata"}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="a permeability field; zero is a hole")
+    add("file", type=Path, metavar="FILE", help="a permeability field (0 is a hole), or a model")
     add("--block", type=int, nargs="+", metavar="N", help="cells along each axis; default: all")
     add("--cell-size", type=_widths, nargs="+", metavar="H", help="by axis: 20, or a list 2,2,5")
     add("--method", default="periodic", metavar="M", help=f"{', '.join(METHODS)}; default: first")
@@ -42,13 +42,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--correctors", action="store_true", help="add the correctors to a .npz or .h5 file")
     add("--porosity", metavar="FILE", help="a field or a number to average; default: FILE's own")
     add("-o", "--output", type=Path, action="append", default=[], metavar="OUT",
-        help="a .json, .npz, .h5 or .grdecl file; may be repeated")  # fmt: skip
+        help="a .json, .npz, .h5, .grdecl or .DATA file; may be repeated")  # fmt: skip
     add("--overwrite", action="store_true", help="replace existing files")
     add("--json", action="store_true", help="print JSON in place of the table")
     add_read_arguments(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from homog.formats.eclipse.geometry import NotAField
+
+    refusal = None
+    if all(path.suffix.lower() != ".data" for path in arguments.output):
+        try:
+            return _upscale_field(arguments)
+        except NotAField as error:
+            refusal = error
+    from homog.cli import upscale_model
+
+    add_arguments(parser := argparse.ArgumentParser())
+    with collective_errors(comm := ranks(None)):
+        if comm is None or comm.rank == 0:
+            upscale_model.execute(arguments, parser.parse_args(["-"]), refusal)
+
+
+def _upscale_field(arguments: argparse.Namespace) -> None:
     comm = ranks(None)
     speaks = comm is None or comm.rank == 0
     with collective_errors(comm):

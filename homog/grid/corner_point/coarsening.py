@@ -1,0 +1,34 @@
+"""A corner-point grid whose cells are boxes of another's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from homog.grid.corner_point.geometry import Geometry
+
+_THINNEST = 0.01  # metres, for an active cell
+
+
+def coarsened(geometry: Geometry, active: np.ndarray, block: Sequence[int]) -> Geometry:
+    """It keeps each box's corners, so a fault inside a box becomes a slope. Layers meet."""
+    from scipy.ndimage import distance_transform_edt
+
+    edges = [np.append(np.arange(0, n, b), n) for n, b in zip(geometry.shape, block, strict=True)]
+    # Where nothing is active, files may have any depths: take the nearest column that has some.
+    is_void = ~active.any(axis=2) & ~(geometry.thicknesses().sum(axis=2) > 0)
+    nearest = distance_transform_edt(is_void, return_distances=False, return_indices=True)
+    levels = np.empty((*(len(e) - 1 for e in edges[:2]), len(edges[2]), 2, 2))
+    for a, b in np.ndindex(2, 2):
+        i, j = np.ix_(edges[0][a:][: levels.shape[0]] - a, edges[1][b:][: levels.shape[1]] - b)
+        column = geometry.depths[nearest[0][i, j], nearest[1][i, j], :, a, b]
+        levels[..., a, b] = np.dstack([column[:, :, edges[2][:-1], 0], column[:, :, -1:, 1]])
+    lo, hi = geometry.bounds(active)[:, 2]
+    levels = np.maximum.accumulate(levels.clip(lo, hi), axis=2)
+
+    for axis in range(3):
+        active = np.logical_or.reduceat(active, edges[axis][:-1], axis=axis)
+    # A lens of rock may end before it reaches any corner of its box.
+    lacking = (_THINNEST - np.diff(levels, axis=2).mean(axis=(3, 4))).clip(min=0) * active
+    levels[:, :, 1:] += lacking.cumsum(axis=2)[..., None, None]
+    depths = np.stack([levels[:, :, :-1], levels[:, :, 1:]], axis=-1)
+    return Geometry(geometry.pillars[np.ix_(*edges[:2])], depths)

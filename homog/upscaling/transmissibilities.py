@@ -1,0 +1,192 @@
+"""Flow-based upscaling of a cell-face network: transmissibilities and well indices of blocks.
+
+Each comes from a fine flow, as its flux over the difference of the blocks' mean pressures.
+
+1. Along each axis, a pressure drop across every slab of two blocks gives a first value.
+2. The flow from each well to the others, and into storage, is solved on the whole grid. The
+   transmissibilities are fitted to all these flows. They keep their first value where the
+   difference of two blocks' pressures is small beside the spread within them.
+3. A well's indices are those with which the blocks take its fine rates in its own flow.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from homog.core.errors import SolveError
+from homog.grid.network import Network
+
+_ACCURACY = 1e-9
+_NOISE = 1e-6  # in a pressure between 0 and 1
+_STORAGE = 2.0  # of the whole model in a well's flow, over a well's total index
+_DOUBT = 0.03  # the weight of the first value, over the variance of the pressure in the blocks
+_FARTHEST = 100.0  # factor by which the fit may change it
+_MOST_MADE_UP = 3.0  # factor by which a well index may make up for the fit's error
+
+Bore = tuple[np.ndarray, np.ndarray]  # flat indices of cells, and the well index in each
+
+
+@dataclass(frozen=True, eq=False)
+class CoarseNetwork:
+    network: Network
+    bores: list[Bore]
+
+
+class Blocks:
+    """Boxes of cells. `of_cell` numbers them in C order, and means are by pore volume."""
+
+    def __init__(self, pore_volumes: np.ndarray, block: Sequence[int]) -> None:
+        self.block, self.fine_shape, self.weights = block, pore_volumes.shape, pore_volumes.ravel()
+        self.shape = tuple(-(-n // b) for n, b in zip(self.fine_shape, block, strict=True))
+        self.size = int(np.prod(self.shape))
+        indices = np.ix_(*(np.arange(n) // b for n, b in zip(self.fine_shape, block, strict=True)))
+        self.of_cell = np.ravel_multi_index(indices, self.shape).ravel()
+        self.pore_volumes = self.sums(self.weights)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.of_cell, values.ravel(), self.size)
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        weighted = np.where(self.weights > 0, values.ravel(), 0) * self.weights
+        return self.sums(weighted) / np.maximum(self.pore_volumes, np.finfo(float).tiny)
+
+
+def upscale_network(network: Network, blocks: Blocks, bores: Sequence[Bore]) -> CoarseNetwork:
+    """Two blocks are connected if any of their cells are."""
+    faces = _Faces(network, blocks)
+    values = faces.sums / np.take(blocks.block, faces.axis)  # for blocks that are not adjacent
+    for axis in range(len(blocks.shape)):
+        for shift in range(2):
+            _across_slabs(network, blocks, faces, axis, shift, values)
+    if bores:
+        return _fitted_to_wells(network, blocks, faces, bores, values)
+    return CoarseNetwork(Network(blocks.size, faces.first, faces.second, values), [])
+
+
+def joined_compartments(network: Network, blocks: Blocks) -> np.ndarray:
+    """The blocks with cells that no path in the whole model connects."""
+    cells = np.flatnonzero(network.degrees() > 0)
+    pairs = np.unique(blocks.of_cell[cells] * network.size + network.components()[cells])
+    return np.flatnonzero(np.bincount(pairs // network.size) > 1)
+
+
+class _Faces:
+    """The pairs of connected blocks. `fine` has their cells' connections, from the lower block."""
+
+    def __init__(self, network: Network, blocks: Blocks) -> None:
+        label = blocks.of_cell
+        fine = network[label[network.first] != label[network.second]]
+        ends = np.array([fine.first, fine.second])
+        first, second = np.where(label[fine.first] < label[fine.second], ends, ends[::-1])
+        self.fine = Network(fine.size, first, second, fine.transmissibility)
+        pairs, self.pair = np.unique(
+            label[first] * blocks.size + label[second], return_inverse=True
+        )
+        self.first, self.second = np.divmod(pairs, blocks.size)
+        places = (np.unravel_index(end, blocks.shape) for end in (self.first, self.second))
+        self.axis = np.not_equal(*places).argmax(axis=0)
+        self.sums = np.bincount(self.pair, fine.transmissibility).astype(float)
+
+    def flow(self, pressure: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The flux between each pair, and the drop of the mean pressure."""
+        fluxes = np.bincount(self.pair, self.fine.fluxes(pressure), len(self.sums))
+        return fluxes, means[self.first] - means[self.second]
+
+
+def _across_slabs(
+    network: Network, blocks: Blocks, faces: _Faces, axis: int, shift: int, values: np.ndarray
+) -> None:
+    """Set the `values` of every other plane of faces. Its slabs are solved together."""
+    slab, is_upper = np.divmod(np.indices(blocks.shape)[axis].ravel() + shift, 2)
+    chosen = (faces.axis == axis) & (slab[faces.first] == slab[faces.second])
+    if not chosen.any():
+        return
+    label, active = blocks.of_cell, blocks.weights > 0
+    index = np.unravel_index(np.arange(network.size), blocks.fine_shape)[axis]
+    # The pressure is given in each block's outermost cells, and wherever the next slab touches.
+    outwards = np.where(is_upper[label], index, -index)
+    outermost = np.full(blocks.size, -network.size)
+    np.maximum.at(outermost, label[active], outwards[active])
+    given = outwards == outermost[label]
+    cut = faces.fine[((faces.axis == axis) & ~chosen)[faces.pair]]
+    given[cut.first[is_upper[label[cut.first]] == 1]] = True
+    given[cut.second[is_upper[label[cut.second]] == 0]] = True
+    inside = network[slab[label[network.first]] == slab[label[network.second]]]
+    parts = inside.components()
+    free = ~given & np.isin(parts, parts[given])
+
+    pressure = -index.astype(float)
+    with _solver(inside, free, np.zeros(network.size)) as solve:
+        pressure += solve(-inside.outflow(inside.fluxes(pressure)))
+    fluxes, drops = faces.flow(pressure, blocks.means(pressure))
+    chosen &= (fluxes > 0) & (drops > _NOISE)
+    values[chosen] = np.minimum(fluxes[chosen] / drops[chosen], faces.sums[chosen])
+
+
+def _fitted_to_wells(
+    network: Network, blocks: Blocks, faces: _Faces, bores: Sequence[Bore], first: np.ndarray
+) -> CoarseNetwork:
+    """One well after another has the pressure 1. The others, and the rock at first, have 0."""
+    wells = np.bincount(*map(np.concatenate, zip(*bores, strict=True)), network.size)
+    storage = _STORAGE * wells.sum() / len(bores) * blocks.weights / blocks.weights.sum()
+    products, squares, flows = np.zeros(len(first)), np.zeros(len(first)), []
+    with _solver(network, blocks.weights > 0, wells + storage) as solve:
+        for cells, indices in bores:
+            driving = np.bincount(cells, indices, network.size)
+            pressure = solve(driving)
+            means, rates = blocks.means(pressure), indices * (1 - pressure[cells])
+            opened, which = np.unique(blocks.of_cell[cells], return_inverse=True)
+            inflow = blocks.sums(driving - wells * pressure)
+            flows.append((opened, np.bincount(which, rates), 1 - means[opened], inflow))
+            fluxes, drops = faces.flow(pressure, means)
+            variances = blocks.means((pressure - means[blocks.of_cell]) ** 2)
+            doubt = _DOUBT * (variances[faces.first] + variances[faces.second]) + _NOISE**2
+            products += (fluxes * drops + doubt * first) / rates.sum() ** 2
+            squares += (drops**2 + doubt) / rates.sum() ** 2
+    greatest = np.minimum(_FARTHEST * first, 10 * faces.sums)
+    values = np.clip(products / squares, first / _FARTHEST, greatest)
+    coarse = CoarseNetwork(Network(blocks.size, faces.first, faces.second, values), [])
+    with _solver(coarse.network, blocks.pore_volumes > 0, blocks.sums(storage)) as solve:
+        for opened, rates, drawdown, inflow in flows:
+            left = np.clip(
+                1 - solve(inflow)[opened], drawdown / _MOST_MADE_UP, drawdown * _MOST_MADE_UP
+            )
+            coarse.bores.append((opened, rates / left))
+    return coarse
+
+
+@contextmanager
+def _solver(
+    network: Network, free: np.ndarray, grounding: np.ndarray
+) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
+    """From the cells' inflows to their pressures, which are 0 in cells that are not `free`."""
+    from mpi4py import MPI
+
+    from homog.linalg.nodes import Nodes
+    from homog.linalg.solver import LinearFailure, LinearSolver, prefers_multigrid
+
+    if not (count := int(free.sum())):
+        yield np.zeros_like
+        return
+    nodes, number = Nodes(MPI.COMM_SELF, count, np.empty(0, dtype=int)), free.cumsum() - 1
+    among = network[free[network.first] & free[network.second]]
+    ends, diagonal = (number[among.first], number[among.second]), network.degrees() + grounding
+    matrix = nodes.symmetric_matrix(*ends, -among.transmissibility, diagonal[free])
+    solver = LinearSolver(matrix, 3, "multigrid" if prefers_multigrid(count, 3) else "spd")
+
+    def solve(inflow: np.ndarray) -> np.ndarray:
+        pressure = np.zeros(network.size)
+        if inflow[free].any():
+            pressure[free] = solver.solve(inflow[free], _ACCURACY)
+        return pressure
+
+    try:
+        solver.set_storage(np.zeros(count))
+        yield solve
+    except LinearFailure as cause:
+        raise SolveError(f"a fine flow could not be solved: {cause}") from None
+    finally:
+        solver.close()
+        nodes.close()
