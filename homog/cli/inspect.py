@@ -10,6 +10,9 @@ from homog.core.errors import InputError
 from homog.formats import ReadOptions, open_field
 from homog.formats.limits import spell
 from homog.formats.options import Format
+from homog.formats.variables import listing
+
+_OF_FIELDS = set(ReadOptions.model_fields) - {"ignore", "format"}
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +55,7 @@ def read_options(arguments: argparse.Namespace) -> ReadOptions:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a permeability or other field")
+    parser.add_argument("file", type=Path, metavar="FILE", help="a field, or a reservoir model")
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
     parser.add_argument(
         "--picture", type=Path, metavar="OUT", help="draw it, as .png, .svg or .pdf"
@@ -62,18 +65,76 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from homog.formats.eclipse.geometry import NotAField
     from homog.formats.statistics import field_statistics
 
     options = read_options(arguments)
     if arguments.picture and arguments.picture.exists() and not arguments.overwrite:
         raise InputError(f"{arguments.picture} exists; add --overwrite to replace it")
-    field = open_field(arguments.file, options, quantity="any")
+    try:
+        field = open_field(arguments.file, options, quantity="any")
+    except NotAField:
+        if options.model_dump(exclude_defaults=True).keys() & _OF_FIELDS:
+            raise
+        return _inspect_model(arguments)
     facts = field_statistics(field)
     if arguments.picture:
-        from homog.report.field_picture import save_picture
+        from homog.report.field_picture import draw, save_picture
 
-        save_picture(field, arguments.picture)
+        save_picture(lambda: draw(field), arguments.picture, field.files)
     print(json.dumps(facts, indent=2) if arguments.json else _as_text(facts))
+
+
+def _inspect_model(arguments: argparse.Namespace) -> None:
+    from homog.formats.eclipse.description import model_facts, well_cells
+    from homog.formats.eclipse.model import read_model
+
+    model = read_model(arguments.file, arguments.ignore or ())
+    try:
+        wells = well_cells(model)
+    except InputError as error:
+        wells = {}
+        model.warnings.append(f"the wells are not shown: {error}")
+    facts = model_facts(model, wells)
+    if arguments.picture:
+        from homog.report.field_picture import save_picture
+        from homog.report.model_picture import draw_model
+
+        unit = facts["length_unit"]
+        save_picture(lambda: draw_model(model, wells, unit), arguments.picture, model.files)
+    print(json.dumps(facts, indent=2) if arguments.json else _table(_model_rows(facts), facts))
+
+
+def _model_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    unit, hand = facts["length_unit"], "right" if facts["right_handed"] else "left"
+    spans = zip(("x", "y", "depth"), *facts["bounds"], strict=True)
+    rows = [
+        ("format", f"{facts['format']}, {facts['unit_system']}, {hand}-handed"),
+        ("shape", f"{spell(facts['shape'])} ({facts['active_cells']:,} active cells)"),
+        (
+            "extent",
+            ", ".join(f"{name} {lo:.7g} to {hi:.7g}" for name, lo, hi in spans) + f" {unit}",
+        ),
+        (
+            "cell size",
+            " x ".join(f"{h:.4g}" for h in facts["mean_cell_size"]) + f" {unit} on average",
+        ),
+    ]
+    for name, part in facts["components"].items():
+        figures = "  ".join(f"{key} {value:.6g}" for key, value in part.items())
+        rows.append((name, figures + " mD" * name.startswith("PERM")))
+    if "pore_volume_m3" in facts:
+        rows.append(("pores", f"{facts['pore_volume_m3']:.6g} m3"))
+    if parts := facts.get("compartments"):
+        others = f"{facts['non_neighbour_connections']:,} between non-neighbours"
+        rows.append(("network", f"{facts['connections']:,} connections, of which {others}"))
+        if len(parts) > 1:
+            rows.append(("", f"{len(parts):,} compartments; the largest has {parts[0]:,} cells"))
+    if wells := facts["wells"]:
+        rows.append(("wells", f"{len(wells)}: {listing(list(wells))}"))
+        if dry := [name for name, cells in wells.items() if not cells]:
+            rows.append(("", f"with no active cell: {listing(dry)}"))
+    return rows
 
 
 def _as_text(facts: dict[str, Any]) -> str:
@@ -96,6 +157,10 @@ def _as_text(facts: dict[str, Any]) -> str:
         rows.append(("variables", ", ".join(facts["variables"])))
     block, blocks = (facts[key] for key in ("block", "blocks"))
     rows.append(("block", f"{' '.join(map(str, block))} suggested, for {spell(blocks)} blocks"))
+    return _table(rows, facts)
+
+
+def _table(rows: list[tuple[str, str]], facts: dict[str, Any]) -> str:
     rows += [("" if index else "read as", note) for index, note in enumerate(facts["notes"])]
     rows += [("note", advice) for advice in facts["advice"]]
     text = "\n".join(f"{name:<11}{value}" for name, value in rows)

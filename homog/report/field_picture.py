@@ -1,5 +1,6 @@
 """A first look at a field: a map in 2D, three middle slices in 3D."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,13 @@ from homog.formats.field import StoredField
 _MAX_PIXELS = 2000
 
 
-def save_picture(field: StoredField, path: Path) -> None:
+def save_picture(drawing: Callable[[], Figure], path: Path, sources: Sequence[Path]) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: the picture's name must end in .png, .svg or .pdf")
-    if any(path.resolve() == file.resolve() for file in field.files):
+    if any(path.resolve() == file.resolve() for file in sources):
         raise InputError(f"{path} is the field's own file; choose another name for the picture")
     try:
-        draw(field).savefig(path, dpi=130, bbox_inches="tight")
+        drawing().savefig(path, dpi=130, bbox_inches="tight")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
 
