@@ -65,6 +65,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if (mpi.COMM_WORLD.rank if mpi else launcher_rank()) == 0:
             print(f"homog: {error}", file=sys.stderr, flush=True)
         return error.exit_status
+    except MemoryError as error:
+        print(f"homog: out of memory ({error}). Ask for more, or use fewer cells", file=sys.stderr)
+        return _end_all_ranks(1)
     except KeyboardInterrupt:
         return _end_all_ranks(130)
     except BrokenPipeError:

@@ -13,15 +13,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from homog import __version__
+from homog.core.compilation import NEEDS_COMPILER
+from homog.core.errors import HomogError
 from homog.core.parallel import launcher, launcher_rank
 
 INSTALL_STACK = (
     'In a homog checkout, with Python 3.12 or newer on Linux x86-64: pip install ".[wheels]". '
     "Or install homog into an environment that has DOLFINx; see docs/install.md."
-)
-INSTALL_COMPILER = (
-    "Forms are compiled on first use, which needs a C compiler, Python's headers (apt install "
-    "build-essential python3-dev) and a writable cache folder (XDG_CACHE_HOME, or ~/.cache)."
 )
 DOLFINX_VERSIONS = ("0.9", "0.10", "0.11")
 LIBRARIES = (
@@ -82,7 +80,7 @@ def _check(name: str, probe: Callable[[], str]) -> bool:
         status, finding = "ok", probe()
     except Caution as caution:
         status, finding = "note", str(caution)
-    except Problem as problem:
+    except (Problem, HomogError) as problem:
         status, finding = "PROBLEM", str(problem)
     except ImportError as error:
         status, finding = "PROBLEM", f"{error}. {INSTALL_STACK}"
@@ -156,7 +154,13 @@ def _petsc() -> str:
         )
     extras = [name for name in ("mumps", "hypre") if PETSc.Sys.hasExternalPackage(name)]
     release = ".".join(map(str, PETSc.Sys.getVersion()))
-    return f"{release}, with {' and '.join(extras) or 'neither mumps nor hypre'}"
+    found = f"{release}, with {' and '.join(extras) or 'neither mumps nor hypre'}"
+    if "mumps" not in extras:
+        raise Caution(
+            f"{found}. Without MUMPS, large systems and those of several ranks use multigrid, "
+            'which is slower on simplices, and solver.linear = "mixed" is refused.'
+        )
+    return found
 
 
 def _dolfinx() -> str:
@@ -177,7 +181,7 @@ def _test_run() -> str:
     from homog.simulation import run
 
     if not any(shutil.which(name) for name in (*os.environ.get("CC", "").split()[:1], "cc", "gcc")):
-        raise Problem(f"there is no C compiler. {INSTALL_COMPILER}")
+        raise Problem(f"there is no C compiler. {NEEDS_COMPILER}")
     case = {
         "grid": {"shape": [8, 8], "cell_size": [1, 1]},
         "medium": {"permeability": "2.5 + 1.5*sin(pi*x)"},
@@ -187,10 +191,7 @@ def _test_run() -> str:
         "upscaling": {"block": [2, 2]},
         "adaptivity": {"strategy": "none"},
     }
-    try:
-        rate = run(Case.model_validate(case)).summary["steps"][-1]["boundary_rates"][0]
-    except Exception as error:
-        raise Problem(f"{type(error).__name__}: {error}. {INSTALL_COMPILER}") from error
+    rate = run(Case.model_validate(case)).summary["steps"][-1]["boundary_rates"][0]
     if not abs(rate - 1.6) < 1e-8:
         raise Problem(f"the flow across layers is {rate!r}, not 1.6. This stack computes wrongly.")
     return "the flow across layers has its exact value"

@@ -1,5 +1,6 @@
 """The memory that a job may take, and one message for a job that needs more."""
 
+import logging
 import os
 import resource
 from collections.abc import Iterator
@@ -14,11 +15,12 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 _SYSTEM = Path("/")
+_USUAL = 3  # times the least that a task needs, for a hard medium or a factorisation
 _SMALL = 1e8  # bytes a rank, which are not worth a check
 
 
 def check_memory(comm: "Comm | None", needed: float, task: str, advice: str) -> None:
-    """Refuse a task for which each rank needs `needed` more bytes than it has now. Collective."""
+    """Refuse a task for which each rank needs at least `needed` more bytes. Collective."""
     if needed < _SMALL:
         return
     ranks = 1
@@ -28,14 +30,17 @@ def check_memory(comm: "Comm | None", needed: float, task: str, advice: str) -> 
         node = comm.Split_type(MPI.COMM_TYPE_SHARED)
         ranks = node.size
         node.Free()
+    room, sharing, limit = min(_rooms(ranks), key=lambda entry: entry[0] / entry[1])
+    message = (
+        f"{task} needs at least {needed * sharing / 1e9:.1f} GB of memory"
+        f"{f' for {sharing} ranks' if sharing > 1 else ''}, and {limit} leaves "
+        f"{max(room, 0) / 1e9:.1f} GB"
+    )
     with collective_errors(comm):
-        for room, sharing, limit in _rooms(ranks):
-            if needed * sharing > room:
-                whose = f" for {sharing} ranks" if sharing > 1 else ""
-                raise InputError(
-                    f"{task} needs at least {needed * sharing / 1e9:.1f} GB of memory{whose}, but "
-                    f"{limit} leaves {max(room, 0) / 1e9:.1f} GB. {advice}"
-                )
+        if needed * sharing > room:
+            raise InputError(f"{message}. {advice}")
+    if _USUAL * needed * sharing > room and (comm is None or comm.rank == 0):
+        logging.getLogger("homog").warning("%s, which may not be enough", message)
 
 
 @contextmanager
@@ -45,7 +50,7 @@ def explain_no_memory(task: str, advice: str) -> Iterator[None]:
         yield
     except Exception as error:
         cause: BaseException | None = error
-        while cause is not None and not _is_no_memory(cause):
+        while cause is not None and not is_no_memory(cause):
             cause = cause.__cause__
         if cause is None:
             raise
@@ -53,7 +58,7 @@ def explain_no_memory(task: str, advice: str) -> Iterator[None]:
         raise SolveError(f"{task} ran out of memory{detail}. {advice}") from None
 
 
-def _is_no_memory(error: BaseException) -> bool:
+def is_no_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or getattr(error, "ierr", None) == 55  # PETSC_ERR_MEM
 
 

@@ -25,6 +25,7 @@ from ufl import FacetNormal, div, dot, ds, dx, inner, max_value
 from ufl.algorithms import expand_derivatives
 
 from homog.core.compat import CELLS, abstract_mesh
+from homog.core.compilation import compile_with
 from homog.grid.mesh import MacroMesh
 
 AT_CORNERS = dx(metadata={"quadrature_rule": "GLL", "quadrature_degree": 1})
@@ -123,7 +124,9 @@ def bind(form: Any, space: Any, functions: dict[Any, Any]) -> Any:
     comm: MPI.Comm = space.mesh.comm
     if not comm.allreduce(id(form) in _compiled, op=MPI.LAND):
         options = {"scalar_type": np.float64}
-        _compiled[id(form)] = dolfinx.fem.compile_form(comm, form, options)
+        _compiled[id(form)] = compile_with(
+            comm, lambda jit: dolfinx.fem.compile_form(comm, form, options, jit)
+        )
     used = {coefficient: functions[coefficient] for coefficient in form.coefficients()}
     spaces = [space] * len(form.arguments())
     return dolfinx.fem.create_form(_compiled[id(form)], spaces, space.mesh, {}, used, {})

@@ -15,7 +15,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from homog.case import Solver
-from homog.core.errors import HomogError
+from homog.core.errors import HomogError, InputError
 from homog.flow.state import Flows, State
 from homog.flow.system import System
 from homog.linalg.options import default_options
@@ -52,6 +52,30 @@ class StepSolver(Protocol):
     def close(self) -> None: ...
 
 
+def _has_line_search() -> bool:
+    """Refuse the options that would take the schemes' matrices out of the iteration."""
+    given = PETSc.Options().getAll()
+    for key, value in given.items():
+        replaces = key.startswith(("snes_mf", "snes_fd", "npc_"))
+        replaces |= key == "snes_lag_jacobian" and value.startswith("-")
+        if replaces or (key == "snes_type" and value != "newtonls"):
+            raise InputError(
+                f"the PETSc option {key} would replace homog's own iteration; choose that with "
+                "solver.scheme"
+            )
+    return any(key.startswith("snes_linesearch") for key in given)
+
+
+@dataclass
+class _Jacobian:
+    """A line search asks only for J times the correction, and that is the residual."""
+
+    residual: Any
+
+    def mult(self, _: Any, __: Any, product: Any) -> None:
+        self.residual.copy(product)
+
+
 class NonlinearSolver:
     """Every method is collective. `poll` is called at each iteration, and may raise to stop."""
 
@@ -59,12 +83,14 @@ class NonlinearSolver:
         self, comm: MPI.Comm, system: System, settings: Solver, poll: Callable[[], None]
     ) -> None:
         self.system, self._settings, self._poll = system, settings, poll
+        self._searches = _has_line_search()
+        self._linear_failure: str | None = None  # the latest, since a solve last succeeded
         sizes = (system.size, comm.allreduce(system.size))
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
         self._views: dict[int, np.ndarray] = {}
         self._no_correction, self._was_easy = np.zeros(system.size), False
-        self._shell = PETSc.Mat().createPython((sizes, sizes), object(), comm=comm)
+        self._shell = PETSc.Mat().createPython((sizes, sizes), _Jacobian(self._f), comm=comm)
         self._shell.setUp()
         self._snes = snes = PETSc.SNES().create(comm)
         snes.setFunction(self._residual, self._f)
@@ -111,25 +137,44 @@ class NonlinearSolver:
             self._expected = rough if near and rough else 1.0
             self._failure: Exception | None = None
             with np.errstate(all="ignore"):  # a diverging iteration is reported below
-                self._snes.solve(None, self._x)
+                self._iterate()
             if isinstance(self._failure, HomogError | KeyboardInterrupt):
                 raise self._failure
-            if self._snes.reason > 0:
+            if self._verdict > 0:
+                self._linear_failure = None
                 return self._read(self._x).copy()
+            if self._failure is not None:
+                self._linear_failure = str(self._failure)
             if not self._newton:
                 break
             log.fallbacks += 1
-        raise NotConverged(self._cause())
+        cause, earlier = self._cause(), self._linear_failure
+        raise NotConverged(
+            cause if earlier in (None, cause) else f"{cause}; before that, {earlier}"
+        )
+
+    def _iterate(self) -> None:
+        """Only our own test sets `_verdict`: a line search can stop SNES, and call it converged."""
+        self._verdict = self._iterations = 0
+        self._origin: np.ndarray | None = None  # of a correction that has not been judged
+        self._snes.solve(None, self._x)
+        # Where it finds no descent, as in round-off, take the whole correction and judge that.
+        while self._searches and self._failure is None and not self._verdict:
+            if self._origin is None:
+                return
+            self._x.setArray(self._origin - self._correction)
+            if not self._converged(self._snes, 1, None):
+                self._snes.solve(None, self._x)
 
     def _cause(self) -> str:
         if self._failure is not None:
             return str(self._failure)
-        if self._snes.reason == _Reason.DIVERGED_MAX_IT and self._updates:
+        if self._verdict == _Reason.DIVERGED_MAX_IT and self._updates:
             return (
-                f"the L-scheme had not converged after {self._snes.its} iterations (last update "
+                f"the L-scheme had not converged after {self._iterations} iterations (last update "
                 f"{self._updates[-1]:.1e}, tolerance {self._settings.tolerance:.1e})"
             )
-        if self._snes.reason == _Reason.DIVERGED_DTOL and self._updates:
+        if self._verdict == _Reason.DIVERGED_DTOL and self._updates:
             return f"Newton did not converge (last update {self._updates[-1]:.1e})"
         names = {code: name for name, code in vars(_Reason).items() if name.isupper()}
         name = names.get(self._snes.reason, "")
@@ -157,6 +202,8 @@ class NonlinearSolver:
     def apply(self, _: Any, residual: Any, correction: Any) -> None:
         """The preconditioner that SNES applies: J^-1."""
         self._correction = self._no_correction
+        if self._searches:
+            self._origin = self._read(self._x).copy()
         try:
             if self._failure is None:
                 self._correction = self.system.correction(self._read(residual), self._accuracy())
@@ -174,14 +221,20 @@ class NonlinearSolver:
         return min(max(self._expected, enough, 1e-8), 1e-2)
 
     def _converged(self, snes: Any, iteration: int, _: Any) -> int:
-        if iteration == 0:
-            return 0
+        if iteration > 0:
+            self._iterations, self._origin = self._iterations + 1, None
+            self._verdict = self._judge(self._iterations, snes.max_it)
+        return self._verdict
+
+    def _judge(self, iteration: int, most: int) -> int:
         try:
             self._poll()
         except HomogError as error:
             self._failure = error
         if self._failure is not None:
             return _Reason.DIVERGED_LINEAR_SOLVE
+        if self._searches:  # the last residual may have been that of a trial point
+            self.system.residual(self._read(self._x))
         progress = self.system.progress(self._read(self._x), self._correction)
         update = progress.update
         (self._log.newton if self._newton else self._log.l_scheme).append(update)
@@ -202,7 +255,7 @@ class NonlinearSolver:
                 return _Reason.DIVERGED_DTOL
         elif self._switch and (update < self._switch or iteration >= self._l_limit):
             self._newton, self._updates = True, []
-        return _Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else 0
+        return _Reason.DIVERGED_MAX_IT if iteration >= most else 0
 
     def close(self) -> None:
         self._views.clear()

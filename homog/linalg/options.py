@@ -9,6 +9,7 @@ import mpi4py.MPI  # noqa: F401 - PETSc's wheel finds its MPI library only once 
 from petsc4py import PETSc
 
 from homog.core.errors import InputError
+from homog.core.memory import is_no_memory
 
 _SET_UP_FAILED = "PETSc cannot set up the solver; see solver.petsc or PETSC_OPTIONS"
 
@@ -47,6 +48,8 @@ def default_options(defaults: Mapping[str, Any], prefix: str = "") -> Iterator[N
         with _set(defaults, prefix):
             yield
     except PETSc.Error as error:
+        if is_no_memory(error):
+            raise
         raise InputError(f"{_SET_UP_FAILED}: {petsc_cause(error)}") from None
 
 

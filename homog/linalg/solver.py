@@ -11,6 +11,7 @@ import mpi4py.MPI  # noqa: F401
 import numpy as np
 from petsc4py import PETSc
 
+from homog.core.errors import InputError, SolveError
 from homog.linalg.options import default_options
 
 # Multigrid needs about 100 iterations on flat, anisotropic cells such as SPE10's, so a kept
@@ -22,6 +23,7 @@ _NATIVE_UP_TO = {
     3: 3_000,
 }  # below this, PETSc's own factorisation beats MUMPS
 _NATIVE_COARSE = 300
+_WITHOUT_MUMPS = 30_000  # up to here, PETSc's own factorisation still beats multigrid
 _MULTIGRID_FROM = {1: np.inf, 2: 100_000, 3: 4_000}  # two-point matrices, which suit multigrid
 _PARALLEL_ANALYSIS_FROM = 100_000  # on one rank, ordering takes longer than factorising
 _SETUP_COST = 15  # of a new preconditioner, in Krylov iterations
@@ -29,6 +31,10 @@ _MAX_ITERATIONS = 1000
 _ILU_FROM = 2000  # unknowns, up to which a factorisation costs next to nothing
 _ILU_ITERATIONS = {2: 80, 3: 400}  # which cost about as much as the robust method
 _ILU_PAUSE = 20  # solves without a try, after a try has failed
+
+
+def has_mumps() -> bool:
+    return bool(PETSc.Sys.hasExternalPackage("mumps"))
 
 
 def _mumps_orders_in_parallel(comm: Any) -> bool:
@@ -111,12 +117,20 @@ class LinearSolver:
         ksp, size = self._ksp, self.matrix.getSize()[0]
         ksp.setType({"spd": "cg", "multigrid": "cg", "saddle": "preonly"}.get(kind, "gmres"))
         pc = ksp.getPC()
+        most = self._native_up_to if has_mumps() else max(self._native_up_to, _WITHOUT_MUMPS)
+        native = kind != "saddle" and self.matrix.comm.size == 1 and size <= most
         if kind == "multigrid":
             defaults: dict[str, Any] = {"pc_type": "python"}
-        elif kind == "saddle" or size <= _DIRECT_UP_TO[dimension]:
+        elif not has_mumps() and kind == "saddle":
+            if not PETSc.Options().hasName("pc_type"):
+                raise InputError(
+                    'solver.linear: "mixed" needs MUMPS, which this PETSc lacks; leave the key '
+                    "out, or choose a pivoting solver with solver.petsc"
+                )
+            defaults = {}
+        elif kind == "saddle" or (size <= _DIRECT_UP_TO[dimension] and (native or has_mumps())):
             pc.setType("cholesky" if kind == "spd" else "lu")
-            native = kind != "saddle" and self.matrix.comm.size == 1
-            if native and size <= self._native_up_to:
+            if native:
                 defaults = {"pc_factor_mat_ordering_type": self._ordering}
             else:
                 pc.setFactorSolverType("mumps")
@@ -178,13 +192,20 @@ class LinearSolver:
             self._ksp.setUp()
         self._ksp.getPC().setReusePreconditioner(True)
         self._fresh_rate = None
-        if self._ksp.comm.tompi4py().allreduce(self._ksp.getPC().getFailedReason() != 0):
+        reason = self._ksp.getPC().getFailedReason()
+        if reasons := self._ksp.comm.tompi4py().allreduce([reason] if reason else []):
+            if PETSc.PC.FailedReason.FACTOR_OUTMEMORY in reasons:  # a shorter step needs as much
+                raise SolveError(
+                    f"the factorisation of {self.matrix.getSize()[0]:,} unknowns ran out of "
+                    'memory. Use more nodes, or solver.petsc = { pc_type = "gamg" }; if memory '
+                    "is free, raise mat_mumps_icntl_14 (room for pivoting) or _23 (its cap in MB)"
+                )
             raise LinearFailure(f"the linear solver ({self.method}) could not be set up")
         self._changed, self._wasted = False, 0.0
         if not self._iterate(self._max_iterations):
-            reasons = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
+            names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
             raise LinearFailure(
-                f"the linear solver ({self.method}) stopped with {reasons[self._ksp.reason]}"
+                f"the linear solver ({self.method}) stopped with {names[self._ksp.reason]}"
             )
         self._fresh_rate = (self._last_iterations - 1) / digits
         if self._multigrid and not self._is_watched:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from homog import __version__
-from homog.core.errors import InputError
+from homog.core.errors import InputError, SolveError
 from homog.core.files import atomic_write
 from homog.upscaling import Settings
 
@@ -72,5 +72,8 @@ class TensorCache:
 
     def _save(self, digests: np.ndarray, tensors: np.ndarray) -> None:
         path = self._folder / f"{uuid.uuid4().hex}.npz"
-        with atomic_write(path, "Check upscaling.cache") as draft, draft.open("wb") as stream:
-            np.savez(stream, digests=digests, tensors=tensors)
+        try:
+            with atomic_write(path) as draft, draft.open("wb") as stream:
+                np.savez(stream, digests=digests, tensors=tensors)
+        except SolveError as error:
+            raise InputError(f"upscaling.cache: {error}") from None

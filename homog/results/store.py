@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from homog.core.parallel import allgather
 from homog.results.record_file import DamagedFile, RecordFile, write_records
 from homog.results.records import NewRecord, Record, number_of
 
@@ -35,7 +36,9 @@ class MemoryStore:
         """Collective."""
         for name, notes, pieces in records:
             arrays: dict[str, np.ndarray] = {}
-            for piece in chain.from_iterable(comm.allgather(pieces)) if comm.size > 1 else pieces:
+            size = sum(piece.values.nbytes for piece in pieces)
+            gathered = allgather(comm, pieces, size) if comm.size > 1 else [pieces]
+            for piece in chain.from_iterable(gathered):
                 if piece.name not in arrays:
                     arrays[piece.name] = np.empty(piece.shape, piece.values.dtype)
                 if piece.values.size:

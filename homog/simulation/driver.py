@@ -11,6 +11,8 @@ from mpi4py import MPI
 
 from homog.case import Case
 from homog.core.errors import HomogError, Interrupted, NeedsFineMesh
+from homog.core.failures import abort_unless_all_fail
+from homog.core.memory import explain_no_memory
 from homog.core.parallel import collective_errors
 from homog.core.stopwatch import Stopwatch
 from homog.linalg.options import petsc_options, unused_options
@@ -19,6 +21,7 @@ from homog.results.store import FolderStore, MemoryStore
 from homog.simulation.algorithm import steps
 from homog.simulation.element import Element
 from homog.simulation.folder import check_free, claimed
+from homog.simulation.memory import check_fits, describe
 from homog.simulation.recorder import Recorder
 from homog.simulation.resources import resource_use
 from homog.simulation.restart import fine_because, restart
@@ -66,7 +69,13 @@ def _simulate(
     with collective_errors(comm):
         if folder and comm.rank == 0:
             check_free(folder, resume or overwrite)
-    with ExitStack() as stack:
+    check_fits(case, comm, fine)
+    # Clean-up is collective, so it must wait until all ranks are known to have failed.
+    with (
+        ExitStack() as stack,
+        abort_unless_all_fail(comm),
+        explain_no_memory(*describe(case, fine)),
+    ):
         poll = stack.enter_context(stop_requests(comm))
         options = stack.enter_context(petsc_options(case.solver.petsc))
         element = _element_type(case)(case, comm, fine, watch, poll)
@@ -103,30 +112,28 @@ def _simulate(
             recorder.publish()
 
         def stop(status: str) -> None:
-            with suppress(HomogError):  # a full disk, say: the first error is the one to show
+            # After a full disk, say, the first error is the one to show.
+            with suppress(HomogError, MemoryError), abort_unless_all_fail(comm):
                 try:
                     recorder.flush()
                 finally:
                     wrap_up(status)
 
         try:
-            for advance in steps(element, totals, watch, poll):
+            with abort_unless_all_fail(comm), explain_no_memory(*describe(case, fine)):
+                for advance in steps(element, totals, watch, poll):
+                    with watch.phase("output"):
+                        entry = recorder.add(advance, totals)
+                    if entry and on_step:
+                        on_step(entry)
                 with watch.phase("output"):
-                    entry = recorder.add(advance, totals)
-                if entry and on_step:
-                    on_step(entry)
-            with watch.phase("output"):
-                recorder.flush()
-        except HomogError as error:
+                    recorder.flush()
+        except NeedsFineMesh:
+            raise
+        except Exception as error:
             stop("interrupted" if isinstance(error, Interrupted) else "failed")
             if isinstance(error, Interrupted) and folder:
                 error.args = (f"{error} at t = {totals.time:g}; continue with --resume",)
-            raise
-        except NeedsFineMesh:
-            raise
-        except Exception:
-            if comm.size == 1:  # other ranks may not have met it, and would not join in
-                stop("failed")
             raise
 
         last = summary["steps"][-1]

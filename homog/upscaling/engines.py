@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from homog.core.errors import InputError
+from homog.core.memory import check_memory, explain_no_memory
 from homog.upscaling import batched
 from homog.upscaling.blocks import Blocks
 from homog.upscaling.condensed import rounding_floor
@@ -22,6 +23,8 @@ _DIRECT_WORK = 2e7
 _DIRECT_CELLS = 300_000
 # Beyond this, PETSc's usual 32-bit indices overflow.
 _MOST_CELLS = 3 * 10**8
+# The least that multigrid takes for each conducting cell.
+_BYTES, _TWO_POINT_BYTES = 500, 200
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,20 @@ class Solver:
                 "element: 'two_point' takes only a diagonal permeability, and this one is a full "
                 "tensor; choose 'box' or 'simplex'"
             )
+        task = f"a cell problem on {cells:,} cells"
+        advice = "Ask for more memory, or use smaller blocks, less subdivide or element two_point"
+        if engine == "multigrid":
+            conducting = np.count_nonzero(blocks.k[0].any(axis=1)) * parts**blocks.dimension
+            shared = conducting * (_TWO_POINT_BYTES if problem.element == "two_point" else _BYTES)
+            needed = 8 * cells + shared / (self.comm.size if self.comm else 1)
+            check_memory(self.comm, needed, task, advice)
+        with explain_no_memory(task, advice):
+            return self._solve(engine, blocks, problem, detail)
+
+    def _solve(
+        self, engine: str, blocks: Blocks, problem: Problem, detail: Detail | None
+    ) -> Solution:
+        parts = self.settings.subdivide
         fine = blocks.subdivided(parts)
         if engine == "batched":
             solution = batched.solve(fine, problem, detail)
