@@ -51,7 +51,8 @@ def table(name):
 def release(scratch):
     if not (folder := scratch / "release").exists():
         archive = subprocess.check_output(["git", "archive", RELEASE, "homog"], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         compileall.compile_dir(folder, quiet=1)
     return folder
 
