@@ -1,6 +1,6 @@
 """The figures in docs/richards.md.
 
-    python benchmarks/richards.py [tracy rest schemes clay section]
+    python benchmarks/soils.py [tracy rest schemes clay section]
 
 Times are CPU times of one process. The exit status is 1 if a target is missed.
 """
@@ -43,7 +43,11 @@ def tracy():
         centre, spread = errors[-1]
         print(f"{cells}, {most_cells(result)} cells: centre {centre:.3%}, L2 {spread:.3%}")
     centre, spread = np.transpose(errors)
-    return centre[2] < 0.02 and centre[3] < 0.03 and np.log2(spread[1] / spread[2]) > 0.9
+    # An odd number of cells has one on the centre.
+    two_point = cases.tracy_errors(homog.run(cases.tracy(65, 200, "two_point")))
+    print("65, two_point: centre {:.3%}, L2 {:.3%}".format(*two_point))
+    within = max(*errors[2], *two_point) < 0.01
+    return within and centre[3] < 0.03 and np.log2(spread[1] / spread[2]) > 0.9
 
 
 def rest():
