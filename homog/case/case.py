@@ -20,6 +20,7 @@ from homog.case.fields import (
     Constant,
     Field,
     File,
+    Function,
     Supplied,
     Written,
 )
@@ -255,6 +256,11 @@ class Case(Section):
         else:
             bores = [f"wells[{i}].pressure" for i, well in enumerate(self.wells) if well.has_bore]
             variables = ("t",) if key in ("rate", "shut") or place in bores else (*space, "t")
+        # f(x) written for a whole point would take x[0] for a coordinate, and be silently wrong.
+        if isinstance(field, Function) and dimension > 1 and field.names & {"x", "y"} == {"x"}:
+            raise ValueError(
+                f"{place}: a function of space takes each coordinate: f(x, y) or f(x, y, t)"
+            )
         allowed = [*variables, *self.parameters, *CONSTANTS]
         for name in sorted(field.names - set(allowed)):
             if name in VARIABLES:

@@ -78,9 +78,6 @@ class Function(Formula):
             for argument in arguments
             if argument.name in VARIABLES or argument.default is argument.empty
         )
-        # f(x) written for a whole point would take x[0] for a coordinate, and be silently wrong.
-        if "x" in self.names and "y" not in self.names:
-            raise ValueError("a function of space takes each coordinate: f(x, y) or f(x, y, t)")
 
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
         arguments = {name: values[name] for name in self.names}

@@ -80,3 +80,20 @@ def test_theis_drawdown_around_a_pumping_well():
     r = x[(x > 10) & (x < 300)]
     found = -homog.run(aquifer, fine=True).pressure_at(np.column_stack([r, 0 * r]))
     np.testing.assert_allclose(found, exp1(r**2 * 2e-4 / 2000) / (2 * np.pi), rtol=0.01)
+
+
+@pytest.mark.parametrize("form", ["array", "list", "text", "npy", "function"])
+def test_layers_along_one_axis_conduct_by_their_harmonic_mean(form, tmp_path):
+    k = 1 + np.arange(0.5, 8)
+    np.savetxt(tmp_path / "k.txt", k)
+    np.save(tmp_path / "k.npy", k)
+    files = {"text": tmp_path / "k.txt", "npy": tmp_path / "k.npy"}
+    given = {"array": k, "list": ["1 + x"], "function": lambda x: 1 + x, **files}[form]
+    bar = case(
+        {"size": [8]} | ({"shape": [8]} if form in ("list", "function") else {}),
+        medium={"permeability": given},
+        storage={"coefficient": 0},
+        boundaries=[{"sides": ["x_min", "x_max"], "pressure": "x / 8"}],
+    )
+    result = homog.run(bar, tmp_path / "out", report=form == "array")
+    np.testing.assert_allclose(result.snapshot().velocity[:, 0], -1 / np.sum(1 / k))

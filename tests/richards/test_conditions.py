@@ -19,6 +19,17 @@ GARDNER = 10.0, {"law": "gardner", "alpha": 0.05, "theta_r": 0.1, "theta_s": 0.4
 STEADY = {"end": 1000, "step": 100}
 
 
+@pytest.fixture(params=["simplex", "two_point"])
+def run(request):
+    """`homog.run` on each element."""
+
+    def on_element(case, **keys):
+        grid = case.grid.model_copy(update={"element": request.param})
+        return homog.run(case.model_copy(update={"grid": grid}), **keys)
+
+    return on_element
+
+
 def last(result):
     return result.summary["steps"][-1]
 
@@ -36,6 +47,13 @@ def test_water_at_rest_stays_at_rest(shape, fine):
     np.testing.assert_allclose(end.pressure, 13.3 - end.centroids[:, -1], rtol=0, atol=1e-10)
 
 
+@pytest.mark.parametrize("shape", [(18, 39), (6, 5, 28)])
+def test_water_at_rest_stays_at_rest_between_the_soils_of_two_point_cells(shape):
+    grid = {"shape": shape, "size": shape, "element": "two_point"}
+    end = homog.run(layers_at_rest(shape, grid=grid)).snapshot()
+    np.testing.assert_allclose(end.pressure, 13.3 - end.centroids[:, -1], rtol=0, atol=1e-10)
+
+
 def test_gravity_without_a_soil_law():
     """Equal pressures on top and below leave the flow K g; sealed, the water comes to rest."""
     plain = (2.0, {"law": "linear", "coefficient": 1e-3})
@@ -47,20 +65,21 @@ def test_gravity_without_a_soil_law():
 
 
 @pytest.mark.parametrize("shape", [(4, 20), (4, 4, 8)])
-def test_steady_rain_drains_at_the_head_where_k_equals_it(shape):
+def test_steady_rain_drains_at_the_head_where_k_equals_it(shape, run):
     axis = "yz"[len(shape) - 2]
     sides = [{"sides": [f"{axis}_max"], "rain": 2}, {"sides": [f"{axis}_min"], "drainage": True}]
-    result = homog.run(soil_case(GARDNER, shape, boundaries=sides, time=STEADY))
+    result = run(soil_case(GARDNER, shape, boundaries=sides, time=STEADY))
     np.testing.assert_allclose(result.snapshot().pressure, np.log(2 / 10) / 0.05, rtol=1e-8)
+    np.testing.assert_allclose(result.snapshot().velocity[:, len(shape) - 1], -2, rtol=1e-7)
     area = np.prod(shape[:-1])
     assert last(result)["boundary_rates"] == pytest.approx([2 * area, -2 * area])
     assert last(result)["runoff_volume"] == 0
     assert worst_balance(result) < 1e-10
 
 
-def test_a_pond_drives_darcys_flow_and_the_rest_runs_off():
+def test_a_pond_drives_darcys_flow_and_the_rest_runs_off(run):
     sides = [{"sides": ["y_max"], "rain": 90, "ponding": 5}, {"sides": ["y_min"], "pressure": 0}]
-    result = homog.run(soil_case(LOAM, (4, 20), boundaries=sides, time={"end": 3, "step": 0.5}))
+    result = run(soil_case(LOAM, (4, 20), boundaries=sides, time={"end": 3, "step": 0.5}))
     darcy = 24.96 * 25 / 20
     assert last(result)["boundary_rates"][0] == pytest.approx(4 * darcy)
     assert last(result)["runoff_rate"] == pytest.approx(4 * (90 - darcy))
@@ -79,16 +98,16 @@ def test_showers_between_steps_are_counted_and_ponding_ends(tmp_path):
     assert step["boundary_rates"][0] == pytest.approx(4)
 
 
-def test_a_sealed_clay_fills_up_and_then_sheds_all_rain():
+def test_a_sealed_clay_fills_up_and_then_sheds_all_rain(run):
     top = rain_on_top(100)[:1]
-    result = homog.run(soil_case(CLAY, boundaries=top, time={"end": 0.4, "step": 0.04}), fine=True)
+    result = run(soil_case(CLAY, boundaries=top, time={"end": 0.4, "step": 0.04}), fine=True)
     end = result.snapshot()
     np.testing.assert_allclose(end.pressure, 40 - end.centroids[:, 1], atol=1e-7)
     assert last(result)["runoff_rate"] == pytest.approx(400)
     assert sum(step["fallbacks"] for step in result.summary["steps"]) == 0
 
 
-def test_a_dam_with_a_seepage_face_passes_dupuits_discharge():
+def test_a_dam_with_a_seepage_face_passes_dupuits_discharge(run):
     """Charny showed K H^2 / (2 L) to be exact; a fringe of 0.1 adds about 2 %."""
     coarse = (1.0, {**GARDNER[1], "alpha": 10})
     sides = [
@@ -98,23 +117,23 @@ def test_a_dam_with_a_seepage_face_passes_dupuits_discharge():
     dam = soil_case(
         coarse, (20, 24), (10, 12), initial={"pressure": "10 - y"}, boundaries=sides, time=STEADY
     )
-    result = homog.run(dam, fine=True)
+    result = run(dam, fine=True)
     assert last(result)["boundary_rates"] == pytest.approx([5.1, -5.1], rel=0.02)
     low, high = result.pressure_at([[9.99, 1.2], [9.99, 7.2]])
     assert low > 0 > high
 
 
-def test_a_seepage_face_lets_nothing_in():
-    result = homog.run(soil_case(LOAM, boundaries=[{"sides": ["y_min", "x_max"], "seepage": True}]))
+def test_a_seepage_face_lets_nothing_in(run):
+    result = run(soil_case(LOAM, boundaries=[{"sides": ["y_min", "x_max"], "seepage": True}]))
     assert last(result)["boundary_volumes"] == [0]
 
 
-def test_wells_and_sources_are_in_the_balance():
+def test_wells_and_sources_are_in_the_balance(run):
     wells = [
         {"name": "drip", "box": [[2, 12], [4, 14]], "rate": 30},
         {"name": "auger", "box": [[10, 4], [12, 8]], "pressure": -10},
     ]
-    result = homog.run(soil_case(LOAM, (16, 16), wells=wells, source={"rate": -0.01}))
+    result = run(soil_case(LOAM, (16, 16), wells=wells, source={"rate": -0.01}))
     start, step = result.snapshot(0), last(result)
     assert step["well_volumes"]["drip"] == pytest.approx(3)
     assert result.pressure_at([[11.2, 6.5]])[0] == pytest.approx(-10)
@@ -122,10 +141,10 @@ def test_wells_and_sources_are_in_the_balance():
     assert gained == pytest.approx(3 + step["well_volumes"]["auger"] - 0.001 * 256)
 
 
-def test_specific_storage_holds_what_is_pumped_into_a_full_soil():
+def test_specific_storage_holds_what_is_pumped_into_a_full_soil(run):
     elastic = (LOAM[0], {**LOAM[1], "specific_storage": 1e-4})
     case = soil_case(elastic, initial={"pressure": "50 - y"}, source={"rate": 0.02})
-    end = homog.run(case).snapshot()
+    end = run(case).snapshot()
     np.testing.assert_allclose(end.pressure + end.centroids[:, 1], 50 + 0.002 / 1e-4)
 
 
