@@ -106,6 +106,19 @@ class Array(Field):
         return f"array {self.values.shape}, sha256 {digest[:16]}"
 
 
+class _Column:
+    """A file's field of n x 1 cells, on a grid with one axis."""
+
+    down = widths = None
+
+    def __init__(self, stored: Any) -> None:
+        self._stored = stored
+        self.shape = stored.shape[:1] if stored.shape[1] == 1 else stored.shape
+
+    def window(self, lo: tuple[int], hi: tuple[int]) -> np.ndarray:
+        return self._stored.window((*lo, 0), (*hi, 1))[:, 0]
+
+
 class File(Field):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
@@ -113,6 +126,10 @@ class File(Field):
         self._opened: dict[str, Any] = {}
 
     def open(self, quantity: Any, dimension: int | None, shape: tuple[int, ...] | None) -> Any:
+        if dimension == 1:
+            if shape is None:
+                raise InputError(f"{self.path}: for a grid with one axis, give grid.shape")
+            return _Column(self.open(quantity, 2, (*shape, 1)))
         if quantity not in self._opened:
             self._opened[quantity] = open_field(
                 self.path, self.options, quantity=quantity, dimension=dimension, grid_shape=shape

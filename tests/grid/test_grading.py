@@ -90,7 +90,7 @@ def test_layers_along_one_axis_conduct_by_their_harmonic_mean(form, tmp_path):
     files = {"text": tmp_path / "k.txt", "npy": tmp_path / "k.npy"}
     given = {"array": k, "list": ["1 + x"], "function": lambda x: 1 + x, **files}[form]
     bar = case(
-        {"size": [8]} | ({"shape": [8]} if form in ("list", "function") else {}),
+        {"size": [8]} | ({"shape": [8]} if form != "array" else {}),
         medium={"permeability": given},
         storage={"coefficient": 0},
         boundaries=[{"sides": ["x_min", "x_max"], "pressure": "x / 8"}],
