@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from homog.formats.packing import marked
-from homog.formats.quantities import LENGTH, parse_unit
+from homog.formats.quantities import LENGTH, parse_unit, usual_name
 from homog.formats.source import Request, Source
 
 _GREY_LEVELS = "If these are grey levels, split them in two with `threshold`"
@@ -17,8 +17,10 @@ class Conversion:
         self._nodata = source.nodata + options.markers
         self._factor = options.scale
         plain = not (options.labels or options.log) and options.threshold is None
-        self.unit = source.unit if plain and options.scale == 1 else None
-        self.length_unit = self._stored_length = options.length_unit or source.length_unit
+        self.unit = usual_name(source.unit) if plain and options.scale == 1 else None
+        self.length_unit = self._stored_length = usual_name(
+            options.length_unit or source.length_unit
+        )
         self._check_agrees("length_unit", options.length_unit, source.length_unit)
         if options.length_unit:
             self._metres(options.length_unit)

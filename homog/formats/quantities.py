@@ -68,6 +68,12 @@ def is_unit(text: str) -> bool:
     return True
 
 
+def usual_name(text: str | None) -> str | None:
+    """One spelling for the units that exports must tell: "metres" is "m"."""
+    unit = parse_unit(text, "") if text and is_unit(text) else None
+    return next((n for n in ("m", "cm", "ft", "mD", "m^2") if parse_unit(n, "") == unit), text)
+
+
 def _named_unit(name: str, power: int, place: str) -> Unit:
     if name in ONLY_CUBED and abs(power) == 3:
         return Unit(ONLY_CUBED[name], LENGTH)

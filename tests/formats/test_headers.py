@@ -70,6 +70,7 @@ def test_modflow_layers_and_wrapped_rows(write):
         ("Row Labels,A,B,Grand Total\n1,1,2,3\n2,4,5,9\n", "column 4, 'Grand Total'"),
         ("Row Labels,A,B\n1,1,2\n2,4,5\nGrand Total,5,7\n", "line 4: 'Grand Total'"),
         ("Row Labels,A,B,C\n5,1,2,\n15,4,5,\n", "column 'C' has no values"),
+        (",5,15,25\n2,1,2,3\n4,4,5,6\n", "line 1: the first row and column may be labels"),
         ("row,c1,c2,c3\n2,1,2,3\n1,4,5,6\n", "column 1, 'row'"),
         (",c1,c2,c3\n5,1,2,3\n15,4,5,6\n", "column 1, ''"),
     ],
@@ -109,6 +110,14 @@ def test_harmless_titles(write, title, options):
 )
 def test_labels_are_no_values(write, content):
     assert np.array_equal(read_field(write(content)).T, ROWS)
+
+
+def test_another_scale_or_marker_does_not_settle_a_title(write):
+    path = write(f"# factor 2, nodata 6\n{BODY}")
+    assert read_field(path, scale=2, nodata=6).T.tolist() == [[2, 4, 6], [8, 10, 0]]
+    for options in ({"scale": 1000, "nodata": 6}, {"scale": 2, "nodata": -1}):
+        with pytest.raises(InputError, match="states a"):
+            read_field(path, **options)
 
 
 def test_units_and_depth_in_column_names(write):

@@ -42,10 +42,10 @@ def save(tmp_path):
 def test_any_order_and_direction_of_the_axes(save, form, order):
     steps = np.random.default_rng([*order, len(form)]).choice([1, -1], 3)
     axes = {
-        a: (a, CENTRES[a][::step], {"units": "ft"}) for a, step in zip("xyz", steps, strict=True)
+        a: (a, CENTRES[a][::step], {"units": "feet"}) for a, step in zip("xyz", steps, strict=True)
     }
     stored = K[tuple(slice(None, None, step) for step in steps)].transpose(order)
-    perm = (" ".join("xyz"[axis] for axis in order), stored, {"units": "mD"})
+    perm = (" ".join("xyz"[axis] for axis in order), stored, {"units": "millidarcy"})
     field = open_field(save(form, perm=perm, **axes))
     assert np.array_equal(field.read(), K)
     assert np.array_equal(field.window((1, 0, 1), (3, 2, 2)), K[1:3, :2, 1:])

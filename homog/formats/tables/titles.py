@@ -26,13 +26,14 @@ _FACTOR, _OFFSET, _MARKER, _COUNT = (
     )
 )
 _SHAPE = re.compile(
-    r"(?:dim(?:s|ensions?|size)?|shape)[\s:=,;(\[]*(\d{1,10})[\sx,;*]+(\d{1,10})(?:[\sx,;*]+(\d{1,10}))?"
+    r"(?:dim(?:s|ensions?|size)?|shape)[\s:=,;(\[]*"
+    r"(\d{1,10})[\sx,;*]+(\d{1,10})(?:[\sx,;*]+(\d{1,10}))?"
     r"|(?<![\d.])(\d{1,10}) ?x ?(\d{1,10})(?: ?x ?(\d{1,10}))? *(?:cells|grid|voxels)",
     re.IGNORECASE,
 )
 _LABEL = re.compile(
-    r"rows?(labels?|n[ro]|num(ber)?|id|index|names?)?|index|idx|id|n[ro]|number|line|cell(id)?|labels?|"
-    r"unnamed0|level0|zeilenbeschriftungen"
+    r"rows?(labels?|n[ro]|num(ber)?|id|index|names?)?|index|idx|id|n[ro]|number|line|"
+    r"cell(id)?|labels?|unnamed0|level0|zeilenbeschriftungen"
 )
 _LETTERS = re.compile(r"^([A-Z]{1,2}|[a-z])$")  # as a spreadsheet names its columns
 _SUMMARY = re.compile(r"(grand|row)?(total|sum|mean|average|avg|median|min|max|std(ev)?|count)s?")
@@ -51,17 +52,17 @@ def check_titles(request: Request, lines: Iterable[str], source: Source) -> None
             for pattern in (_FACTOR, _OFFSET, _MARKER, _COUNT)
         )
         counts += [int(n) for found in _SHAPE.findall(line) for n in found if n]
-        if options.scale == 1 and set(factors) - {1}:
+        if set(factors) - {1, options.scale}:
             cause, advice = "a factor", "give it as `scale`"
         elif any(offsets):
             cause, advice = "an offset", "add it to the values"
-        elif options.nodata is None and markers and _holds(source, markers):
+        elif (others := set(markers) - {options.nodata}) and _holds(source, list(others)):
             cause, advice = "a marker for no data", "give it as `nodata`"
-        elif not options.shape and set(counts) - {1, *source.shape}:
+        elif not request.shape and set(counts) - {1, *source.shape}:
             cause, advice = f"another grid than {spell(source.shape)}", "give its `shape`"
         else:
             continue
-        way_out = "or pass over the titles with `skip_rows`"
+        way_out = "and pass over the titles with `skip_rows`"
         raise request.error(f"{quoted(line.strip())} states {cause}; {advice}, {way_out}", number)
 
 
@@ -84,16 +85,18 @@ def drop_labels(table: Table) -> None:
         _drop_column(table, 0)
         table.values, table.start = table.values[1:], table.line(0)
         table.titles.append([])
+    elif np.isnan(top[0]) and len(top) > 3 and _even(top[1:]) and _even(side[1:]):
+        if request.options.skip_rows is None:
+            cause = "the first row and column may be labels; remove them, or set `skip_rows`"
+            raise request.error(f"{cause} to {table.start} if they hold cells", table.line(0))
     elif len(names) == len(top) and not names[0]:
         if _counts(side) and all(names[1:]):
             _drop_column(table, 0)
             table.titles = [names[1:]]
-    elif request.options.skip_rows is None and not table.titles and len(top) > 2:
-        if top[0] == 0 and _counts(top) and (values[1:] % 1 > 0).any():
+    elif len(top) > 2 and top[0] == 0 and not table.titles:
+        numbered = _counts(top) and (values[1:] % 1 > 0).any()
+        if numbered and request.options.skip_rows is None:
             cause = "0, 1, 2, ... may be column numbers or values; set `skip_rows` to 1 or 0"
-            raise request.error(cause, table.line(0))
-        if len(side) > 3 and _counts(top[1:]) and _counts(side[1:]) and (values % 1 > 0).any():
-            cause = "the first row and column may be labels; remove them, or set `skip_rows` to 0"
             raise request.error(cause, table.line(0))
 
 
@@ -158,6 +161,11 @@ def _kind(name: str) -> str:
 
 def _counts(values: np.ndarray) -> bool:
     return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+
+
+def _even(values: np.ndarray) -> bool:
+    steps = np.diff(values)
+    return bool(len(steps) and steps[0] and np.allclose(steps, steps[0], rtol=1e-2, atol=0))
 
 
 def _drop_column(table: Table, column: int) -> None:
