@@ -147,6 +147,8 @@ def _petsc() -> str:
     import numpy as np
     from petsc4py import PETSc
 
+    from homog.linalg.solver import has_mumps
+
     if PETSc.ScalarType is not np.float64:
         raise Problem(
             f"this PETSc computes in {np.dtype(PETSc.ScalarType)}. homog needs a build in real "
@@ -155,7 +157,7 @@ def _petsc() -> str:
     extras = [name for name in ("mumps", "hypre") if PETSc.Sys.hasExternalPackage(name)]
     release = ".".join(map(str, PETSc.Sys.getVersion()))
     found = f"{release}, with {' and '.join(extras) or 'neither mumps nor hypre'}"
-    if "mumps" not in extras:
+    if not has_mumps():
         raise Caution(
             f"{found}. Without MUMPS, large systems and those of several ranks use multigrid, "
             'which is slower on simplices, and solver.linear = "mixed" is refused.'

@@ -25,6 +25,7 @@ _NATIVE_UP_TO = {
 _NATIVE_COARSE = 300
 _WITHOUT_MUMPS = 30_000  # up to here, PETSc's own factorisation still beats multigrid
 _MULTIGRID_FROM = {1: np.inf, 2: 100_000, 3: 4_000}  # two-point matrices, which suit multigrid
+_MUMPS_NO_MEMORY = (-5, -7, -13, -17, -19, -20)  # errors that PETSc may call something else
 _PARALLEL_ANALYSIS_FROM = 100_000  # on one rank, ordering takes longer than factorising
 _SETUP_COST = 15  # of a new preconditioner, in Krylov iterations
 _MAX_ITERATIONS = 1000
@@ -192,15 +193,7 @@ class LinearSolver:
             self._ksp.setUp()
         self._ksp.getPC().setReusePreconditioner(True)
         self._fresh_rate = None
-        reason = self._ksp.getPC().getFailedReason()
-        if reasons := self._ksp.comm.tompi4py().allreduce([reason] if reason else []):
-            if PETSc.PC.FailedReason.FACTOR_OUTMEMORY in reasons:  # a shorter step needs as much
-                raise SolveError(
-                    f"the factorisation of {self.matrix.getSize()[0]:,} unknowns ran out of "
-                    'memory. Use more nodes, or solver.petsc = { pc_type = "gamg" }; if memory '
-                    "is free, raise mat_mumps_icntl_14 (room for pivoting) or _23 (its cap in MB)"
-                )
-            raise LinearFailure(f"the linear solver ({self.method}) could not be set up")
+        self._check_set_up()
         self._changed, self._wasted = False, 0.0
         if not self._iterate(self._max_iterations):
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
@@ -213,6 +206,21 @@ class LinearSolver:
             self.iterations += 1
             return self._solution.array_r + self._multigrid.last
         return self._solution.array.copy()
+
+    def _check_set_up(self) -> None:
+        pc, comm = self._ksp.getPC(), self._ksp.comm.tompi4py()
+        if not comm.allreduce(pc.getFailedReason() != 0):
+            return
+        lacks_memory = pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY
+        if pc.getType() in ("cholesky", "lu") and pc.getFactorSolverType() == "mumps":
+            lacks_memory |= pc.getFactorMatrix().getMumpsInfog(1) in _MUMPS_NO_MEMORY
+        if comm.allreduce(lacks_memory):  # a shorter step would need as much
+            raise SolveError(
+                f"the factorisation of {self.matrix.getSize()[0]:,} unknowns ran out of memory. "
+                'Use more nodes, or solver.petsc = { pc_type = "gamg" }; if memory is free, '
+                "raise mat_mumps_icntl_14 (room for pivoting) or mat_mumps_icntl_23 (a cap in MB)"
+            )
+        raise LinearFailure(f"the linear solver ({self.method}) could not be set up")
 
     def _try_ilu(self, accuracy: float) -> bool:
         if self._ilu is None or self._ilu_pause:

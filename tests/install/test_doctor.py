@@ -40,6 +40,13 @@ def test_a_missing_stack_is_named_with_its_remedy():
     assert ".[wheels]" in said
 
 
+def test_a_petsc_without_mumps_is_noted(monkeypatch):
+    monkeypatch.setattr("homog.linalg.solver.has_mumps", lambda: False)
+    with pytest.raises(doctor.Caution, match="Without MUMPS"):
+        doctor._petsc()
+    assert "exact value" in doctor._test_run()
+
+
 def test_a_missing_compiler_is_named(monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.delenv("CC", raising=False)
