@@ -1,11 +1,12 @@
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import homog
 
-ELEMENTS = ["simplex"]
+ELEMENTS = ["simplex", "two_point"]
 
 
 def storm(element="simplex", **keys):
@@ -72,3 +73,22 @@ def test_steps_between_outputs_are_in_the_balance_also_after_resuming(element, t
     assert list(few) == list(every)
     for name in every:
         assert few[name] == pytest.approx(every[name], abs=1e-6)
+
+
+def test_a_dated_season_takes_its_record_whole(tmp_path):
+    case = homog.load_case(
+        Path(homog.__file__).parent / "examples" / "season.toml",
+        {"time.start": "2024-07-26", "time.end": "2024-08-02", "grid.cell_size": ["4 m", "20 cm"]},
+    )
+    homog.run(case, tmp_path, report=False)
+    table = columns(tmp_path / "balance.csv")
+    with (Path(homog.__file__).parent / "examples" / "season.csv").open() as stream:
+        days = [row for row in csv.DictReader(stream) if row["date"] in table["date"][:-1]]
+    assert len(days) == 7
+    for name in ("rain", "potential evaporation", "potential transpiration"):
+        recorded = [float(row[name.split()[-1]]) for row in days]
+        assert np.diff(table[f"{name} (mm)"]) == pytest.approx(recorded, abs=1e-9)
+    assert 0 < table["transpiration (mm)"][-1] < table["potential transpiration (mm)"][-1]
+    surface = table["rain (mm)"] - table["runoff (mm)"] - table["evaporation (mm)"]
+    assert table["boundary 0 y_max (mm)"] == pytest.approx(surface)
+    assert np.abs(table["balance error (mm)"]).max() < 1e-7
