@@ -12,7 +12,7 @@ class Chart {
     figure.dataset.history = chart.name;
     const caption = add(figure, "figcaption");
     add(caption, "span", chart.label);
-    const svg = shape(figure, "svg", { viewBox: `0 0 ${full} ${height + 44}`, role: "img" });
+    const svg = shape(figure, "svg", { viewBox: `0 0 ${full} ${height + 48}`, role: "img" });
     const label = (text, x, y, anchor, more) =>
       (shape(svg, "text", { x, y, "text-anchor": anchor, ...more }).textContent = text);
     for (const [share, text] of chart.y.ticks) {

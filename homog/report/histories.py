@@ -1,5 +1,6 @@
 """The quantities in a run's summary, as curves against time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -64,16 +65,16 @@ class History:
         return History(self.name, label, self.times, curves)
 
 
-def histories(summary: dict[str, Any]) -> dict[str, History]:
-    """Those that the run has."""
+def histories(summary: dict[str, Any], names: Iterable[str] | None = None) -> dict[str, History]:
+    """Those that the run has, of all or of `names`."""
     steps, found = summary["steps"], {}
     times = np.array([step["time"] for step in steps])
-    for name, label in LABELS.items():
+    for name in names or LABELS:
         rows = [_by_name(name, step.get(name), summary["case"]) for step in steps]
         keys = dict.fromkeys(key for row in rows for key in row)
         if keys:
             curves = {key: np.array([row.get(key) for row in rows], dtype=float) for key in keys}
-            found[name] = History(name, label, times, curves)
+            found[name] = History(name, LABELS[name], times, curves)
     for name, (label, unit) in _soil_units(summary).items() if has_soil(summary) else ():
         if name in found:
             curves = {key: curve / unit.size for key, curve in found[name].curves.items()}

@@ -45,8 +45,13 @@ let view = WHOLE;
 let player = null;
 
 function draw() {
-  const plane = data.planes[byId("plane").selectedIndex];
   const frame = data.frames[slider.value];
+  if (maps.length) drawMaps(data.planes[byId("plane").selectedIndex]);
+  for (const chart of charts) chart.mark(frame.share, slider.value);
+  byId("moment").textContent = frame.label;
+}
+
+function drawMaps(plane) {
   const pictures = { ...plane.fixed, ...plane.frames[slider.value] };
   document.body.style.setProperty("--map-width", `${Math.min(520, Math.max(290, 340 * plane.aspect ** 0.7))}px`);
   document.body.classList.toggle("zoomed", view !== WHOLE);
@@ -55,9 +60,7 @@ function draw() {
     const withEdges = byId("edges").checked || map.field.name === "level";
     map.draw(plane, decode(section), arrays[codes], view, withEdges, table);
   }
-  for (const chart of charts) chart.mark(frame.share, slider.value);
-  byId("moment").textContent = frame.label;
-  byId("extent").textContent = maps.length ? plane.extent : "";
+  byId("extent").textContent = plane.extent;
 }
 
 function goTo(share) {
@@ -84,7 +87,7 @@ for (const map of maps) {
   };
 }
 for (const plane of data.planes) add(byId("plane"), "option", plane.label);
-byId("slices").hidden = data.planes.length === 1;
+byId("slices").hidden = data.planes.length < 2;
 byId("mesh").hidden = !maps.some((map) => map.field.name === "level");
 slider.max = data.frames.length - 1;
 slider.value = slider.max;

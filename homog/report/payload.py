@@ -25,6 +25,10 @@ MOST_READ = 10_000_000  # cells, over all frames
 DETAIL = {1: 2_000, 2: 70_000, 3: 25_000}  # polygons or pixels in one map, by the run's dimension
 _TOP = 4095  # a value's greatest code; holes have the next
 _SHADES = 273  # of a chart's picture: fewer pack better, and this divides _TOP
+_SOIL_HISTORIES = {  # by their place on the page
+    "profiles": ("observations", "well_pressures"),
+    "charts": ("cells", "iterations", "mass_balance_error", "boundary_rates", "well_rates"),
+}
 _SLICES = [(2, 1 / 6), (2, 1 / 2), (2, 5 / 6), (1, 1 / 2), (0, 1 / 2)]  # axis, share of the way
 
 
@@ -76,9 +80,36 @@ class _Arrays:
 
 
 def payload(result: Result) -> dict[str, Any]:
-    views = _views(result)
-    steps = _frame_steps(result, views)
-    available, is_soil = fields.field_names(result), result.reader.has_soil
+    arrays, is_soil = _Arrays(), result.reader.has_soil
+    if is_soil and len(result.edges) == 1:  # a column's profiles take the place of maps
+        steps = profiles.slider_steps(result, MOST_FRAMES)
+        maps: dict[str, Any] = {"fields": [], "planes": [], "note": ""}
+    else:
+        views = _views(result)
+        steps = _frame_steps(result, views)
+        maps = _maps(result, views, steps, arrays)
+    clock = time_axis(RunUnits(result.summary), float(result.times[-1]))
+    charts = {}
+    for place, names in (_SOIL_HISTORIES if is_soil else {"charts": None}).items():
+        found = histories(result.summary, names).values()
+        charts[place] = [history.largest().chart(clock) for history in found]
+    if is_soil:
+        charts["balance"] = balance.charts(water_balance(result), result.summary)
+        charts["profiles"][:0] = profiles.charts(result, steps)
+    return {
+        "top": _TOP,
+        "hole": fields.HOLE_COLOUR,
+        "well": fields.WELL_COLOUR,
+        "waterTable": fields.WATER_TABLE_COLOUR,
+        **maps,
+        "frames": [_moment(result, step, clock.scale) for step in steps],
+        "charts": [_chart(chart, place, arrays) for place in charts for chart in charts[place]],
+        "arrays": arrays.texts,
+    }
+
+
+def _maps(result: Result, views: list[View], steps: list[int], arrays: _Arrays) -> dict[str, Any]:
+    available = fields.field_names(result)
     names = [name for name in available if name != FINE]
     fine = [shown[FINE] for shown in pictures(views, [FINE], 0)]
     frames = [pictures(views, names, step) for step in steps]
@@ -87,7 +118,6 @@ def payload(result: Result) -> dict[str, Any]:
         shown.pop("indicator", None)
     scales = fields.scales_of(result, {FINE: [picture.values for picture in fine], **shown})
 
-    arrays = _Arrays()
     planes = [
         {
             "label": view.label,
@@ -106,44 +136,14 @@ def payload(result: Result) -> dict[str, Any]:
         }
         for index, view in enumerate(views)
     ]
-    clock = time_axis(RunUnits(result.summary), float(result.times[-1]))
-    found = {name: each.largest().chart(clock) for name, each in histories(result.summary).items()}
-    charts = {"charts": list(found.values())}
-    if is_soil:
-        charts = _soil_charts(result, steps, found)
-    mapped = [
-        name for name in available if name in scales and (len(result.edges) > 1 or not is_soil)
+    last = fields.OF_THE_SOLVER if result.reader.has_soil else ()
+    styles = {name: fields.style_of(result, name) for name in available if name in scales}
+    legends = [
+        {"name": name, "label": style.label, "last": name in last}
+        | _legend(style.colours, scales[name])
+        for name, style in styles.items()
     ]
-    return {
-        "top": _TOP,
-        "hole": fields.HOLE_COLOUR,
-        "well": fields.WELL_COLOUR,
-        "waterTable": fields.WATER_TABLE_COLOUR,
-        "fields": [
-            {"name": name, "label": style.label, "last": is_soil and name in fields.OF_THE_SOLVER}
-            | _legend(style.colours, scales[name])
-            for name in mapped
-            for style in [fields.style_of(result, name)]
-        ],
-        "planes": planes,
-        "frames": [_moment(result, step, clock.scale) for step in steps],
-        "charts": [_chart(chart, place, arrays) for place in charts for chart in charts[place]],
-        "note": _note(result, views, frames) if mapped else "",
-        "arrays": arrays.texts,
-    }
-
-
-def _soil_charts(
-    result: Result, steps: list[int], found: dict[str, Chart]
-) -> dict[str, list[Chart]]:
-    """By their place on the page."""
-    last = ("cells", "iterations", "mass_balance_error", "boundary_rates", "well_rates")
-    heads = [found[name] for name in ("observations", "well_pressures") if name in found]
-    return {
-        "balance": balance.charts(water_balance(result), result.summary),
-        "profiles": profiles.charts(result, steps) + heads,
-        "charts": [found[name] for name in last if name in found],
-    }
+    return {"fields": legends, "planes": planes, "note": _note(result, views, frames)}
 
 
 def _views(result: Result) -> list[View]:

@@ -130,12 +130,13 @@ def _colour_bar(ax: Axes, drawn: Any, scale: Scale, pad: float, thickness: float
     bar.ax.tick_params(labelsize="small")
 
 
-def draw_water_table(ax: Axes, points: np.ndarray, named: bool = True) -> None:
+def draw_water_table(ax: Axes, points: np.ndarray) -> None:
+    """It is named beside the axis' label, since a legend could hide any part of it."""
     if len(points):
         halo = [withStroke(linewidth=2.8, foreground="white")]
-        lines = ax.plot(*points.T, color=WATER_TABLE_COLOUR, linewidth=1.2, path_effects=halo)
-        if named:
-            ax.legend(lines, ["Water table"], fontsize="x-small", loc="lower left")
+        ax.plot(*points.T, color=WATER_TABLE_COLOUR, linewidth=1.2, path_effects=halo)
+        place: dict[str, Any] = {"xycoords": ("axes fraction", ax.xaxis.label), "ha": "right"}
+        ax.annotate("\N{EM DASH} water table", (1, 0.2), fontsize="x-small", **place)
 
 
 def draw_chart(ax: Axes, chart: Chart) -> None:

@@ -35,7 +35,7 @@ class Scale:
 
     def bent(self, typical: float) -> "Scale":
         """With a knee, if the limits lie so far beyond typical values as to hide them."""
-        if not 0 < 8 * typical < max(-self.low, self.high):
+        if not 0 < 20 * typical < max(-self.low, self.high):
             return self
         return replace(self, knee=10.0 ** np.floor(np.log10(typical)))
 

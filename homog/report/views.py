@@ -24,6 +24,7 @@ from homog.results.units import RunUnits
 
 # Width over height. A domain beyond these is drawn stretched, so that it can be seen.
 _ASPECTS = (0.4, 5.0)
+_SOIL_ASPECT = 3.0  # what happens in a soil happens over its depth
 
 
 class Picture(NamedTuple):
@@ -46,7 +47,8 @@ class View:
         self._edges = (edges[across], edges[up] if self.axes[1] else strip)
         self.bounds = np.array([edges[[0, -1]] for edges in self._edges]).T
         width, height = np.ptp(self.bounds, axis=0)
-        self.aspect = float(np.clip(width / height, *_ASPECTS))
+        widest = _SOIL_ASPECT if result.reader.has_soil and self.axes[1] else _ASPECTS[1]
+        self.aspect = float(np.clip(width / height, _ASPECTS[0], widest))
         self.is_stretched = not np.isclose(self.aspect, width / height)
         self.is_depth = bool(self.axes[1] and result.reader.gravity[up] > 0)  # so drawn downwards
         self._mesh: tuple[str, Polygons | Pixels] | None = None

@@ -16,7 +16,8 @@ class Unit(NamedTuple):
         return f"{quantity} ({self.name})" if self.name else quantity
 
     def text(self, stored: float, digits: int = 6) -> str:
-        return f"{stored / self.size:.{digits}g} {self.name}".strip()
+        rounded = float(f"{stored / self.size:.{digits}g}")
+        return f"{rounded:.{max(digits, 6)}g} {self.name}".strip()
 
     def per(self, other: "Unit") -> "Unit":
         return Unit(f"{self.name}/{other.name}", self.size / other.size) if self.name else self

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -61,7 +62,16 @@ class WaterBalance:
         return self.storage - self.storage[0] - inflow
 
 
+_KNOWN: WeakKeyDictionary[Result, WaterBalance] = WeakKeyDictionary()
+
+
 def water_balance(result: Result) -> WaterBalance:
+    if result not in _KNOWN:  # a report asks several times, and there may be many steps
+        _KNOWN[result] = _summed(result)
+    return _KNOWN[result]
+
+
+def _summed(result: Result) -> WaterBalance:
     summary, extent = result.summary, np.array([np.ptp(edges) for edges in result.edges])
     initial = next((step.get("initial_stored") for step in summary["steps"]), None)
     if initial is None:  # before the first step, or in a run of version 0.1

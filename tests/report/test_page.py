@@ -107,6 +107,31 @@ def test_a_run_over_the_budgets_is_sampled_and_says_so(plane_run, visit, tmp_pat
     assert np.abs(near - read_off(page, "pressure", 0.3, 0.1)).min() < 1e-3
 
 
+def test_a_column_leads_with_its_balance_and_has_profiles_for_maps(visit, tmp_path):
+    case = homog.Case(
+        units={"length": "cm", "time": "day"},
+        grid={"shape": [20], "size": [20]},
+        storage={"texture": "clay"},
+        gravity={"direction": [1]},
+        initial={"pressure": "x"},  # full, and sealed below: all the rain runs off
+        boundaries=[{"sides": ["x_min"], "rain": 1.5}],
+        time={"start": "2024-05-30", "end": 4, "step": 1},
+    )
+    homog.run(case, tmp_path)
+    page = visit(tmp_path)
+    assert page.locator("h2").all_inner_texts()[:2] == [
+        "Water balance from 2024-05-30 to 2024-06-03",
+        "Solver",
+    ]
+    assert page.inner_text(".balance tr:nth-child(3)").split() == ["Runoff", "60.00", "100.0%"]
+    assert page.locator("canvas").count() == 0
+    assert "1 Jun" in page.text_content("[data-history=rain]")
+    picture = page.locator("[data-history=pressure_in_time]")
+    height = picture.locator("image").bounding_box()["height"]
+    picture.locator("image").hover(position={"x": 30, "y": 0.775 * height})
+    assert float(picture.locator("output").inner_text()) == pytest.approx(15.5, abs=0.2)
+
+
 def test_a_soil_run_shows_water_content_and_its_boundaries(visit, tmp_path):
     case = homog.Case(
         grid={"shape": [2, 8], "size": [1, 4]},

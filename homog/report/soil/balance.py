@@ -130,7 +130,7 @@ def charts(balance: WaterBalance, summary: dict[str, Any]) -> list[Chart]:
             if name not in ("rain", "runoff") and depths.any()
             for kind in ["dashed" if "potential" in name else "line"]
         ],
-        "Other flows" if weather else "Flows": [rate(*t[:3]) for t in others[:6]],
+        "Flows in and out of the soil": [rate(*t[:3]) for t in others[:6]],
     }
     for label, lines in groups.items():
         if lines:

@@ -46,7 +46,7 @@ def overview(result: Result) -> Figure:
         for left, name in zip((0.75, 6.75), shown, strict=True):
             ax, style = place(left, 4.45, 2, map_height), style_of(result, name)
             draw_map(ax, view, name, shown[name], style.scale([shown[name].values]))
-            draw_water_table(ax, view.water_table(shown["pressure"]), named=name == "pressure")
+            draw_water_table(ax, view.water_table(shown["pressure"]))
             ax.set_title(", ".join(filter(None, [style.label, *facts])), fontsize="medium", y=1)
     return figure
 

@@ -17,9 +17,9 @@ from homog.results import Result
 from homog.results.units import RunUnits
 from homog.results.water_balance import vertical
 
-_PIXELS = (240, 720)  # down, and along time
+_PIXELS = (240, 540)  # down, and along time
 _MOST_CELLS, _PROFILES = 400, 5
-_MOST_TIMES, _MOST_MESHES = 720, 40
+_MOST_TIMES, _MOST_MESHES = 361, 41
 # What the overview has read, by step, serves the page too.
 _READ: WeakKeyDictionary[Result, dict[int, list[np.ndarray]]] = WeakKeyDictionary()
 
@@ -62,11 +62,8 @@ def _cell_centre(edges: np.ndarray, position: float) -> float:
 def charts(result: Result, frames: list[int]) -> list[Chart]:
     """The depth-time pictures, then the profiles. Those of the steps `frames` follow the slider."""
     units, cells, times = RunUnits(result.summary), column(result), result.times
-    remeshed = len({step["cells"] for step in result.summary["steps"]}) > 1
     marked = _nearest(times, _PROFILES)
-    steps = np.unique(
-        [*_nearest(times, _MOST_MESHES if remeshed else _MOST_TIMES), *marked, *frames]
-    )
+    steps = np.unique([*_sampled_steps(result), *marked, *frames])
     probes, known = soil_probes(result, cells.points), _READ.setdefault(result, {})
     for step in sorted(set(steps.tolist()) - known.keys()):
         known[step] = [probe(step) for probe in probes.values()]
@@ -87,7 +84,7 @@ def charts(result: Result, frames: list[int]) -> list[Chart]:
             clock, label = time_axis(units, times[-1]), style.label + cells.place
             pictures.append(Chart(f"{name}_in_time", label, clock, depth, tables, shading))
         lines = [
-            Line(units.moment(times[step], 3), colour, values[row[step]], cells.depths)
+            Line(units.moment(times[step], 4), colour, values[row[step]], cells.depths)
             for step, colour in zip(marked, colours, strict=True)
         ]
         moving = {
@@ -101,8 +98,21 @@ def charts(result: Result, frames: list[int]) -> list[Chart]:
     return pictures + profiles
 
 
+def slider_steps(result: Result, most: int) -> list[int]:
+    """Among those that are read for the pictures anyway."""
+    steps = _sampled_steps(result)
+    return [steps[index] for index in _nearest(np.arange(len(steps)), most)]
+
+
+def _sampled_steps(result: Result) -> list[int]:
+    remeshed = len({step["cells"] for step in result.summary["steps"]}) > 1
+    return _nearest(result.times, _MOST_MESHES if remeshed else _MOST_TIMES)
+
+
 def _nearest(times: np.ndarray, count: int) -> list[int]:
     """The steps nearest to evenly spread times."""
+    if len(times) <= count:
+        return list(range(len(times)))
     spread = np.interp(np.linspace(0, times[-1], count), times, np.arange(len(times)))
     return np.unique(spread.round().astype(int)).tolist()
 
