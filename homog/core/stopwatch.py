@@ -1,7 +1,5 @@
 """Wall time by phase of a run."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from time import perf_counter
 
 
@@ -12,17 +10,21 @@ class Stopwatch:
         self.seconds: dict[str, float] = {}
         self._phase = "other"
         self._since = perf_counter()
+        self._outer: list[str] = []
 
     def switch(self, phase: str | None = None) -> None:
         now = perf_counter()
         self.seconds[self._phase] = self.seconds.get(self._phase, 0.0) + now - self._since
         self._phase, self._since = phase or self._phase, now
 
-    @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        outer = self._phase
+    def phase(self, name: str) -> "Stopwatch":
+        """For a `with` statement. A generator's would cost a small time step too much."""
+        self._outer.append(self._phase)
         self.switch(name)
-        try:
-            yield
-        finally:
-            self.switch(outer)
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        self.switch(self._outer.pop())

@@ -12,11 +12,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
+from pydantic_core import to_json
 
 from homog.core.errors import InputError
 from homog.core.files import atomic_write
@@ -35,6 +37,14 @@ class DamagedFile(InputError):
     """A stored file that is missing or cannot be read."""
 
 
+def json_text(content: Any) -> str:
+    """In ASCII. pydantic's encoder writes numbers ten times as fast as Python's."""
+    try:
+        return to_json(content).decode("ascii")
+    except ValueError:  # some name is not ASCII, or not even Unicode
+        return json.dumps(content)
+
+
 def write_records(
     comm: "Comm", folder: Path, records: list[NewRecord], part_name: str
 ) -> dict[str, Any] | None:
@@ -50,7 +60,7 @@ def write_records(
         for name, shape, start, values, x_fastest in record.pieces:
             flipped = len(start) * x_fastest
             layout.append((name, values.dtype.str, shape, start, values.shape, flipped))
-            stored = values.transpose(stored_axes(values.ndim, flipped)) if flipped > 1 else values
+            stored = values.transpose(stored_axes(values.ndim, flipped))
             datasets[name].append(stored if stored.ndim else stored[None])
         layout_of.append(layouts.setdefault(tuple(layout), len(layouts)))
     name, stamp = records[0].name, comm.bcast(uuid.uuid4().hex)
@@ -62,7 +72,7 @@ def write_records(
             write_hdf5(folder / file, {"stamp": stamp}, datasets)
     with collective_errors(comm):
         if comm.rank == 0:
-            attributes = {"stamp": stamp, "notes": json.dumps(contents)}
+            attributes = {"stamp": stamp, "notes": json_text(contents)}
             write_hdf5(folder / name, attributes, datasets if comm.size == 1 else {})
     return contents if comm.rank == 0 else None
 
@@ -169,6 +179,12 @@ class RecordFile:
                 slabs[array][rank] = Slab(part["file"], array, dtype, *place)
         arrays = {key: StoredArray(shape, slabs[key], self._read) for key, shape in shapes.items()}
         return Record(self.notes[name], arrays)
+
+    def alike(self) -> Iterator[list[str]]:
+        """The records' names, in runs that have one mesh and arrays of the same shapes."""
+        meshes = (notes.get("mesh") for notes in self.notes.values())
+        kinds = zip(self.notes, meshes, *(part["layout_of"] for part in self._parts), strict=True)
+        return ([row[0] for row in run] for _, run in groupby(kinds, lambda row: row[1:]))
 
     @cached_property
     def _positions(self) -> dict[str, int]:

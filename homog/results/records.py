@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -90,6 +91,7 @@ class Slab(NamedTuple):
         return stored_axes(len(self.shape), self.reversed_axes)
 
 
+@cache
 def stored_axes(count: int, reversed_axes: int) -> tuple[int, ...]:
     """The permutation from an array's axes to its dataset's, which is also its own inverse."""
     return (*reversed(range(reversed_axes)), *range(reversed_axes, count))

@@ -9,7 +9,7 @@ from typing import Any
 
 from homog.core.files import atomic_write
 from homog.results import Result
-from homog.results.record_file import ADVICE
+from homog.results.record_file import ADVICE, json_text
 from homog.results.store import FolderStore
 from homog.results.water_balance import has_soil
 from homog.simulation.tables import balance_table, steps_table
@@ -26,22 +26,21 @@ class Listings:
         self._lines: list[str] = []
         self._not_before = 0.0
 
-    @property
-    def is_due(self) -> bool:
-        return perf_counter() >= self._not_before
-
     def lines(self, steps: list[dict[str, Any]]) -> list[str]:
-        """Each step's summary as JSON, which is a good part of what a small step costs to store."""
+        """Each step's summary as JSON, which the steps' own files take too."""
         del self._lines[len(steps) :]
-        self._lines += map(json.dumps, steps[len(self._lines) :])
+        self._lines += map(json_text, steps[len(self._lines) :])
         return self._lines
 
-    def write(self, summary: dict[str, Any]) -> None:
-        started, steps = perf_counter(), summary["steps"]
+    def write(self, summary: dict[str, Any], hurried: bool) -> None:
+        """In a hurry, only if that takes little of the run's time."""
+        self._series.extend(len(steps := summary["steps"]))
+        if (started := perf_counter()) < self._not_before and hurried:
+            return
         head = {key: value for key, value in summary.items() if key != "steps"}
         listed = ',\n "steps": [\n  ' + ",\n  ".join(self.lines(steps)) + "\n ]\n}\n"
         self._put("summary.json", json.dumps(head, indent=1).removesuffix("\n}") + listed)
-        self._put("series.xdmf", self._series.document(len(steps)))
+        self._put("series.xdmf", self._series.document())
         if steps and steps[0]["well_rates"]:
             quantities = {"rate": "well_rates", "volume": "well_volumes"}
             if any(key.endswith(("].cells", "].path")) for key in summary["case"]):

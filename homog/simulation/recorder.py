@@ -16,7 +16,7 @@ from homog.simulation.element import Element
 from homog.simulation.folder import clear, remove_later
 from homog.simulation.listings import Listings
 from homog.simulation.records import StoredLoads
-from homog.simulation.totals import RunTotals
+from homog.simulation.totals import EntryKeys, RunTotals
 
 
 class Recorder:
@@ -39,6 +39,7 @@ class Recorder:
         }
         self.summary: dict[str, Any] = {"status": "running", **self.header, "steps": []}
         self._loads = StoredLoads(self._case, self._comm, element.cells)
+        self._keys = EntryKeys(self._case)
         self._listings = None
         if isinstance(store, FolderStore) and self._comm.rank == 0:
             self._listings = Listings(store)
@@ -80,14 +81,16 @@ class Recorder:
         if totals.is_output(case.time):
             mass, mean = element.sums.mass_and_mean(advance.state)
             entry = {"time": totals.time, **element.entry(), "mean_pressure": mean}
-            entry |= totals.close_entry(case, advance, mass)
+            entry |= totals.close_entry(self._keys, advance, mass)
             self._writer.add_output(
                 solution, totals, self._loads.pieces(totals.time, totals.outputs == 1)
             )
             self.summary["steps"].append(entry)
         else:
             if case.storage.is_soil:
-                totals.keep_balance(case, advance, element.sums.mass_and_mean(advance.state)[0])
+                totals.keep_balance(
+                    self._keys, advance, element.sums.mass_and_mean(advance.state)[0]
+                )
             self._writer.add_unlisted(solution, totals)
         if self._writer.is_due:
             self.flush()
@@ -107,5 +110,5 @@ class Recorder:
         """Rewrite the files that list all steps. In a hurry, only if that takes little time."""
         if isinstance(self.store, FolderStore):
             with collective_errors(self._comm):
-                if self._listings and (not hurried or self._listings.is_due):
-                    self._listings.write(self.summary)
+                if self._listings:
+                    self._listings.write(self.summary, hurried)

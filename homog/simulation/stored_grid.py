@@ -30,10 +30,22 @@ class StoredGrid:
         self._law: dict[str, np.ndarray] = {}  # a user's function cannot be stored, only its values
         if not self._case.storage.is_soil and isinstance(self._case.law, PowerLaw | TableLaw):
             self._law = {f"law/{name}": values for name, values in vars(self._case.law).items()}
+        kind = "water_content" if self._case.storage.is_soil else "stored"
+        self._stored_as = None if self._law else kind
 
     def _shown(self, name: str, on_window: np.ndarray, *components: int) -> Piece:
         values = on_window.reshape(self._own + components)
         return Piece(name, self._shape + components, self._start, values, True)
+
+    def _of_nodes(self, name: str, values: np.ndarray, fill: float = np.nan) -> Piece:
+        problem, components = self._problem, values.shape[1:]
+        if not problem.has_holes:
+            values = values[: len(problem.place)]
+        elif components:
+            values = np.stack([problem.on_window(each, fill) for each in values.T], axis=-1)
+        else:
+            values = problem.on_window(values, fill)
+        return self._shown(name, values, *components)
 
     def medium_pieces(self) -> list[Piece]:
         problem, done = self._problem, self._problem.completions
@@ -61,7 +73,7 @@ class StoredGrid:
             hidden = problem.on_window(np.zeros(problem.size, np.uint8), fill=_HIDDEN_CELL)
             pieces.append(self._shown("vtkGhostType", hidden))
         if blocks is not None:
-            pieces.append(self._shown("block", problem.on_window(blocks[0].astype(np.int32), -1)))
+            pieces.append(self._of_nodes("block", blocks[0].astype(np.int32), -1))
         return pieces
 
     def _planes(self) -> list[Piece]:
@@ -88,14 +100,11 @@ class StoredGrid:
         return rows(self._comm, {f"network/{key}": values[kept] for key, values in arrays.items()})
 
     def state_pieces(self, state: State, blocks: Blocks) -> list[Piece]:
-        on_window = self._problem.on_window
-        pieces = [self._shown("pressure", on_window(state.pressure))]
-        if not self._law:
-            name = "water_content" if self._case.storage.is_soil else "stored"
-            pieces.append(self._shown(name, on_window(state.stored)))
-        if sides := state.flux.shape[1]:  # a soil's do not follow from the pressures alone
-            flux = np.stack([on_window(values) for values in state.flux.T], axis=-1)
-            pieces.append(self._shown("flux", flux, sides))
+        pieces = [self._of_nodes("pressure", state.pressure)]
+        if self._stored_as:
+            pieces.append(self._of_nodes(self._stored_as, state.stored))
+        if state.flux.shape[1]:  # a soil's do not follow from the pressures alone
+            pieces.append(self._of_nodes("flux", state.flux))
         if blocks is not None:
-            pieces.append(self._shown("basis_size", on_window(blocks[1].astype(np.uint8), 0)))
+            pieces.append(self._of_nodes("basis_size", blocks[1].astype(np.uint8), 0))
         return pieces

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from homog.results import Result
+from homog.results.record_file import json_text
 from homog.results.units import RunUnits
 from homog.results.water_balance import water_balance
 
@@ -49,7 +50,7 @@ def _dates(units: RunUnits, times: Sequence[float]) -> dict[str, list[Any]]:
 
 def _text(columns: dict[str, list[Any]]) -> str:
     text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    table.writerow(columns)
-    table.writerows(zip(*columns.values(), strict=True))
-    return text.getvalue()
+    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerow(columns)
+    # Rows of numbers and dates read the same in JSON, whose encoder is far quicker.
+    rows = json_text(list(zip(*columns.values(), strict=True)))[2:-2]
+    return text.getvalue() + rows.replace("],[", "\n").replace("null", '""') + "\n"

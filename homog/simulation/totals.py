@@ -1,5 +1,6 @@
 """A run's totals: its clock, its mass balance, and each step's summary."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from math import floor
@@ -29,6 +30,22 @@ def _no_work() -> dict[str, int]:
     return dict.fromkeys(("l_scheme", "newton", "linear", "fallbacks", "substeps", "repeats"), 0)
 
 
+class EntryKeys:
+    """Which of the totals a case's summary has."""
+
+    def __init__(self, case: Case) -> None:
+        self.wells = case.well_names
+        self.has_rain = any(item.is_atmospheric for item in case.boundaries)
+        has = {
+            ("source",): not case.source.is_zero,
+            ("rain", "runoff"): self.has_rain,
+            ("evaporation", "potential_evaporation"): any(b.evaporation for b in case.boundaries),
+            ("transpiration", "potential_transpiration"): bool(case.roots)
+            or any(region.roots for region in case.medium.regions),
+        }
+        self.volumes = {f"{name}_volume": name for names in has if has[names] for name in names}
+
+
 @dataclass
 class RunTotals:
     """Plain numbers, the same on every rank, stored with each step."""
@@ -54,8 +71,8 @@ class RunTotals:
     between: list[dict[str, Any]] = field(default_factory=list)  # a soil's balances since then
 
     def copied(self) -> dict[str, Any]:
-        """The fields, which later steps will not change."""
-        return {k: v.copy() if type(v) in (list, dict) else v for k, v in vars(self).items()}
+        """The fields, which later steps will not change: they replace the other lists."""
+        return {**vars(self), "work": self.work.copy(), "between": self.between.copy()}
 
     def is_finished(self, clock: Time) -> bool:
         return self.time >= clock.end - _CLOSE * min(clock.step, clock.end)
@@ -63,14 +80,18 @@ class RunTotals:
     def next_time(self, clock: Time) -> float:
         """Where the next step ends: never past an output time, nor just short of one."""
         slack = _CLOSE * min(clock.step, clock.end, self.step_size)
-        stop = min([t for t in clock.outputs or () if t > self.time + slack] + [clock.end])
+        outputs = clock.outputs or ()
+        ahead = bisect_right(outputs, self.time + slack)
+        stop = min((*outputs[ahead : ahead + 1], clock.end))
         if clock.tolerance is None:
             time = (floor(self.time / clock.step + 1e-6) + 1) * clock.step
             return stop if time > stop - 1e-6 * clock.step else _rounded(time)
         return stop if self.time + 1.05 * self.step_size > stop else self.time + self.step_size
 
     def is_output(self, clock: Time) -> bool:
-        return clock.outputs is None or self.time in clock.outputs or self.is_finished(clock)
+        if (outputs := clock.outputs) is None or self.is_finished(clock):
+            return True
+        return bisect_left(outputs, self.time) < bisect_right(outputs, self.time)
 
     def count_work(self, advance: "Advance", repeated: bool) -> None:
         log = advance.iterations
@@ -97,49 +118,43 @@ class RunTotals:
             self.wells = _added(self.wells, dt, flows.wells)
             self.boundaries = _added(self.boundaries, dt, flows.boundaries)
 
-    def keep_balance(self, case: Case, advance: "Advance", mass: float) -> None:
+    def keep_balance(self, keys: EntryKeys, advance: "Advance", mass: float) -> None:
         """Of a step that is not stored. The next one that is takes it into its summary."""
-        self.between.append({"time": self.time, **self._volumes(case, advance.parts[-1][1], mass)})
+        self.between.append(self._volumes(keys, advance.parts[-1][1], mass))
 
-    def _volumes(self, case: Case, flows: "Flows", mass: float) -> dict[str, Any]:
-        return {
+    def _volumes(self, keys: EntryKeys, flows: "Flows", mass: float) -> dict[str, Any]:
+        entry = {
+            "time": self.time,
             "stored": mass,
-            "well_volumes": dict(zip(case.well_names, self.wells, strict=True)),
+            "well_volumes": dict(zip(keys.wells, self.wells, strict=True)),
             "boundary_volumes": self.boundaries,
-            **({} if case.source.is_zero else {"source_volume": self.source}),
-            **self._weather(case, flows),
         }
+        for key, name in keys.volumes.items():
+            entry[key] = getattr(self, name)
+        if keys.has_rain:
+            entry["runoff_rate"] = flows.runoff
+        return entry
 
-    def close_entry(self, case: Case, advance: "Advance", mass: float) -> dict[str, Any]:
+    def close_entry(self, keys: EntryKeys, advance: "Advance", mass: float) -> dict[str, Any]:
         """The summary of the step just accepted, whose solution stores `mass`."""
-        flows, names, log = advance.parts[-1][1], case.well_names, advance.iterations
+        flows, log, work = advance.parts[-1][1], advance.iterations, self.work
         imbalance = abs(mass - self.initial_mass - self.inflow)
-        work, self.work = self.work, _no_work()
-        between, self.between = self.between, []
-        self.outputs += 1
-        pressures = dict(zip(names, flows.well_pressures.tolist(), strict=False))
-        return {
-            **self._volumes(case, flows, mass),
-            **({"initial_stored": self.initial_mass} if self.outputs == 1 else {}),
-            **({"between": between} if between else {}),
+        entry = self._volumes(keys, flows, mass) | {
             "mass_balance_error": imbalance / (max(self.gross, self.initial_gross) or 1.0),
-            "well_rates": dict(zip(names, flows.wells.tolist(), strict=True)),
-            **({"well_pressures": pressures} if pressures else {}),
+            "well_rates": dict(zip(keys.wells, flows.wells.tolist(), strict=True)),
             "boundary_rates": flows.boundaries.tolist(),
-            "iterations": {key: work.pop(key) for key in ("l_scheme", "newton")},
+            "iterations": {"l_scheme": work.pop("l_scheme"), "newton": work.pop("newton")},
             "linear_iterations": work.pop("linear"),
             **work,
             "updates": {"l_scheme": log.l_scheme, "newton": log.newton},
         }
-
-    def _weather(self, case: Case, flows: "Flows") -> dict[str, float]:
-        entry = {}
-        if any(item.is_atmospheric for item in case.boundaries):
-            entry.update(rain_volume=self.rain, runoff_volume=self.runoff, runoff_rate=flows.runoff)
-        if any(item.evaporation for item in case.boundaries):
-            entry["evaporation_volume"] = self.evaporation
-            entry["potential_evaporation_volume"] = self.potential_evaporation
-        if case.roots or any(region.roots for region in case.medium.regions):
-            entry["transpiration_volume"] = self.transpiration
-            entry["potential_transpiration_volume"] = self.potential_transpiration
+        if len(flows.well_pressures):
+            entry["well_pressures"] = dict(
+                zip(keys.wells, flows.well_pressures.tolist(), strict=True)
+            )
+        if not self.outputs:
+            entry["initial_stored"] = self.initial_mass
+        if self.between:
+            entry["between"], self.between = self.between, []
+        self.outputs, self.work = self.outputs + 1, _no_work()
         return entry

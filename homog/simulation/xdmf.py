@@ -1,13 +1,13 @@
 """The XDMF index through which ParaView reads a run's HDF5 files as one time series."""
 
-from functools import lru_cache
+from itertools import count
 from math import prod
 
 import numpy as np
 
 from homog.grid.cartesian import inside_out, swap_last_two
 from homog.results.record_file import write_hdf5
-from homog.results.records import Slab, number_of, step_name, stored_axes
+from homog.results.records import Slab, number_of, step_name
 from homog.results.store import FolderStore
 
 _SHOWN = ("pressure", "water_content", "velocity", "permeability", "level", "indicator")
@@ -25,22 +25,32 @@ class Series:
         self._times: list[str] = []
         self._mesh, self._grids = "", dict[int, str]()
 
-    def document(self, steps: int) -> str:
-        # The initial state is stored again if the first step is repeated on a better mesh.
-        if len(self._times) == 1:
+    def extend(self, steps: int) -> None:
+        """Take in the stored steps up to the given one."""
+        if len(self._times) == 1:  # stored again, if the first step was repeated on a better mesh
             self._times.clear()
         while len(self._times) <= steps:
             file = self._store.file_of(step_name(len(self._times)))
-            self._times += [self._time(*file.record(name)) for name in file.notes]
+            for names in file.alike():
+                slabs: list[Slab] = []
+                template = self._template(*file.record(names[0]), slabs)
+                rows = (count(slab.row, slab.shape[slab.axes[0]]) for slab in slabs)
+                times = (file.notes[name]["time"] for name in names)
+                self._times += map(template.__mod__, zip(times, *rows, strict=False))
+
+    def document(self) -> str:
         opening = '<Grid Name="series" GridType="Collection" CollectionType="Temporal">'
         lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0">', "<Domain>", opening, *self._times]
         return "\n".join([*lines, "</Grid>", "</Domain>", "</Xdmf>", ""])
 
-    def _time(self, notes: dict, arrays: dict) -> str:
+    def _template(self, notes: dict, arrays: dict, slabs: list[Slab]) -> str:
+        """A step, with places for its time and for the first rows of the `slabs` that it adds."""
         if notes["mesh"] != self._mesh:
             self._mesh, self._grids = notes["mesh"], self._mesh_parts(notes["mesh"])
-        time = f'<Time Value="{notes["time"]!r}"/>'
-        parts = {rank: mesh + _attributes(arrays, rank) for rank, mesh in self._grids.items()}
+        time = '<Time Value="%r"/>'
+        parts = {
+            rank: mesh + _attributes(arrays, rank, slabs) for rank, mesh in self._grids.items()
+        }
         if len(parts) == 1:
             return f'<Grid Name="homog" GridType="Uniform">{time}{parts.popitem()[1]}\n</Grid>'
         grids = "".join(
@@ -86,40 +96,30 @@ class Series:
         return slab._replace(file=name)
 
 
-def _attributes(arrays: dict, rank: int) -> str:
+def _attributes(arrays: dict, rank: int, moving: list[Slab] | None = None) -> str:
     text = ""
     for name, array in arrays.items():
         if name in _SHOWN:
             slab = array.slabs[rank]
             kind = _RANKS[slab.shape[slab.reversed_axes or 1 :]]
             text += f'\n <Attribute Name="{name}" AttributeType="{kind}" Center="Cell">'
-            text += f"{_item(slab)}</Attribute>"
+            text += f"{_item(slab, moving)}</Attribute>"
     return text
 
 
-def _item(slab: Slab) -> str:
-    return str(slab.row).join(
-        _around_row(slab.file, slab.name, slab.dtype, slab.extent, slab.shape, slab.reversed_axes)
-    )
-
-
-@lru_cache(64)
-def _around_row(
-    file: str, name: str, type_code: str, extent: tuple, given: tuple, reversed_axes: int
-) -> tuple[str, ...]:
-    """The text before and after the slab's first row; all of it, if the slab fills its dataset."""
-    dtype, shape = (
-        np.dtype(type_code),
-        tuple(given[a] for a in stored_axes(len(given), reversed_axes)),
-    )
-    own, whole = (" ".join(map(str, sizes)) for sizes in (shape, extent))
+def _item(slab: Slab, moving: list[Slab] | None = None) -> str:
+    """With a list of `moving` slabs, a slab's first row is left open, and it joins the list."""
+    dtype, shape = np.dtype(slab.dtype), tuple(slab.shape[axis] for axis in slab.axes)
+    own, extent = (" ".join(map(str, sizes)) for sizes in (shape, slab.extent))
     kind = f'NumberType="{_NUMBER_TYPES[dtype.kind]}" Precision="{dtype.itemsize}"'
-    dataset = f'<DataItem Dimensions="{whole}" {kind} Format="HDF">{file}:/{name}'
-    if shape == extent:
-        return (f"{dataset}</DataItem>",)
+    dataset = f'<DataItem Dimensions="{extent}" {kind} Format="HDF">{slab.file}:/{slab.name}'
+    if shape == slab.extent:
+        return f"{dataset}</DataItem>"
+    if moving is not None:
+        moving.append(slab)
+    start = f"{slab.row if moving is None else '%d'}{' 0' * (len(shape) - 1)}"
     return (
         f'<DataItem ItemType="HyperSlab" Dimensions="{own}" {kind}>'
-        f'<DataItem Dimensions="3 {len(shape)}" NumberType="Int" Precision="8" Format="XML">',
-        f"{' 0' * (len(shape) - 1)}{' 1' * len(shape)} {own}</DataItem>"
-        f"{dataset}</DataItem></DataItem>",
+        f'<DataItem Dimensions="3 {len(shape)}" NumberType="Int" Precision="8" Format="XML">'
+        f"{start}{' 1' * len(shape)} {own}</DataItem>{dataset}</DataItem></DataItem>"
     )
