@@ -92,7 +92,7 @@ def test_series_shows_single_steps_and_batches(make, shape, shared_tmp, monkeypa
 
 @pytest.mark.parallel
 def test_series_shows_the_blocks_and_their_bases(shared_tmp):
-    result = homog.run(two_point_wells((70, 50)), shared_tmp, report=False)
+    result = homog.run(two_point_wells((20, 16, 10)), shared_tmp, report=False)
     cells = assert_shows(shared_tmp, [-1])
     first = np.unique(cells["block"], return_index=True)[1]
     assert cells["basis_size"][first].sum() == result.summary["steps"][-1]["cells"]

@@ -98,10 +98,12 @@ homog.cli.main(["--help"])
 
 
 def test_closing_lines_on_the_two_point_element(folder, capsys):
-    text = SMALL_CASE_FILE.partition("[upscaling]")[0].replace(
-        "24, 12]", '96, 48]\nelement = "two_point"'
+    (folder / "case.toml").write_text(
+        'grid = {shape = [24, 16, 12], size = [2, 1, 1], element = "two_point"}\n'
+        'medium.permeability = "exp(2*sin(9*x + 3*y)*cos(7*z))"\n'
+        "wells = [{box = [[0, 0, 0], [0.25, 0.25, 1]], pressure = 1}]\n"
+        "time = {end = 0.15, step = 0.05}\n"
     )
-    (folder / "case.toml").write_text(text)
     assert main(["run", "case.toml", "--fine", "--no-report"]) == 0
     assert "with 4,608 cells; mass" in (printed := capsys.readouterr().out)
     assert "stimated" not in printed
