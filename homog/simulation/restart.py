@@ -10,6 +10,7 @@ import numpy as np
 from homog.case import Time
 from homog.core.errors import InputError
 from homog.core.parallel import collective_errors
+from homog.physics.soil_set import KR_SCALE, LAW, NAMED_LAWS
 from homog.results.record_file import DamagedFile
 from homog.results.records import CHECKPOINT, HEADER, Piece, step_name, step_summary
 from homog.results.result import stored_summary
@@ -139,6 +140,8 @@ def _content(value: Any) -> Any:
 def _check_same_medium(store: FolderStore, pieces: list[Piece]) -> None:
     """This also catches a change inside an included file, or inside a Python function."""
     arrays = store.read(HEADER).arrays
+    if "fine/soil" in arrays and store.file_of(HEADER).version == 1:
+        pieces = list(map(_as_in_version_1, pieces))
     for piece in pieces:
         stored = arrays.get(piece.name)
         if (
@@ -149,3 +152,12 @@ def _check_same_medium(store: FolderStore, pieces: list[Piece]) -> None:
             kind, _, what = piece.name.partition("/")
             what = what if kind == "fine" else {"edges": "grid"}.get(kind, kind)
             raise InputError(f"{store}: cannot resume a changed case: the {what} differs")
+
+
+def _as_in_version_1(piece: Piece) -> Piece:
+    """It had no Haverkamp's law: one column less, and the user's own laws began one lower."""
+    if piece.name not in ("fine/soil", "soil_tables"):
+        return piece
+    values = piece.values[..., :KR_SCALE].copy()
+    values[..., LAW] -= values[..., LAW] >= len(NAMED_LAWS)
+    return piece._replace(shape=(*piece.shape[:-1], values.shape[-1]), values=values)
