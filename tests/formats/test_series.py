@@ -89,6 +89,7 @@ def test_spellings_of_an_hour(write, header, row):
         "day,rain\n0,1\n10,2\nTotal,3\nMax,2\nSource: a gauge\n",
         "note,day,rain\n,0,1\n,10,2\nSum,,3\n",
         "tAtm Prec\n0 1\n10 2\nend*** END OF INPUT FILE *****\n",
+        "time,q,changed on\n0,1,2020-01-01\n10,2,2020-01-02\n",
         ",t,q\n0,0,1\n1,10,2\n",
         "row,when,q\n1,0,1\n2,10,2\n",
         '"t" "q"\n"1" 0 1\n"2" 10 2\n',

@@ -83,12 +83,16 @@ def find_time_columns(table: SeriesTable, options: RecordOptions) -> dict[str, i
         return _given_roles(table, options.time_column)
     value = None if options.column is None else find_column(table, options.column, "column")
     free = [c for c, kind in enumerate(table.kinds) if c != value and kind != "empty"]
-    if roles := _date_roles(table, free):
-        return _with_time_of_day(table, roles, free)
     numeric = [column for column in free if table.kinds[column] == "number"]
-    for role in ("time", "count"):
-        if (column := _named(table, role, free)) is not None:
-            return {"time": column}
+    named = [c for role in ("time", "count") for c in free if _is_named(table, c, role)]
+    if roles := _date_roles(table, free):
+        roles = _with_time_of_day(table, roles, free)
+        # Beside one column of values and one of times from 0, dates are only remarks.
+        is_plain = value is None and len(numeric) == 2 and len(roles) == 1
+        if not (is_plain and named and table.dialect.number(table.rows[0][named[0]]) == 0):
+            return roles
+    if named:
+        return {"time": named[0]}
     for column in set(free) - set(numeric):
         if all(len(re.findall(r"\d+", entry)) > 1 for entry in table.column(column)[:9]):
             return {"date": column}  # in a spelling that is not known, which is then refused
