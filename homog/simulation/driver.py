@@ -18,6 +18,7 @@ from homog.core.stopwatch import Stopwatch
 from homog.linalg.options import petsc_options, unused_options
 from homog.results import Result
 from homog.results.store import FolderStore, MemoryStore
+from homog.results.units import RunUnits
 from homog.simulation.algorithm import steps
 from homog.simulation.element import Element
 from homog.simulation.folder import check_free, claimed
@@ -133,7 +134,8 @@ def _simulate(
         except Exception as error:
             stop("interrupted" if isinstance(error, Interrupted) else "failed")
             if isinstance(error, Interrupted) and folder:
-                error.args = (f"{error} at t = {totals.time:g}; continue with --resume",)
+                when = RunUnits(summary).moment(totals.time)
+                error.args = (f"{error} at {when}; continue with --resume",)
             raise
 
         last = summary["steps"][-1]
