@@ -41,7 +41,8 @@ def _of_file(case: Case, window: Window) -> Network:
     file, viscosity, medium = case.grid.file, case.grid.viscosity, case.medium
     assert file and viscosity
     if 0 in window.shape:
-        return Network(int(np.prod(case.domain.shape)), *np.empty((2, 0), int), np.empty(0))
+        none = np.empty(0, dtype=np.int64)
+        return Network(int(np.prod(case.domain.shape)), none, none, np.empty(0))
     permeability = None
     if not isinstance(medium.permeability, FromGrid) or any(r.permeability for r in medium.regions):
         k = read_fine_fields(case, file.model.reach(window)).permeability

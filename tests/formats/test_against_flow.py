@@ -4,13 +4,13 @@ import json
 import shutil
 
 import numpy as np
-import pytest
-
 import opm_flow
+import pytest
+from random_decks import RandomDeck
+
 from homog.cli import main
 from homog.formats.eclipse.model import read_model
 from homog.formats.eclipse.synthetic import faulted_model
-from random_decks import RandomDeck
 
 needs_flow = pytest.mark.skipif(not opm_flow.INSTALLED, reason="needs OPM's flow, and resfo")
 

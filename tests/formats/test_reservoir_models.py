@@ -6,14 +6,14 @@ import re
 
 import numpy as np
 import pytest
+from opm_flow import connections_of
+from random_decks import RandomDeck, corner_points
 
 from homog import InputError, read_field
 from homog.formats import open_field
 from homog.formats.eclipse.model import read_model
 from homog.formats.eclipse.sections import read_sections
 from homog.grid.cartesian import Window
-from opm_flow import connections_of
-from random_decks import RandomDeck, corner_points
 
 DARCY = 0.00852701731  # cP m3 / (day bar), for a millidarcy times a metre
 HEAD = "RUNSPEC\nDIMENS\n3 1 2 /\nGRID\n"
@@ -92,7 +92,7 @@ def column(faces):
     pillars = np.stack(np.meshgrid([0, 10], [0, 10], [0, 1.0], indexing="ij"), axis=-1)
     count = len(faces) // 2
     depths = np.zeros((1, 1, count, 2, 2, 2)) + np.reshape(faces, (-1, 1, 1, 2))
-    rock = f"PERMX\n{count}*100 /\nPORO\n{count}*0.2 /\n"
+    rock = "".join(f"PERM{axis}\n{count}*100 /\n" for axis in "XYZ") + f"PORO\n{count}*0.2 /\n"
     return f"RUNSPEC\nDIMENS\n1 1 {count} /\nGRID\n{corner_points(pillars, depths)}{rock}"
 
 
@@ -132,6 +132,9 @@ def test_pinch_outs(write, faces, text, factor):
         (BLOCKS + lines("EDITNNC;1 1 1 3 1 2 5 /;/"), "find no connection"),
         (STEP.replace("1001 1001", "2*1011") + lines("EQUALS;TRANX 3 /;/"), r"TRANX .*\(1, 1, 1\)"),
         (BLOCKS.replace("RUNSPEC", ""), "lengths are in metres"),
+        (BLOCKS.replace("PERMZ", "PERM_Z"), "PERMX also stands for PERMZ"),
+        (BLOCKS + lines("SOLUTION;AQUCT;1 /;/;SCHEDULE;MULTX;6*0 /"), "AQUCT in SOL.*MULTX in SCH"),
+        (BLOCKS + lines("PROPS;INCLUDE;absent.inc /"), "cannot be checked.*absent.inc"),
     ],
 )
 def test_nothing_is_dropped_in_silence(write, text, warning):
@@ -187,6 +190,7 @@ def bent(change):
         (BLOCKS + lines("COPY;TRANX TRANY /;/"), "COPY takes values from TRANX"),
         (BLOCKS + "ACTNUM\n6*0 /", "no cell is active"),
         (HEAD + ROCK, "no geometry"),
+        (ROCK, "no SPECGRID or DIMENS"),
         (BLOCKS.replace("GRID\n", ""), "DX is in RUNSPEC"),
     ],
 )

@@ -4,10 +4,10 @@ import json
 
 from mpi4py import MPI
 
+import cases
 import numpy as np
 import pytest
 
-import cases
 from homog import Case, InputError, load_case, run
 from homog.core.stopwatch import Stopwatch
 from homog.flow.two_point.problem import TwoPointProblem

@@ -47,7 +47,8 @@ def read_output(path: Path) -> tuple[list[Keyword], list[Path]]:
     files = [(path, arrays), (other, _arrays(other)) if other else (path, {})]
     (grid_path, grid), (init_path, init) = files if is_grid else files[::-1]
     try:
-        return _keywords(grid_path, grid, init_path, init), [other] if other else []
+        with np.errstate(invalid="ignore"):  # a NaN is reported where it is used
+            return _keywords(grid_path, grid, init_path, init), [other] if other else []
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:

@@ -68,6 +68,7 @@ class Deck:
         self.last: dict[str, Keyword] = {}
         self.edits: dict[str, list[Edit]] = {}
         self.unreadable: dict[str, InputError] = {}
+        self.warnings: list[str] = []
         self.whole = self.box = tuple(slice(0, n) for n in shape)
         self._arrays: dict[str, np.ndarray] = {}
         self._in_edit: dict[str, np.ndarray] = {}

@@ -82,6 +82,13 @@ OTHER_FLUXES = {
     "THPRESFT": "sets threshold pressures on faults",
     "DEPTH": "moves the cells' centres",
 }
+# What changes the flow from the sections after the grid's. A case has its own keys for those.
+LATER_EFFECTS = (
+    CUMULATIVE
+    | COMPUTED
+    | _words("MULTFLT MULTREGT AQUANCON AQUCT AQUFET AQUFETP AQUFLUX AQUCHWAT BCPROP SOURCE")
+    | _words("ROCKTAB ROCKTABH ROCK2D ROCK2DTR THPRES VDFLOW")
+)
 APPLIED_TO_FIELDS = (
     OPERATIONS
     | OTHER_OPERATIONS

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from homog.core.errors import InputError
 from homog.formats.eclipse import binary, operations
 from homog.formats.eclipse import keywords as kw
 from homog.formats.eclipse.deck import Deck, runs
@@ -12,17 +13,23 @@ from homog.formats.source import Request
 from homog.formats.variables import listing
 
 
-def load_deck(request: Request) -> tuple[Deck, tuple[int, ...], tuple[Path, ...]]:
+def load_deck(
+    request: Request, as_model: bool = False
+) -> tuple[Deck, tuple[int, ...], tuple[Path, ...]]:
     """The deck, the shape that it or the request states, and the other files that were read."""
+    warnings: list[str] = []
     ignored = [kw.canonical(name) for name in request.options.ignore or ()]
     if binary.is_output(request.path):
         keywords, files = binary.read_output(request.path)
         keywords = [keyword for keyword in keywords if keyword.name not in ignored]
     else:
-        scanner = Scanner(request)
-        keywords, files = list(scanner.scan(request.path)), scanner.files
+        scanner = Scanner(request, kw.LATER_EFFECTS if as_model else frozenset())
+        keywords, files = _scanned(scanner, request.path, warnings), scanner.files
+    if as_model and not any(keyword.name in ("DIMENS", "SPECGRID") for keyword in keywords):
+        raise request.error("the file has no SPECGRID or DIMENS; give the one with the geometry")
     shape = _shape(request, keywords)
     deck = Deck((*shape, 1)[:3], keywords, ignored)
+    deck.warnings += warnings
     wanted = {name.upper() for name in request.options.variable or ()}
     for keyword in keywords:
         if keyword.records and kw.may_change_flow(keyword.name) and keyword.name not in wanted:
@@ -46,6 +53,19 @@ def remarks(deck: Deck, applies: frozenset[str]) -> list[str]:
         "fluids, wells and the schedule are not read": "PROPS" in deck.given,
     }
     return [remark for remark, holds in holding.items() if holds]
+
+
+def _scanned(scanner: Scanner, path: Path, warnings: list[str]) -> list[Keyword]:
+    keywords: list[Keyword] = []
+    try:
+        keywords.extend(scanner.scan(path))
+    except InputError as error:
+        if not scanner.has_enough():
+            raise
+        warnings.append(f"the sections after the grid's cannot be checked: {error}")
+    if found := [f"{name} in {keyword.section}" for name, keyword in scanner.noticed.items()]:
+        warnings.append(f"only GRID and EDIT are read, so these have no effect: {', '.join(found)}")
+    return keywords
 
 
 def _shape(request: Request, keywords: list[Keyword]) -> tuple[int, ...]:

@@ -18,6 +18,7 @@ from homog.formats.eclipse.transmissibility import Transmissibilities
 from homog.formats.eclipse.units import MILLIDARCY, Units, read_units
 from homog.formats.options import ReadOptions
 from homog.formats.source import Request
+from homog.formats.variables import listing
 from homog.grid.cartesian import Window
 from homog.grid.corner_point import Geometry
 from homog.grid.network import Network
@@ -104,12 +105,12 @@ def read_model(path: str | os.PathLike[str], ignore: Sequence[str] = ()) -> Rese
 
 
 def _read(request: Request) -> ReservoirModel:
-    deck, _, files = load_deck(request)
+    deck, _, files = load_deck(request, as_model=True)
     _refuse_other_fluxes(deck)
     units = read_units(deck.keywords)
     if (found := read_geometry(deck, listed_active(deck))) is None:
         raise request.error("the file has no geometry: COORD and ZCORN, or DX, DY and DZ")
-    geometry, warnings = found
+    geometry, warnings = found[0], deck.warnings + found[1]
     pores = read_pores(deck, units, geometry.volumes(), geometry.thicknesses())
     if not pores.active.any():
         raise request.error("no cell is active, or none has a pore volume")
@@ -117,12 +118,14 @@ def _read(request: Request) -> ReservoirModel:
     geometry.depths[...] *= units.grid_length
     geometry = Geometry(geometry.pillars * units.grid_length, geometry.depths)
     notes = remarks(deck, kw.APPLIED_TO_MODELS)
-    permeability = _permeability(deck, pores.active, notes)
+    permeability = _permeability(deck, pores.active, warnings)
     rock = Rock(pores.active, permeability, _porosity(deck, pores), pores.net_to_gross)
     if units.grid_unit is None:
         warnings.append("no unit is stated, so lengths are in metres; GRIDUNIT would state one")
     if not any(name in deck.given or name in deck for name in ("ZCORN", "TOPS", "DEPTHZ")):
         notes.append("there is no TOPS, so the top is at depth 0")
+    if unused := [name for name in deck.last if name not in kw.KNOWN]:
+        notes.append(f"no use is made of {listing(unused)}")
     connections: Transmissibilities | Network | None
     if (connections := stored_network(deck, pores.active, units.transmissibility)) is None:
         connections = Transmissibilities(deck, units, geometry, pores)
@@ -140,16 +143,15 @@ def _refuse_other_fluxes(deck: Deck) -> None:
             raise deck.left_out(name, f"{effect}, which homog cannot apply")
 
 
-def _permeability(deck: Deck, active: np.ndarray, notes: list[str]) -> np.ndarray | None:
+def _permeability(deck: Deck, active: np.ndarray, warnings: list[str]) -> np.ndarray | None:
     """A direction that the deck leaves out is like x, as in OPM Flow."""
     names = [next((n for n in (f"PERM{a}", f"PERM{a}{a}") if n in deck), None) for a in "XYZ"]
     if names[0] is None:
         if other := names[1] or names[2]:
             raise deck.last[other].error(f"{other} comes without PERMX")
         return None
-    notes += [
-        f"PERM{a} is taken from PERMX" for a, name in zip("XYZ", names, strict=True) if not name
-    ]
+    if absent := [f"PERM{axis}" for axis, name in zip("XYZ", names, strict=True) if not name]:
+        warnings.append(f"PERMX also stands for {' and '.join(absent)}, which the file leaves out")
     parts = [deck.not_negative(name or names[0], active) for name in names]
     # Pinched-out cells keep theirs, for PINCH, unless it is a marker.
     return np.nan_to_num(np.stack(parts, axis=-1), posinf=0).clip(min=0) * MILLIDARCY

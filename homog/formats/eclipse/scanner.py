@@ -17,10 +17,15 @@ _ONLY_IN_GRID = kw.CELL_ARRAYS | kw.GEOMETRY | kw.OPERATIONS | {*kw.CONNECTIONS,
 
 
 class Scanner:
-    """Reads up to the end of the grid sections, and further only for a `variable` not yet met."""
+    """Reads up to the end of the grid sections, and further only for a `variable` not yet met.
 
-    def __init__(self, request: Request) -> None:
+    Beyond that it only looks for the keywords to `watch`, and puts them in `noticed`.
+    """
+
+    def __init__(self, request: Request, watch: frozenset[str] = frozenset()) -> None:
         self.files: list[Path] = []
+        self.noticed: dict[str, Keyword] = {}
+        self._watch = watch
         self._root = request.path
         self._ignored = {kw.canonical(name) for name in request.options.ignore or ()}
         self._wanted = {name.upper() for name in request.options.variable or ()} - kw.KNOWN
@@ -33,9 +38,10 @@ class Scanner:
         if not parents and re.match(r"[-+.\d]", cursor.next_word() or ""):
             yield Keyword(UNNAMED, (cursor.record(UNNAMED),), path, 1)
         while not self._ended and (keyword := self._next(cursor)) and keyword.name != "ENDINC":
-            if keyword.name in kw.SECTIONS:
+            returns = keyword.name in (*kw.GRID_SECTIONS, "RUNSPEC") and self.has_enough()
+            if keyword.name in kw.SECTIONS and not returns:
                 self.section = keyword.name
-            self._ended = keyword.name == "END" or self.has_enough()
+            self._ended = keyword.name == "END" or (self.has_enough() and not self._watch)
             if keyword.name in self._ignored:
                 continue
             if keyword.name == "INCLUDE":
@@ -44,6 +50,8 @@ class Scanner:
             elif keyword.name == "PATHS":
                 pairs = ([*record.items(), "", ""] for record in keyword.records)
                 self._aliases.update({f"${a}": b or "" for a, b, *_ in pairs})
+            elif keyword.name in self._watch and self.has_enough():
+                self.noticed.setdefault(keyword.name, keyword)
             else:
                 yield keyword
 
@@ -86,12 +94,13 @@ class Scanner:
                     raise error_at(cursor.path, cursor.line, cause)
                 cursor.rest_of_line()
             return word
-        names |= {"BOX", "ENDBOX", *kw.OPERATIONS, *kw.OTHER_OPERATIONS, *self._wanted}
+        edits = {"BOX", "ENDBOX", *kw.OPERATIONS, *kw.OTHER_OPERATIONS, *self._wanted}
+        names |= self._watch if self.has_enough() else edits
         return cursor.next_word() if cursor.find_lone(names) else None
 
     def records(self, cursor: Cursor, keyword: Keyword) -> tuple[Record, ...]:
         name = keyword.name
-        if name in kw.NO_RECORD:
+        if name in kw.NO_RECORD or (name in self._watch and self.has_enough()):
             return ()
         if name in kw.OTHER_GRIDS and name not in self._ignored:
             raise keyword.refusal(kw.OTHER_GRIDS[name])
@@ -126,7 +135,7 @@ class Scanner:
         if len(chain) > MAX_INCLUDE_DEPTH or self._includes > MAX_INCLUDES:
             limits = f"{MAX_INCLUDE_DEPTH} deep, and {MAX_INCLUDES:,} in all"
             raise keyword.error(f"INCLUDE files are over the limit of {limits}")
-        if path not in self.files:
+        if path not in self.files and not self.has_enough():
             self.files.append(path)
         return path
 

@@ -16,7 +16,7 @@ from homog.formats.eclipse.nnc import ListedConnections, are_neighbours, joined
 from homog.formats.eclipse.pinch import read_pinch, steps_down
 from homog.formats.eclipse.pores import Pores
 from homog.formats.eclipse.units import Units
-from homog.grid.cartesian import Window, strides_of
+from homog.grid.cartesian import Window, outer_sum, strides_of
 from homog.grid.corner_point import Geometry
 from homog.grid.corner_point.faces import bottom_areas, side_overlaps
 from homog.grid.corner_point.geometry import slabs
@@ -64,8 +64,9 @@ class Transmissibilities:
     def _in_slab(self, box: tuple[slice, ...], owned: int, k: np.ndarray) -> Iterator[Network]:
         """Axis by axis. The box may have one more row than it owns, to connect to."""
         geometry, active = self._geometry[box], self._active[box]
-        numbers = np.ravel_multi_index(np.ix_(*(np.r_[cut] for cut in box)), self._active.shape)
-        numbers, axes = numbers.ravel(), geometry.axes().reshape(-1, 3, 3)
+        spans = zip(box, strides_of(self._active.shape), strict=True)
+        numbers = outer_sum([np.r_[cut] * stride for cut, stride in spans]).ravel()
+        axes = geometry.axes().reshape(-1, 3, 3)
         k = k.reshape(-1, 3).copy()
         k[:, :2] *= self._net[box].reshape(-1, 1)
         squares = np.einsum("nab,nab->na", axes, axes)

@@ -1,6 +1,6 @@
 """The shapes of corner-point cells. z is depth, and grows with k."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -101,7 +101,7 @@ def slabs(shape: Sequence[int], start: int = 0) -> Iterator[slice]:
         yield slice(start + first, start + min(first + step, shape[0]))
 
 
-def cell_text(index: Sequence[int] | np.ndarray) -> str:
+def cell_text(index: Iterable[int | np.integer]) -> str:
     """A cell as decks name it, counted from 1."""
     return "(" + ", ".join(str(i + 1) for i in index) + ")"
 
@@ -134,4 +134,5 @@ def _signed_volumes(part: Geometry) -> np.ndarray:
 
 
 def _triple(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
-    return sum(a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3))
+    x, y, z = (a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3))
+    return x + y + z
