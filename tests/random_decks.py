@@ -71,10 +71,17 @@ class RandomDeck:
         given = [float(x) for x in re.findall(rf" (?:{'|'.join(names)}) (\S+) /", self.written)]
         if len(given) == 2 and np.isclose(theirs, np.prod(given), rtol=1e-6):
             return "Flow's output is NNC times EDITNNC, without MULTREGT or NONNC"
-        if bridged and self.bridging == "ALL ALL":
-            for factor in re.findall(r"TRANZ (\S+)|(\S+) XY? \w+ [MFO] /", self.written):
-                if np.isclose(theirs, ours * float("".join(factor)), rtol=1e-6):
-                    return "in series across a pinch-out, Flow adds TRANZ or MULTREGT of X and Y"
+        if not bridged or self.bridging != "ALL ALL":
+            return None
+        for factor in re.findall(r"(\S+) XY? \w+ [MFO] /", self.written):
+            if np.isclose(theirs, ours * float(factor), rtol=1e-6):
+                return "in series, Flow applies a MULTREGT that is for X or Y"
+        for bounds in re.findall(r"TRANZ \S+ ([\d ]+) /", self.written):
+            first, last = np.array(bounds.split(), dtype=int).reshape(3, 2).T - 1
+            if (first <= (i, j, lower[2] - 1)).all() and (last >= (i, j, k)).all():
+                return "in series, Flow applies edits of TRANZ to each link"
+        if theirs == 0 and self.faces["MULTZ-"][i, j, k] == 0:
+            return "in series, Flow takes the upper cell's sealed top for its bottom"
         return None
 
     def maybe(self, chance=0.5):
@@ -155,9 +162,10 @@ class RandomDeck:
         return "".join(records(name, [line]) for name, line in choices.items() if self.maybe(0.4))
 
     def multipliers(self):
-        random, text = self.random, ""
+        random, text, self.faces = self.random, "", {}
         for name in ("MULTX", "MULTY", "MULTZ", "MULTX-", "MULTY-", "MULTZ-"):
             values = random.lognormal(0, 1, self.shape) * (random.random(self.shape) > 0.05)
+            self.faces[name] = values
             text += array(name, values) * (self.maybe() and self.allows(name[4:]))
         faces = []
         for fault in ("A", "A", "B", "C"):
