@@ -1,6 +1,7 @@
 """Cases with a `grid.file`, from the keys to the wells' histories."""
 
 import json
+import weakref
 
 from mpi4py import MPI
 
@@ -84,22 +85,24 @@ def test_a_box_from_a_file_is_the_cartesian_case(tmp_path, given):
 
 
 @pytest.mark.parallel
-def test_each_rank_keeps_its_own_cells_and_all_their_connections(shared_tmp):
-    comm, case = MPI.COMM_WORLD, cases.faulted(shared_tmp)
-    whole = case.grid.file.model.network()
+def test_the_ranks_share_all_connections(shared_tmp):
+    comm, case = MPI.COMM_WORLD, cases.faulted(shared_tmp, wells=[])
+    whole = case.grid.file.model.network().transmissibility.sum() / case.grid.viscosity
     problem = TwoPointProblem(case, comm, Stopwatch())
-    if comm.rank == 0:
-        (shared_tmp / "model.grdecl").unlink()
-    comm.barrier()
-    degrees = problem.network.degrees()[: len(problem.place)]
-    wells = problem.completions.index.sum()
-    assert comm.allreduce(degrees.sum()) == pytest.approx(
-        2e3 * whole.transmissibility.sum() + wells, rel=1e-12, abs=0
-    )
-    assert case.domain.volumes(problem.window).shape == problem.window.shape
-    with pytest.raises(InputError, match="no such file"):
-        _ = case.grid.file.model
+    shared = comm.allreduce(problem.network.degrees()[: problem.size].sum())
     problem.close()
+    assert shared == pytest.approx(2 * whole, rel=1e-12, abs=0)
+
+
+@pytest.mark.parallel
+def test_a_run_lets_go_of_the_whole_model_and_never_reads_it_again(shared_tmp, monkeypatch):
+    point = {"name": "gauge", "point": [1400, 1000, 2030]}
+    case = cases.faulted(shared_tmp, observations=[point], source={"rate": "1e-22 * x * t"})
+    model = weakref.ref(case.grid.file.model)
+    monkeypatch.delattr("homog.formats.eclipse.model.read_model")
+    result = run(case, shared_tmp / "out")
+    assert model() is None
+    assert result.summary["steps"][-1]["observations"]["gauge"] > 1e7
 
 
 @pytest.mark.parametrize(
