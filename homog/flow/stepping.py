@@ -122,11 +122,12 @@ class Stepper:
         self, state: State, start: float, end: float, step: float, log: Iterations
     ) -> tuple[State, list[tuple[float, Flows]], float, float]:
         """The longest step up to `end` whose error is within the tolerance, and the next one."""
-        tolerance, slack = self.problem.case.time.tolerance, 1e-6 * (end - start)
+        clock, slack = self.problem.case.time, 1e-6 * (end - start)
+        tolerance, is_output = clock.tolerance, end == clock.end or end in (clock.outputs or ())
         assert tolerance is not None
         index = bisect(self._changes, start + slack)
         jumps = start - self._changes[index - 1] < slack or state is self.transferred
-        change, is_output = self._changes[index], end != start + step
+        change = self._changes[index]
         if change < end + (-slack if is_output else slack):
             end = change
         elif change < end + step and not is_output:

@@ -3,14 +3,18 @@
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 from petsc4py import PETSc
 
+from homog.core.parallel import concatenate
 from homog.linalg.kernel import Kernel
 from homog.linalg.nodes import Assembly, Nodes
 from homog.linalg.solver import LinearFailure, LinearSolver
 
 _NARROW = 32  # up to this width, a band's LU costs less than a few iterations with ILU
+_SMALL = 2000  # unknowns, up to which a parallel solve costs more in messages than it saves
 
 
 class SparseEntries:
@@ -67,12 +71,46 @@ class BandEntries:
         pass
 
 
+class GatheredEntries:
+    """The same for a small system on several ranks, each of which solves all of it."""
+
+    def __init__(self, nodes: Nodes, rows: np.ndarray, columns: np.ndarray, dimension: int) -> None:
+        self._comm = comm = nodes.comm
+        whole = Nodes(MPI.COMM_SELF, nodes.global_size, np.empty(0, dtype=int))
+        rows, columns = nodes.numbers[rows], nodes.numbers[columns]
+        self._whole: Any = entry_solver(
+            whole, concatenate(comm, rows), concatenate(comm, columns), dimension
+        )
+        self._counts, self._sizes = comm.allgather(len(rows)), comm.allgather(nodes.size)
+        self.entries, self.load = np.zeros(len(rows)), np.zeros(nodes.size)
+        self.solution = self._whole.solution[sum(self._sizes[: comm.rank]) :][: nodes.size]
+        self.close = self._whole.close
+
+    @property
+    def method(self) -> str:
+        return self._whole.method
+
+    @property
+    def iterations(self) -> int:
+        return self._whole.iterations
+
+    def changed(self) -> None:
+        self._comm.Allgatherv(self.entries, (self._whole.entries, self._counts))
+        self._whole.changed()
+
+    def solve(self, accuracy: float) -> None:
+        self._comm.Allgatherv(self.load, (self._whole.load, self._sizes))
+        self._whole.solve(accuracy)
+
+
 def entry_solver(
     nodes: Nodes, rows: np.ndarray, columns: np.ndarray, dimension: int
-) -> SparseEntries | BandEntries:
+) -> SparseEntries | BandEntries | GatheredEntries:
     """For a matrix with entries at these local places; those that coincide add up. Collective."""
-    assembly = Assembly(nodes, rows[:, None], columns[:, None])
     chosen = any(key.startswith(("ksp_", "pc_")) for key in PETSc.Options().getAll())
+    if nodes.comm.size > 1 and nodes.global_size <= _SMALL and not chosen:
+        return GatheredEntries(nodes, rows, columns, dimension)
+    assembly = Assembly(nodes, rows[:, None], columns[:, None])
     if nodes.comm.size == 1 and not chosen:
         assembly.fill(np.ones(len(rows)))
         order = assembly.matrix.getOrdering("rcm")[0].getIndices()

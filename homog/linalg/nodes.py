@@ -24,6 +24,7 @@ class Nodes:
         own = sum(sizes[: comm.rank]) + np.arange(size)
         self.numbers = np.append(own, ghosts).astype(PETSc.IntType)
         self._ghosted = None
+        self._wider: dict[int, Nodes] = {}
         if comm.size > 1:
             self._values = np.zeros(len(self.numbers))
             self._ghosted = PETSc.Vec().createGhostWithArray(
@@ -50,6 +51,13 @@ class Nodes:
         self._values[:] = local
         self._ghosted.ghostUpdate(mode, PETSc.ScatterMode.REVERSE)
         return self._values[: self.size].copy()
+
+    def summed_rows(self, local: np.ndarray) -> np.ndarray:
+        """The same for a row of values at each node, in one exchange."""
+        if (k := local.shape[1]) not in self._wider:
+            ghosts = k * self.numbers[self.size :, None] + np.arange(k)
+            self._wider[k] = Nodes(self.comm, k * self.size, ghosts.ravel())
+        return self._wider[k].summed(local.ravel()).reshape(-1, k)
 
     def sum_at(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
         """For each owned node, the sum of the values that any rank has at it."""
@@ -79,6 +87,8 @@ class Nodes:
     def close(self) -> None:
         if self._ghosted is not None:
             self._ghosted.destroy()
+        for wider in self._wider.values():
+            wider.close()
 
 
 class Assembly:

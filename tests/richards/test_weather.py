@@ -157,13 +157,19 @@ def test_the_elements_agree_on_a_layered_column_in_any_dimension():
 
 @pytest.mark.parallel
 @pytest.mark.parametrize(
-    ("shape", "element"), [((24,), "two_point"), ((3, 4, 9), "two_point"), ((8, 12), "simplex")]
+    ("shape", "element", "petsc"),
+    [
+        ((24,), "two_point", {}),
+        ((3, 4, 9), "two_point", {}),
+        ((8, 12), "simplex", {}),
+        ((4, 6), "two_point", {"pc_type": "bjacobi"}),  # a small matrix is otherwise gathered
+    ],
 )
-def test_a_season_is_the_same_on_any_number_of_ranks(shape, element):
+def test_a_season_is_the_same_on_any_number_of_ranks(shape, element, petsc):
     height = "xyz"[len(shape) - 1]
     regions = [region(f"sin(x + {height}) > 0.5", SAND)]
     wells = [{"where": f"abs({height} - 2) < 1", "pressure": -150}]
-    case = season(LOAM, shape, element, 2, 4, regions=regions, wells=wells)
+    case = season(LOAM, shape, element, 2, 4, regions=regions, wells=wells, solver={"petsc": petsc})
     together, alone = last(case), last(case, comm=MPI.COMM_SELF)
     for key in (*TOTALS, "stored", "boundary_volumes", "well_volumes"):
         assert together[key] == pytest.approx(alone[key], rel=1e-7)

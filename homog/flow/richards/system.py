@@ -66,8 +66,9 @@ class RichardsSystem:
         return np.max([soils(h).capacity for h in (0 * heads[0], *heads)], axis=0)[soil]
 
     def _add_up(self, *arrays: np.ndarray) -> None:
-        for local in arrays:
-            local[: self.size] = self._nodes.summed(local)
+        sums = self._nodes.summed_rows(np.column_stack(arrays))
+        for local, column in zip(arrays, sums.T, strict=True):
+            local[: self.size] = column
 
     def _share(self, *arrays: np.ndarray) -> None:
         for local in arrays:

@@ -132,8 +132,7 @@ class TwoPointSoil:
         nodes = self.network.nodes
         flux = np.bincount(self._exits, (self._outwards * flow).ravel(), len(h) * self._sides)
         flux = flux.reshape(-1, self._sides)
-        if nodes.comm.size > 1:
-            flux = np.column_stack([nodes.summed(side) for side in flux.T])
+        flux = nodes.summed_rows(flux) if nodes.comm.size > 1 else flux
         return self._state(h[: self._size].copy(), water[: self._size], flux[: self._count])
 
 
