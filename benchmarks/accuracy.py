@@ -79,8 +79,8 @@ def summarise(name, rows):
 def plot(ours, papers, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
-    by_layer, estimates = figure.subplots(1, 2, width_ratios=[2.4, 1])
+    figure = Figure(figsize=(7.5, 3.8), layout="constrained")
+    by_layer = figure.subplots()
     for rows, key, label, style in (
         (papers, "E_T", "averaging (the paper's)", "C3s"),
         (ours, "E_T", "energy", "C0o"),
@@ -89,14 +89,7 @@ def plot(ours, papers, path):
         by_layer.semilogy(list(rows), 100 * column(rows, key), style, markersize=4, label=label)
     by_layer.set(xlabel="SPE10 layer", ylabel="$E_T$ (%)")
     figure.legend(loc="outside upper left", ncols=3, frameon=False)
-    estimates.loglog(100 * column(ours, "E_T"), 100 * column(ours, "estimate"), "C0o", markersize=4)
-    ends = np.array([0.05, 10])
-    estimates.fill_between(ends, ends / 3, ends * 3, color="0.92", label="within a factor of 3")
-    estimates.plot(ends, ends, color="0.6", linewidth=1)
-    estimates.set(xlabel="$E_T$ (%)", ylabel="estimate (%)", xlim=ends, ylim=ends)
-    estimates.legend(loc="upper left", frameon=False)
-    for axis in (by_layer.yaxis, estimates.xaxis, estimates.yaxis):
-        axis.set_major_formatter("{x:g}")
+    by_layer.yaxis.set_major_formatter("{x:g}")
     figure.savefig(path, dpi=110)
 
 

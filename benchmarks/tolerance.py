@@ -18,16 +18,16 @@ import homog
 
 
 def errors(result, fine):
-    """The error, and that of the worst cell in any step relative to the largest change."""
+    """The error, E_T, and the worst cell's error in any step relative to the largest change."""
     start = fine.snapshot(0)
-    sums, worst, largest = np.zeros(2), 0.0, 0.0
+    sums, worst, largest = np.zeros(3), 0.0, 0.0
     for step, dt in enumerate(np.diff(fine.times), 1):
         exact = fine.snapshot(step).pressure
-        pair = np.array([result.pressure_at(start.centroids, step) - exact, exact - start.pressure])
-        pair = np.abs(np.nan_to_num(pair))
-        sums += dt * pair**2 @ start.volumes
-        worst, largest = max(worst, pair[0].max()), max(largest, pair[1].max())
-    return np.sqrt(sums[0] / sums[1]), worst / largest
+        error = result.pressure_at(start.centroids, step) - exact
+        fields = np.abs(np.nan_to_num([error, exact - start.pressure, exact]))
+        sums += dt * fields**2 @ start.volumes
+        worst, largest = max(worst, fields[0].max()), max(largest, fields[1].max())
+    return *np.sqrt(sums[0] / sums[1:]), worst / largest
 
 
 def timed(case, **options):
@@ -38,14 +38,18 @@ def timed(case, **options):
 def measure(keys):
     case = homog.Case(**keys)
     (result, seconds), (fine, fine_seconds) = timed(case), timed(case, fine=True)
-    error, worst = errors(result, fine)
-    summary = result.summary
+    error, plain, worst = errors(result, fine)
+    summary, tolerance = result.summary, case.adaptivity.tolerance or np.nan
+    if "estimated_E_T_of_change" in summary:
+        estimate, truth = summary["estimated_E_T_of_change"], error
+    else:
+        estimate, truth = summary.get("estimated_E_T", np.nan), plain
     return {
         "dimension": case.domain.dimension,
-        "tolerance": case.adaptivity.tolerance,
-        "used": error / case.adaptivity.tolerance,
+        "tolerance": tolerance,
+        "used": error / tolerance,
         # Where the run is the fine one, both are round-off.
-        "ratio": summary.get("estimated_E_T_of_change", np.nan) / error if error > 1e-6 else np.nan,
+        "ratio": estimate / truth if error > 1e-6 else np.nan,
         "worst": worst,
         "cost": seconds / fine_seconds,
         "fine": summary["fine"],
@@ -72,6 +76,7 @@ def summarise(name, rows):
     if (ratio := ratio[np.isfinite(ratio)]).size:
         low, middle, high = np.percentile(ratio, [0, 50, 100])
         print(f"  estimate / error, of {ratio.size}: {low:.2f} to {high:.2f}, median {middle:.2f}")
+        print(f"  within a factor of 2: {((ratio > 0.5) & (ratio < 2)).sum()}")
     return silent
 
 
@@ -81,6 +86,7 @@ def main():
     parser.add_argument("--seeds", type=int, nargs=2, default=[1000, 1100], metavar=("A", "B"))
     parser.add_argument("--cells", type=int, nargs="+", default=[2000], help="in 2D, then in 3D")
     parser.add_argument("--dimension", type=int, choices=[2, 3])
+    parser.add_argument("--tolerance", type=float, help="for all cases; 0 gives the default budget")
     arguments = parser.parse_args()
     logging.getLogger("homog").setLevel(logging.ERROR)
 
@@ -90,6 +96,8 @@ def main():
         keys = draw(seed, arguments.cells[0], arguments.dimension)
         if len(keys["grid"]["cell_size"]) == 3:
             keys = draw(seed, arguments.cells[-1], 3)
+        if arguments.tolerance is not None:
+            keys["adaptivity"] = {"tolerance": arguments.tolerance} if arguments.tolerance else {}
         if arguments.element != "simplex":
             keys["grid"]["element"] = arguments.element
         try:
