@@ -18,6 +18,7 @@ from running import DATA, command
 
 import homog
 from homog.cli import main
+from homog.formats.eclipse.export import array_lines
 from homog.formats.eclipse.model import read_model
 from homog.formats.eclipse.synthetic import faulted_model
 
@@ -33,13 +34,14 @@ COMPDAT
  PROD 2* 1 {layers} OPEN 2* 0.2 1* 2 /
 /
 WCONINJE
- INJ WATER OPEN RATE 200 1* 1000 /
+ INJ WATER OPEN {control} /
 /
 WCONPROD
  PROD OPEN BHP 5* 180 /
 /
 TSTEP
  20*{days} /"""
+AT_A_RATE = "RATE 200 1* 1000"
 
 
 def quietly(*words: object) -> None:
@@ -79,17 +81,39 @@ def generated(folder: Path, shape: tuple[int, ...], seed: int) -> str:
     return f"INCLUDE\n 'model{seed}.grdecl' /\n"
 
 
+def spe10_piece(layer: int) -> tuple[tuple[int, ...], str]:
+    """30 x 60 x 6 cells from this layer down, counted from 0."""
+    box = ((31, 101, layer + 1), (60, 160, layer + 6))
+    k = homog.read_field(DATA / "spe10" / "spe_perm.dat.gz", box=box)
+    arrays = {f"PERM{axis}": k[..., n] for n, axis in enumerate("XYZ")}
+    sizes = {"DX": 6.096, "DY": 3.048, "DZ": 0.6096, "PORO": 0.2}
+    arrays |= {name: np.full(k.shape[:3], value) for name, value in sizes.items()}
+    arrays["TOPS"] = np.full((*k.shape[:2], 1), 2000.0)
+    return k.shape[:3], "\n".join(line for item in arrays.items() for line in array_lines(*item))
+
+
+def random_wells(folder: Path, name: str, shape: tuple[int, ...], grid: str, seed: int) -> Path:
+    """With odd seeds both wells have a pressure, so the flow between them counts."""
+    deck, rng = folder / f"{name}{seed}.DATA", np.random.default_rng(seed)
+    deck.write_text(deck_with_wells(shape, grid, ""))
+    columns = np.argwhere(read_model(deck).rock.active.any(axis=2))
+    heads = columns[rng.choice(len(columns), 2, replace=False)].ravel() + 1
+    control, days = [(AT_A_RATE, 1), ("BHP 2* 220", 10)][seed % 2]
+    layers = rng.integers(3, shape[2] + 1)
+    schedule = SCHEDULE.format(*heads, layers=layers, control=control, days=days)
+    deck.write_text(deck_with_wells(shape, grid, schedule))
+    return deck
+
+
 def upscaling(folder: Path) -> None:
     """Flow runs the coarse decks. The fine ones are run by homog --fine, which matches it."""
     decks = [DATA / "reservoir" / name / "WATER.DATA" for name in ("pillar", "snark")]
-    for seed in range(10, 18):
-        shape, rng = (45, 30, 12), np.random.default_rng(seed)
-        grid = generated(folder, shape, seed)
-        columns = np.argwhere(read_model(folder / f"model{seed}.grdecl").rock.active.any(axis=2))
-        heads = columns[rng.choice(len(columns), 2, replace=False)].ravel() + 1
-        schedule = SCHEDULE.format(*heads, layers=rng.integers(3, 13), days=[1, 10][seed % 2])
-        decks.append(folder / f"SEED{seed}.DATA")
-        decks[-1].write_text(deck_with_wells(shape, grid, schedule))
+    for seed in range(30, 40):
+        shape = (45, 30, 12)
+        decks.append(random_wells(folder, "FAULTED", shape, generated(folder, shape, seed), seed))
+    for name, layer in (("SMOOTH", 22), ("CHANNELS", 74)):
+        piece = spe10_piece(layer)
+        decks += [random_wells(folder, name, *piece, seed) for seed in (9, 11, 13, 15)]
     for deck in decks:
         quietly("init", "fine", "--from", deck, "-o", folder)
         fine = homog.run(homog.load_case(folder / "fine.toml"), fine=True)
@@ -98,13 +122,13 @@ def upscaling(folder: Path) -> None:
         produced = coarse["WWPT"]["PROD"][-1] / -history(fine, "well_volumes", "PROD")[-1] - 1
         bars = coarse["WBHP"]["INJ"] - history(fine, "well_pressures", "INJ") / BAR
         name = deck.parent.name if deck.stem == "WATER" else deck.stem
-        print(f"{name:7} production {produced:+.1%}, injector within {np.abs(bars).max():.2f} bar")
+        print(f"{name:9} production {produced:+.1%}, injector within {np.abs(bars).max():.2f} bar")
 
 
 def million(folder: Path) -> None:
     """Flow has its default tolerances, and both write their default results."""
     shape, deck = (160, 125, 50), folder / "MILLION.DATA"
-    schedule = SCHEDULE.format(30, 35, 130, 90, layers=50, days=1)
+    schedule = SCHEDULE.format(30, 35, 130, 90, layers=50, control=AT_A_RATE, days=1)
     deck.write_text(deck_with_wells(shape, generated(folder, shape, 0), schedule))
     theirs = measured(flow_command(deck, folder, strict=False))
     print(f"Flow  {theirs[0]:6.1f} s of CPU, {theirs[1]:.2f} GB", flush=True)

@@ -20,7 +20,10 @@ from homog.formats.limits import spell
 from homog.grid.corner_point import cell_text
 from homog.grid.corner_point.checks import crossed_pillars
 from homog.grid.corner_point.coarsening import coarsened
-from homog.upscaling.transmissibilities import Blocks, joined_compartments, upscale_network
+from homog.upscaling.partition import Blocks
+from homog.upscaling.transmissibilities import upscale_network
+
+_TIGHTEST = 1e-30  # m2, in place of 0 in a mean
 
 
 class CoarseModel:
@@ -31,7 +34,10 @@ class CoarseModel:
         if model.rock.porosity is None:
             raise InputError(f"{self._path}: the file has no PORO, which weights the pressures")
         self._volumes = model.geometry.volumes() * model.rock.active
-        self._blocks = blocks = Blocks(model.rock.porosity * self._volumes, block)
+        pores, k = model.rock.porosity * self._volumes, model.rock.permeability
+        # Tight cells lag behind the flow, and would distort the pressure that drives it.
+        weights = None if k is None else pores * np.maximum(k.mean(axis=-1), _TIGHTEST)
+        self._blocks = blocks = Blocks(pores, block, weights)
         self._active = blocks.pore_volumes.reshape(blocks.shape) > 0
         self._geometry = coarsened(model.geometry, model.rock.active, block)
         if (crossed := crossed_pillars(self._geometry, self._active)).any():
@@ -61,7 +67,12 @@ class CoarseModel:
 
     def solve(self) -> None:
         network, blocks = self._model.network(), self._blocks
-        unit = self._model.units.transmissibility
+        rock, unit = self._model.rock, self._model.units.transmissibility
+        if rock.permeability is not None:
+            squares = np.maximum(self._model.geometry.extents(), 1e-9) ** 2
+            halves = 2 * rock.permeability * self._volumes[..., None] / squares
+            halves[..., :2] *= np.where(rock.active, rock.net_to_gross, 0)[..., None]
+            blocks.follow_barriers(network, halves)
         bores = [self._as_arrays(factors) for factors in self._fine_factors.values()]
         coarse = upscale_network(network, blocks, [(c, f * unit) for c, f in bores])
         self._network = coarse.network
@@ -72,7 +83,7 @@ class CoarseModel:
             )
         }
         self.warnings += self._model.warnings
-        if len(joined := joined_compartments(network, blocks)):
+        if len(joined := blocks.joining_compartments(network)):
             first = cell_text(np.array(np.unravel_index(joined[0], blocks.shape)))
             self.warnings.append(
                 f"{len(joined):,} blocks, the first being {first}, join compartments that the "
@@ -102,7 +113,7 @@ class CoarseModel:
         sections = array_sections(self._keywords)
         arrays: dict[str, dict[str, np.ndarray]] = {}
         for name, values in read_arrays(self._path, list(sections), self._ignore).items():
-            coarse = self._commonest(values) if is_region(name) else self._blocks.means(values)
+            coarse = self._commonest(values) if is_region(name) else self._mean(values)
             arrays.setdefault(sections[name], {})[name] = coarse.reshape(self._blocks.shape)
         block = self._blocks.block
         deck = CoarseDeck(self._model, self._keywords, block, self._of_blocks, arrays, self._first)
@@ -125,19 +136,22 @@ class CoarseModel:
             for axis in range(2):
                 net = np.where(rock.active, rock.permeability[..., axis] * rock.net_to_gross, 0)
                 k[axis] = blocks.sums(net * self._volumes) / bulk
-            resistance = self._volumes / np.maximum(rock.permeability[..., 2], 1e-30)
+            resistance = self._volumes / np.maximum(rock.permeability[..., 2], _TIGHTEST)
             k[2] = self._active.ravel() * bulk / np.maximum(blocks.sums(resistance), bulk)
         porosity = np.minimum(blocks.pore_volumes / bulk, 1).reshape(blocks.shape)
         coarse = Rock(self._active, k.T.reshape(*blocks.shape, 3), porosity, np.ones(blocks.shape))
         volumes = blocks.pore_volumes.reshape(blocks.shape)
         return grid_lines(self._geometry, coarse, volumes, self._network, self._model.units)
 
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        return self._blocks.means(values, self._blocks.pores)
+
     def _commonest(self, regions: np.ndarray) -> np.ndarray:
         """The region with most of each block's pore volume."""
         blocks, regions = self._blocks, np.nan_to_num(regions, nan=1).ravel()
         chosen, most = np.ones(blocks.size), np.zeros(blocks.size)
-        for region in np.unique(regions[blocks.weights > 0]):
-            volumes = blocks.sums(blocks.weights * (regions == region))
+        for region in np.unique(regions[blocks.pores > 0]):
+            volumes = blocks.sums(blocks.pores * (regions == region))
             chosen[volumes > most], most = region, np.maximum(most, volumes)
         return chosen
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from homog.core.errors import SolveError
 from homog.grid.network import Network
+from homog.upscaling.partition import Blocks
 
 _ACCURACY = 1e-9
 _NOISE = 1e-6  # in a pressure between 0 and 1
@@ -24,7 +25,6 @@ _STORAGE = 2.0  # of the whole model in a well's flow, over a well's total index
 _DOUBT = 0.03  # the weight of the first value, over the variance of the pressure in the blocks
 _FARTHEST = 100.0  # factor by which the fit may change it
 _MOST_MADE_UP = 3.0  # factor by which a well index may make up for the fit's error
-
 Bore = tuple[np.ndarray, np.ndarray]  # flat indices of cells, and the well index in each
 
 
@@ -32,25 +32,6 @@ Bore = tuple[np.ndarray, np.ndarray]  # flat indices of cells, and the well inde
 class CoarseNetwork:
     network: Network
     bores: list[Bore]
-
-
-class Blocks:
-    """Boxes of cells. `of_cell` numbers them in C order, and means are by pore volume."""
-
-    def __init__(self, pore_volumes: np.ndarray, block: Sequence[int]) -> None:
-        self.block, self.fine_shape, self.weights = block, pore_volumes.shape, pore_volumes.ravel()
-        self.shape = tuple(-(-n // b) for n, b in zip(self.fine_shape, block, strict=True))
-        self.size = int(np.prod(self.shape))
-        indices = np.ix_(*(np.arange(n) // b for n, b in zip(self.fine_shape, block, strict=True)))
-        self.of_cell = np.ravel_multi_index(indices, self.shape).ravel()
-        self.pore_volumes = self.sums(self.weights)
-
-    def sums(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.of_cell, values.ravel(), self.size)
-
-    def means(self, values: np.ndarray) -> np.ndarray:
-        weighted = np.where(self.weights > 0, values.ravel(), 0) * self.weights
-        return self.sums(weighted) / np.maximum(self.pore_volumes, np.finfo(float).tiny)
 
 
 def upscale_network(network: Network, blocks: Blocks, bores: Sequence[Bore]) -> CoarseNetwork:
@@ -63,13 +44,6 @@ def upscale_network(network: Network, blocks: Blocks, bores: Sequence[Bore]) -> 
     if bores:
         return _fitted_to_wells(network, blocks, faces, bores, values)
     return CoarseNetwork(Network(blocks.size, faces.first, faces.second, values), [])
-
-
-def joined_compartments(network: Network, blocks: Blocks) -> np.ndarray:
-    """The blocks with cells that no path in the whole model connects."""
-    cells = np.flatnonzero(network.degrees() > 0)
-    pairs = np.unique(blocks.of_cell[cells] * network.size + network.components()[cells])
-    return np.flatnonzero(np.bincount(pairs // network.size) > 1)
 
 
 class _Faces:
@@ -103,7 +77,7 @@ def _across_slabs(
     chosen = (faces.axis == axis) & (slab[faces.first] == slab[faces.second])
     if not chosen.any():
         return
-    label, active = blocks.of_cell, blocks.weights > 0
+    label, active = blocks.of_cell, blocks.pores > 0
     index = np.unravel_index(np.arange(network.size), blocks.fine_shape)[axis]
     # The pressure is given in each block's outermost cells, and wherever the next slab touches.
     outwards = np.where(is_upper[label], index, -index)
@@ -130,9 +104,9 @@ def _fitted_to_wells(
 ) -> CoarseNetwork:
     """One well after another has the pressure 1. The others, and the rock at first, have 0."""
     wells = np.bincount(*map(np.concatenate, zip(*bores, strict=True)), network.size)
-    storage = _STORAGE * wells.sum() / len(bores) * blocks.weights / blocks.weights.sum()
+    storage = _STORAGE * wells.sum() / len(bores) * blocks.pores / blocks.pores.sum()
     products, squares, flows = np.zeros(len(first)), np.zeros(len(first)), []
-    with _solver(network, blocks.weights > 0, wells + storage) as solve:
+    with _solver(network, blocks.pores > 0, wells + storage) as solve:
         for cells, indices in bores:
             driving = np.bincount(cells, indices, network.size)
             pressure = solve(driving)

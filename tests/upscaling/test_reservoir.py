@@ -13,7 +13,8 @@ from homog.formats.eclipse.model import read_model
 from homog.formats.eclipse.synthetic import faulted_model
 from homog.grid.corner_point.coarsening import coarsened
 from homog.grid.network import cartesian_network
-from homog.upscaling.transmissibilities import Blocks, upscale_network
+from homog.upscaling.partition import Blocks
+from homog.upscaling.transmissibilities import upscale_network
 
 needs_flow = pytest.mark.skipif(not opm_flow.INSTALLED, reason="needs OPM Flow")
 SHAPE = (20, 14, 10)
@@ -142,13 +143,19 @@ def test_a_grid_alone_becomes_a_grid(deck, tmp_path, capsys):
         assert message in capsys.readouterr().err
 
 
-def test_a_block_across_a_seal_is_reported(deck, tmp_path, caplog):
+def test_a_seal_inside_the_blocks_still_seals_or_is_reported(deck, tmp_path, caplog):
     seal = "EQUALS\n MULTX 0 10 10 1 14 1 10 /\n/\nPROPS"
     deck.write_text(deck.read_text().replace("PROPS", seal))
-    upscaled(deck, tmp_path / "EVEN.DATA", 5)
+    sides = []
+    for model in map(read_model, (deck, upscaled(deck, tmp_path / "SEALED.DATA", 4))):
+        pores = (model.rock.porosity * model.geometry.volumes()).ravel()
+        volumes = np.bincount(model.network().components(), pores)
+        sides.append(sorted(volumes[volumes > 0]))
+    assert len(sides[0]) == 2
+    assert sides[1] == pytest.approx(sides[0])
     assert "compartments" not in caplog.text
-    upscaled(deck, tmp_path / "ODD.DATA", 4)
-    assert "the first being (3, 1, 1), join compartments" in caplog.text
+    upscaled(deck, tmp_path / "JOINED.DATA", 20, 4, 4)
+    assert "the first being (1, 1, 1), join compartments" in caplog.text
 
 
 def test_a_lens_and_columns_without_depths_leave_the_coarse_cells_whole(deck):
