@@ -36,7 +36,7 @@ _VARIABLES = {
     "t": SECOND,
 }
 _SHOWN = {
-    **dict.fromkeys(["grid.size", "grid.cell_size"], "length"),
+    **dict.fromkeys(["grid.size", "grid.cell_size", "initial.datum", "wells.datum"], "length"),
     **dict.fromkeys(["initial.pressure", "wells.pressure", "boundaries.pressure"], "pressure"),
     "medium.permeability": "permeability",
     "wells.rate": "rate",
@@ -105,6 +105,7 @@ class _Converter:
             if "viscosity" in grid:
                 raise InputError("grid.viscosity: in a case with units, give it in [fluid]")
             grid["viscosity"] = 1 / self._fluid.factor(AREA, MOBILITY, self._pressure, "grid.file")
+            self._written["permeability"] = ("mD", parse_unit("mD", "").factor / grid["viscosity"])
         gravity = self._section("gravity")
         if gravity and "weight" not in gravity and self._pressure == PASCAL:
             gravity["weight"] = self._fluid.weight("gravity")

@@ -84,7 +84,7 @@ def _from_deck(arguments: argparse.Namespace) -> None:
 def _named_files(section: Any) -> Iterator[str]:
     """The value of every `file` or `series` key in a case."""
     if isinstance(section, dict):
-        yield from (section[key] for key in ("file", "series") if key in section)
+        yield from (section[key] for key in ("file", "series") if type(section.get(key)) is str)
         section = list(section.values())
     if isinstance(section, list):
         for entry in section:

@@ -3,7 +3,7 @@
 
 class Chart {
   constructor(chart, parent, onPick) {
-    const [full, height] = chart.place === "charts" ? [420, 160] : [620, chart.y.label ? 250 : 165];
+    const [full, height] = ["charts", "wells"].includes(chart.place) ? [420, 160] : [620, chart.y.label ? 250 : 165];
     const left = (chart.y.label ? 20 : 10) + 7.5 * Math.max(5, ...chart.y.ticks.map(([, text]) => text.length));
     const [top, width] = [8, (this.width = full - 20 - left)];
     const toX = (share) => left + share * width;

@@ -17,6 +17,7 @@ HOLE_COLOUR = "#c9ccd1"
 WELL_COLOUR = "#d81b60"
 WATER_TABLE_COLOUR = "#000000"
 FINE = "permeability"  # the one field that lives on the grid and not on the mesh
+CHANGE = "pressure_change"  # since the start: in a reservoir, depth hides it in the pressure
 _STORED_AS = {"effective_permeability": "permeability", "speed": "velocity"}
 
 
@@ -28,9 +29,11 @@ class Style:
     whole: bool = False
     unit: Unit = Unit()  # noqa: RUF009 - a tuple. Pictures hold their values in it.
     has_tail: bool = False  # as heads have, where the surface dries out
+    is_centred: bool = False  # on 0
 
     def scale(self, arrays: Iterable[np.ndarray]) -> Scale:
         values = np.concatenate([np.ravel(array) for array in arrays])
+        values = np.append(values, -values) if self.is_centred else values
         scale, known = Scale.covering([values], self.decades, self.whole), values[~np.isnan(values)]
         return (
             scale.bent(float(np.quantile(abs(known), 0.1)))
@@ -47,6 +50,7 @@ STYLES = {
     FINE: Style("Fine permeability, Kxx", colormaps["viridis"], 30),
     "effective_permeability": Style("Block tensor in use, Kxx", colormaps["viridis"], 30),
     "pressure": Style("Pressure", _PRESSURES),
+    CHANGE: Style("Change of pressure", colormaps["RdBu_r"], is_centred=True),
     "speed": Style("Speed", colormaps["magma"], 4),
     "water_content": Style("Water content", colormaps["YlGnBu"]),
     "level": Style("Mesh, by block level", _LEVELS, whole=True),
@@ -72,10 +76,13 @@ OF_THE_SOLVER = ("effective_permeability", "level", "basis_size", "indicator")
 
 def style_of(result: Result, name: str) -> Style:
     """A field's look in this run, with its unit in the label."""
-    if not result.reader.has_soil:
-        return STYLES[name]
-    style, units = _SOIL_STYLES.get(name, STYLES[name]), RunUnits(result.summary)
+    units = RunUnits(result.summary)
     given = units.of("permeability")
+    if not result.reader.has_soil:
+        of = {FINE: given, "effective_permeability": given, "speed": units.length.per(units.time)}
+        shown = (of | dict.fromkeys(["pressure", CHANGE], units.of("pressure"))).get(name, Unit())
+        return replace(STYLES[name], label=shown.label(STYLES[name].label), unit=shown)
+    style = _SOIL_STYLES.get(name, STYLES[name])
     speed = given if re.fullmatch(r"\w+/\w+", given.name) else units.length.per(units.time)
     unit = {"pressure": units.length, "speed": speed, FINE: speed, "effective_permeability": speed}
     if name not in unit or "gravity.weight" in result.summary["case"]:  # then these are no heads
@@ -90,7 +97,9 @@ def field_names(result: Result) -> list[str]:
     has = {
         FINE: True,
         "effective_permeability": "level" in stored,
-        "speed": bool({"velocity", "flux"} & stored) or not run.has_soil,
+        CHANGE: not run.is_cartesian,
+        # Across faults it would need the whole network for each picture.
+        "speed": run.is_cartesian and (bool({"velocity", "flux"} & stored) or not run.has_soil),
     }
     names = {**_SOIL_STYLES, **STYLES} if run.has_soil else STYLES
     return [name for name in names if has.get(name, name in stored)]

@@ -75,7 +75,7 @@ def histories(summary: dict[str, Any], names: Iterable[str] | None = None) -> di
         if keys:
             curves = {key: np.array([row.get(key) for row in rows], dtype=float) for key in keys}
             found[name] = History(name, LABELS[name], times, curves)
-    for name, (label, unit) in _soil_units(summary).items() if has_soil(summary) else ():
+    for name, (label, unit) in _units(summary).items():
         if name in found:
             curves = {key: curve / unit.size for key, curve in found[name].curves.items()}
             found[name] = replace(found[name], label=unit.label(label), curves=curves)
@@ -92,17 +92,18 @@ def histories(summary: dict[str, Any], names: Iterable[str] | None = None) -> di
     return found
 
 
-def _soil_units(summary: dict[str, Any]) -> dict[str, tuple[str, Unit]]:
-    units, dimension = RunUnits(summary), len(summary["shape"])
+def _units(summary: dict[str, Any]) -> dict[str, tuple[str, Unit]]:
+    units, rates = RunUnits(summary), ("well_rates", "boundary_rates")
+    if not has_soil(summary):
+        pressures = ("well_pressures", "observations", "mean_pressure")
+        shown = dict.fromkeys(pressures, units.of("pressure")) | dict.fromkeys(rates, units.rate)
+        return {name: (LABELS[name], unit) for name, unit in shown.items()}
     head = Unit() if "gravity.weight" in summary["case"] else units.length
-    name, size = units.length
-    power = ("", "\N{SUPERSCRIPT TWO}", "\N{SUPERSCRIPT THREE}")[dimension - 1]
-    rate = Unit(name and name + power, size**dimension).per(units.time)
     return {
         "well_pressures": ("Head in the wells", head),
         "observations": ("Pressure head at the observation points", head),
         "mean_pressure": ("Mean pressure head", head),
-        **{name: (LABELS[name], rate) for name in ("well_rates", "boundary_rates")},
+        **{name: (LABELS[name], units.volume_rate) for name in rates},
     }
 
 

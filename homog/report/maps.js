@@ -73,6 +73,15 @@ class FieldMap {
       wells.lineTo(toX(x1), toY(y1));
     }
     stroke(wells, data.well);
+    const size = 11 * devicePixelRatio;
+    Object.assign(pen, { font: `${size}px sans-serif`, fillStyle: "#1c2430", strokeStyle: "#fff", lineJoin: "round" });
+    pen.lineWidth = 3 * devicePixelRatio;
+    for (const [name, [x, y]] of plane.names) {
+      pen.textAlign = toX(x) > 0.8 * width ? "right" : "left";
+      const place = [toX(x) + (pen.textAlign === "left" ? size : -size), Math.max(toY(y) - size / 2, size)];
+      pen.strokeText(name, ...place);
+      pen.fillText(name, ...place);
+    }
   }
 
   drawPolygons(pen, toX, toY, withEdges) {

@@ -1,13 +1,17 @@
 """One picture of a run: the medium, the last solution and the main histories."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from homog.report.fields import FINE, field_names, scales_of, style_of
+from homog.report.fields import CHANGE, FINE, field_names, scales_of, style_of
 from homog.report.histories import histories, size_word
-from homog.report.plots import draw_history, draw_map, draw_mesh, literal
+from homog.report.plots import draw_chart, draw_history, draw_map, draw_mesh, literal
+from homog.report.reservoir_views import reservoir_planes, view_of
 from homog.report.views import View, middle_plane, pictures
+from homog.report.wells import bores, shut_in_chart
 from homog.results import Result
 from homog.results.units import RunUnits
 
@@ -18,21 +22,20 @@ _ERRORS = ("estimated_E_T_of_change", "estimated_E_T", "iterations")
 
 
 def overview(result: Result) -> Figure:
-    view = View(result, middle_plane(result), _DETAIL)
-    units = RunUnits(result.summary)
-    available = field_names(result)
-    wanted = [FINE, "effective_permeability", "basis_size", "pressure"]
-    wanted.append("water_content" if "water_content" in available else "speed")
-    names = [name for name in wanted if name in available]
-    (shown,) = pictures([view], names, -1)
-    scales = scales_of(result, {name: [picture.values] for name, picture in shown.items()})
+    units, (views, names) = RunUnits(result.summary), _maps(result)
+    shown, view = pictures(views, names, -1), views[0]
+    scales = scales_of(result, {name: [of[name].values for of in shown] for name in names})
+    maps = [(each, name, of[name]) for each, of in zip(views, shown, strict=True) for name in names]
     found = histories(result.summary)
+    wells = bores(result.summary) if found else []
     flows = [name for name in ("well_rates", "boundary_rates", "mean_pressure") if name in found]
     errors = [name for name in _ERRORS if name in found]
     charts = [flows[0], "cells", errors[0]] if found else []
+    shut_ins = filter(None, (shut_in_chart(result.summary, well) for well in wells))
+    charts[1:2] = ["well_pressures"] if wells else charts[1:2]
 
     # Placed by hand, in inches: a layout engine would take three times as long as the drawing.
-    rows, columns = (2, 2) if view.aspect > 0.7 else (1, len(names))
+    rows, columns = (2, 2) if view.aspect > 0.7 or views[1:] else (1, len(names))
     map_height = min((_WIDTH / columns - _LEFT - _RIGHT) / view.aspect, 6.4 / rows)
     chart_row = (_CHART_HEIGHT + _GAP) * bool(charts)
     height = chart_row + rows * (map_height + _GAP) + 0.65
@@ -46,20 +49,25 @@ def overview(result: Result) -> Figure:
         ax.tick_params(labelsize="small")
         return ax
 
-    for index, name in enumerate(names):
+    for index, (each, name, picture) in enumerate(maps):
         row, column = divmod(index, columns)
         bottom = chart_row + (rows - 1 - row) * (map_height + _GAP)
         ax = place(column, columns, bottom, map_height, _RIGHT)
-        draw_map(ax, view, name, shown[name], scales[name])
+        draw_map(ax, each, name, picture, scales[name])
         if name == "pressure":
             draw_mesh(ax, view, -1)
-        ax.set_title(style_of(result, name).label, fontsize="medium")
+        cut = f", {each.label}" * (len(views) > 1)
+        ax.set_title(style_of(result, name).label + cut, fontsize="medium")
     for index, name in enumerate(charts):
         ax = place(index, len(charts), 0.0, _CHART_HEIGHT, 0.2)
-        draw_history(ax, found[name].largest(), units)
+        if index == 2 and (chart := next(shut_ins, None)):
+            draw_chart(ax, replace(chart, label=literal(chart.label, 50)))
+        else:
+            draw_history(ax, found[name].largest(), units)
         ax.title.set_fontsize("medium")
 
     facts = [units.moment(result.times[-1]), view.label and f"slice {view.label}"]
+    facts = facts[:1] if views[1:] else facts
     facts += [
         f"{step['cells']:,} {size_word(result.summary)}" for step in result.summary["steps"][-1:]
     ]
@@ -67,3 +75,14 @@ def overview(result: Result) -> Figure:
     lines = [literal(result.summary["title"]), ", ".join(filter(None, facts))]
     figure.suptitle("\n".join(filter(None, lines)), y=1 - 0.12 / height)
     return figure
+
+
+def _maps(result: Result) -> tuple[list[View], list[str]]:
+    """Each field is shown in each view."""
+    if not result.reader.is_cartesian:
+        planes = reservoir_planes(result)[:2]
+        return [view_of(result, plane, _DETAIL) for plane in planes], [FINE, CHANGE]
+    available = field_names(result)
+    wanted = [FINE, "effective_permeability", "basis_size", "pressure"]
+    wanted.append("water_content" if "water_content" in available else "speed")
+    return [View(result, middle_plane(result), _DETAIL)], [n for n in wanted if n in available]

@@ -12,6 +12,7 @@ from typing import Any
 from homog.report.histories import size_word
 from homog.report.payload import payload
 from homog.report.soil import balance
+from homog.report.wells import MOST_WELLS, bores
 from homog.results import Result
 from homog.results.units import RunUnits
 from homog.results.water_balance import water_balance
@@ -47,8 +48,16 @@ def _parts(result: Result) -> dict[str, str]:
     figures = _pairs(_headline(result), "<div><dt>{}</dt><dd>{}</dd></div>")
     headline = f'<dl class="headline">{figures}</dl>'
     if not result.reader.has_soil:
-        return {"headline": headline, "lead": "", "history": "<h2>History</h2>"}
+        history = f"{_wells(result.summary)}<h2>History</h2>"
+        return {"headline": headline, "lead": "", "history": history}
     return {"headline": "", "lead": _balance(result), "history": f"<h2>Solver</h2>{headline}"}
+
+
+def _wells(summary: dict[str, Any]) -> str:
+    if not (count := len(bores(summary))):
+        return ""
+    note = f'<p class="note">The first {MOST_WELLS} of {count}. wells.csv has them all.</p>'
+    return f'<h2>Wells</h2>{note * (count > MOST_WELLS)}<div id="wells"></div>'
 
 
 def _balance(result: Result) -> str:

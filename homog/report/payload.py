@@ -11,10 +11,12 @@ from homog.report import fields
 from homog.report.charts import Axis, Chart, Line, time_axis
 from homog.report.fields import FINE
 from homog.report.histories import histories, size_word
+from homog.report.reservoir_views import reservoir_planes, view_of
 from homog.report.scales import Scale
 from homog.report.sections import Pixels, Polygons
 from homog.report.soil import balance, paraview, profiles
 from homog.report.views import Picture, View, middle_plane, pictures, plane_through_cells
+from homog.report.wells import well_charts
 from homog.results import Result
 from homog.results.units import RunUnits
 from homog.results.water_balance import water_balance
@@ -93,6 +95,7 @@ def payload(result: Result) -> dict[str, Any]:
     for place, names in (_SOIL_HISTORIES if is_soil else {"charts": None}).items():
         found = histories(result.summary, names).values()
         charts[place] = [history.largest().chart(clock) for history in found]
+    charts["wells"] = [] if is_soil else well_charts(result.summary, clock)
     if is_soil:
         charts["balance"] = balance.charts(water_balance(result), result.summary)
         charts["profiles"][:0] = profiles.charts(result, steps)
@@ -125,9 +128,8 @@ def _maps(result: Result, views: list[View], steps: list[int], arrays: _Arrays) 
             "aspect": view.aspect,
             "depth": view.is_depth,
             "bounds": (view.bounds.T / view.unit.size).tolist(),
-            "wells": ((view.wells() - view.bounds[0]) / np.ptp(view.bounds, axis=0))
-            .round(5)
-            .tolist(),
+            "wells": _in_unit_square(view, view.wells()),
+            "names": [(name, _in_unit_square(view, point)) for name, point in view.well_names()],
             "fixed": arrays.add_pictures({FINE: fine[index]}, scales, view),
             "frames": [
                 arrays.add_pictures({name: frame[index][name] for name in shown}, scales, view)
@@ -146,7 +148,13 @@ def _maps(result: Result, views: list[View], steps: list[int], arrays: _Arrays) 
     return {"fields": legends, "planes": planes, "note": _note(result, views, frames)}
 
 
+def _in_unit_square(view: View, points: np.ndarray) -> list:
+    return ((points - view.bounds[0]) / np.ptp(view.bounds, axis=0)).round(5).tolist()
+
+
 def _views(result: Result) -> list[View]:
+    if not result.reader.is_cartesian:
+        return [view_of(result, plane, DETAIL[3]) for plane in reservoir_planes(result)]
     planes = [middle_plane(result)]
     if planes[0] is not None:
         planes += [plane_through_cells(result, axis, share) for axis, share in _SLICES]

@@ -22,6 +22,7 @@ from homog.report.fields import (
     style_of,
 )
 from homog.report.histories import TOLERANCE, History, histories
+from homog.report.reservoir_views import reservoir_planes, view_of
 from homog.report.scales import Scale
 from homog.report.sections import Plane, Polygons
 from homog.report.views import Picture, View, middle_plane, pictures
@@ -44,15 +45,17 @@ def plot_field(
 
     Args:
         name: "pressure", "speed", "permeability" (the fine Kxx), "effective_permeability"
-            (K*xx), "level", "indicator", "basis_size" or "water_content", if the run has it.
+            (K*xx), "level", "indicator", "basis_size", "water_content" or "pressure_change", if
+            the run has it.
         step: 0 is the initial state; negative steps count from the end.
-        plane: In 3D, the slice, as in ("z", 12.5). By default through the middle.
+        plane: In 3D, the slice, as in ("z", 12.5). By default through the middle. On a
+            corner-point grid, a layer or a row, as in ("k", 3).
         mesh: Draw the mesh over the field.
         ax: Where to draw. By default, a new pyplot figure.
     """
     _check_name(name, field_names(result))
     step = result.reader.index(step)
-    view = View(result, _plane(result, plane), _DETAIL)
+    view = view_of(result, _plane(result, plane), _DETAIL)
     is_wetness = result.reader.has_soil and name in ("pressure", "water_content")
     (shown,) = pictures([view], list({name, "pressure"}) if is_wetness else [name], step)
     ax, style = ax or _new_axes(), style_of(result, name)
@@ -97,6 +100,11 @@ def draw_map(ax: Axes, view: View, name: str, picture: Picture, scale: Scale) ->
         drawn = ax.pcolormesh(*section.edges, values.T, **look)  # type: ignore[arg-type]
     halo = [withStroke(linewidth=2.5, foreground="white")]
     ax.plot(*_one_path(view.wells()), color=WELL_COLOUR, linewidth=1, path_effects=halo)
+    for well, point in view.well_names():
+        way = -1 if Scale(*view.bounds[:, 0]).share(point[0]) > 0.8 else 1
+        text: dict[str, Any] = {"fontsize": "x-small", "ha": "left" if way > 0 else "right"}
+        text |= {"textcoords": "offset points", "path_effects": halo}
+        ax.annotate(literal(well, 20), tuple(point), (7 * way, 3), **text)
     ax.set(
         xlim=view.bounds[:, 0],
         ylim=view.bounds[:: -1 if view.is_depth else 1, 1],
@@ -172,7 +180,7 @@ def draw_chart(ax: Axes, chart: Chart) -> None:
 
 
 def draw_mesh(ax: Axes, view: View, step: int) -> None:
-    """Nothing, if the mesh is too dense to be seen, or is the grid itself."""
+    """Nothing, if the mesh is too dense to be seen, or is a Cartesian grid itself."""
     section = view.section(step)
     if isinstance(section, Polygons):
         corners = section.corners
@@ -230,7 +238,20 @@ def _check_name(name: str, names: Collection[str]) -> None:
         raise InputError(f"name: this run has no {name!r}; it has {', '.join(names) or 'no steps'}")
 
 
+def _cut(result: Result, given: tuple[str, float]) -> Plane:
+    for axis, count in enumerate(result.reader.domain.shape):
+        for number in range(1, count + 1):
+            if isinstance(given, tuple | list) and tuple(given) == ("ijk"[axis], number):
+                return Plane(axis, number - 0.5)
+    raise InputError(
+        f"plane: expected a layer or a row of this grid of {result.summary['shape']} cells, "
+        f'such as ("k", 1) or ("j", 1), not {given!r}'
+    )
+
+
 def _plane(result: Result, given: tuple[str, float] | None) -> Plane | None:
+    if not result.reader.is_cartesian:
+        return reservoir_planes(result)[0] if given is None else _cut(result, given)
     if given is None:
         return middle_plane(result)
     if len(result.edges) < 3:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from homog.grid.cartesian import AXES, Window
-from homog.report.fields import FINE, read_on_mesh, style_of
+from homog.report.fields import CHANGE, FINE, read_on_mesh, style_of
 from homog.report.sections import (
     Pixels,
     Plane,
@@ -39,7 +39,7 @@ class View:
     """
 
     def __init__(self, result: Result, plane: Plane | None, detail: int) -> None:
-        self.result, self.plane, self._detail = result, plane, detail
+        self.result, self.plane, self.detail = result, plane, detail
         self.unit = RunUnits(result.summary).length
         edges, (across, up) = result.edges, axes_in(plane)
         self.axes = [AXES[axis] if axis < len(edges) else "" for axis in (across, up)]
@@ -58,7 +58,7 @@ class View:
             lo[plane.axis] = _layer_at(edges[plane.axis], plane.position)
             hi[plane.axis] = lo[plane.axis] + 1
         self.window = Window(tuple(lo), tuple(hi))
-        self._shape = np.array([len(edges) - 1 for edges in self._edges])
+        self.shape = np.array([len(edges) - 1 for edges in self._edges])
 
     @property
     def label(self) -> str:
@@ -66,7 +66,11 @@ class View:
         return "" if plane is None else f"{AXES[plane.axis]} = {self.unit.text(plane.position)}"
 
     def wells(self) -> np.ndarray:
-        return outline(self._edges, self.result.reader.wells(self.window).reshape(self._shape))
+        return outline(self._edges, self.result.reader.wells(self.window).reshape(self.shape))
+
+    def well_names(self) -> list[tuple[str, np.ndarray]]:
+        """Those to write on the picture, and where."""
+        return []
 
     def water_table(self, heads: Picture) -> np.ndarray:
         """Where a soil's head is 0, out to the sides of the domain."""
@@ -75,7 +79,7 @@ class View:
         return zero_contour((x, y), np.pad(heads.values, 1, mode="edge"))
 
     def fine_permeability(self) -> Picture:
-        tensors = self.result.reader.fine(FINE, self.window.slices).reshape(*self._shape, -1)
+        tensors = self.result.reader.fine(FINE, self.window.slices).reshape(*self.shape, -1)
         return self.of_grid(np.where(tensors.any(axis=-1), tensors[..., 0], np.nan))
 
     def of_grid(self, values: np.ndarray) -> Picture:
@@ -94,11 +98,11 @@ class View:
         return points.shape[:2], soil_probes(self.result, points.reshape(-1, len(centres)))
 
     def _shown(self, values: np.ndarray) -> np.ndarray:
-        across, up = -(-self._shape // self._raster())
-        return values.reshape(self._shape)[::across, ::up]
+        across, up = -(-self.shape // self._raster())
+        return values.reshape(self.shape)[::across, ::up]
 
     def _of_shown(self, shown: np.ndarray) -> Picture:
-        strides = -(-self._shape // self._raster())
+        strides = -(-self.shape // self._raster())
         x, y = (np.append(e[:-1:s], e[-1]) for e, s in zip(self._edges, strides, strict=True))
         cells = np.where(np.isnan(shown), -1, np.arange(shown.size).reshape(shown.shape))
         return Picture(Pixels((x, y), cells), shown.astype(float))
@@ -106,31 +110,31 @@ class View:
     @property
     def is_sampled(self) -> bool:
         """Whether the grid has more cells in view than are drawn."""
-        return bool(self._shape.prod() > self._detail)
+        return bool(self.shape.prod() > self.detail)
 
     def section(self, step: int) -> Polygons | Pixels:
         """Of the mesh; where that is the grid itself, its pixels."""
         run = self.result.reader
         if isinstance(self.result.fields, TwoPointFields):
-            return self.of_grid(np.zeros(self._shape)).section
+            return self.of_grid(np.zeros(self.shape)).section
         if self._mesh is None or self._mesh[0] != run.mesh_name(step):
             polygons = mesh_section(*stored_mesh(run, step), self.plane)
             self._mesh = (run.mesh_name(step), self._within_detail(polygons))
         return self._mesh[1]
 
     def _within_detail(self, polygons: Polygons) -> Polygons | Pixels:
-        if len(polygons.cells) <= self._detail:
+        if len(polygons.cells) <= self.detail:
             return polygons
         across, up = self._raster()
         return polygons.sampled(self.bounds, (across, up))
 
     def _raster(self) -> np.ndarray:
         """The grid's shape, reduced if need be to `detail` points."""
-        shape = self._shape
+        shape = self.shape
         if not self.is_sampled:
             return shape
-        short = min(shape.min(), max(1, int(np.sqrt(self._detail * shape.min() / shape.max()))))
-        return np.roll([short, self._detail // short], shape.argmin())
+        short = min(shape.min(), max(1, int(np.sqrt(self.detail * shape.min() / shape.max()))))
+        return np.roll([short, self.detail // short], shape.argmin())
 
 
 def soil_probes(result: Result, points: np.ndarray) -> dict[str, Probe]:
@@ -147,7 +151,11 @@ def pictures(views: list[View], names: list[str], step: int) -> list[dict[str, P
     result, names = views[0].result, [name for name in names if name != FINE]
     if isinstance(result.fields, TwoPointFields):  # of which only the slices are read
         for view, theirs in zip(views, found, strict=True):
-            values = result.fields.on_window(names, step, view.window)
+            stored = list({"pressure" if name == CHANGE else name for name in names})
+            values = result.fields.on_window(stored, step, view.window)
+            if CHANGE in names:
+                first = result.fields.on_window(["pressure"], 0, view.window)
+                values[CHANGE] = values["pressure"] - first["pressure"]
             theirs |= {name: view.of_grid(values[name]) for name in names}
     else:
         own = [n for n in names if result.reader.has_soil and n in ("water_content", "pressure")]

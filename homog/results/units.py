@@ -27,6 +27,7 @@ class RunUnits:
     """Those that the case was written in."""
 
     def __init__(self, summary: dict[str, Any]) -> None:
+        self._dimension = len(summary.get("shape", ()))
         self._units = summary.get("units", {})
         self.start = datetime.fromisoformat(summary["start"]) if "start" in summary else None
         self.length, self.time = self.of("length"), self.of("time")
@@ -34,6 +35,17 @@ class RunUnits:
     def of(self, quantity: str) -> Unit:
         """Of "length", "time", "pressure", "permeability" or a well's "rate"."""
         return Unit(**self._units.get(quantity, {}))
+
+    @property
+    def volume_rate(self) -> Unit:
+        """A volume is an area in 2D, and a length in 1D."""
+        name, size = self.length
+        power = {2: "\N{SUPERSCRIPT TWO}", 3: "\N{SUPERSCRIPT THREE}"}.get(self._dimension, "")
+        return Unit(name and name + power, size**self._dimension).per(self.time)
+
+    @property
+    def rate(self) -> Unit:
+        return self.of("rate") if "rate" in self._units else self.volume_rate
 
     @property
     def water_depth(self) -> Unit:

@@ -37,7 +37,6 @@ def series(*pairs):
     return {"series": list(pairs)}
 
 
-@pytest.mark.parallel
 @pytest.mark.parametrize("widths", [np.full(201, 100.0), 1.06 ** np.abs(np.arange(-100, 101)) * 2])
 def test_the_drawdown_at_the_wells_own_radius_is_that_of_theis(widths):
     """s = Q / (4 pi T) E1(r^2 S / (4 T t)), with T = 500, S = 2e-4, Q = 1000 and r = 0.1."""
