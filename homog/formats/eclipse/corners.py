@@ -8,6 +8,7 @@ from homog.grid.corner_point.checks import crossed_pillars, in_order
 from homog.grid.corner_point.pillars import at_corners
 
 _SLACK = 0.01  # of a typical cell's thickness: what rounding in a file can explain
+_FARTHEST = 1e50  # products of larger coordinates overflow; markers for "undefined" are below it
 
 
 def corner_points(deck: Deck) -> Geometry | None:
@@ -68,6 +69,8 @@ def read_geometry(deck: Deck, active: np.ndarray) -> tuple[Geometry, list[str]] 
         return None
     name = next(n for n in ("ZCORN", "DZ", "DZV") if n in deck.given or n in deck)
     keyword = deck.last.get(name) or deck.given[name]
+    if max(written.depths.max(), -written.depths.min(), abs(written.pillars).max()) > _FARTHEST:
+        raise keyword.error(f"the grid has a corner beyond {_FARTHEST:g}")
     before, geometry = written.thicknesses(), in_order(written)
     if (before[active] < 0).any() and not (before[active] > 0).any():
         raise keyword.error(

@@ -97,7 +97,7 @@ def _clocks(table: SeriesTable, column: int) -> list[dates.Clock]:
     if table.kinds[column] != "number":
         return _each(table, column, lambda entry: dates.read_clock(entry or "?"), cause)
     numbers = np.array(_each(table, column, table.dialect.number, cause))
-    if numbers.max() > 24:
+    if numbers.max() > 24 or numbers.min() < 0:
         return _each(table, column, lambda entry: dates.read_clock(entry.zfill(4)), cause)
     size = DAY if numbers.max() < 1 else 3600
     return [dates.Clock(round(number * size), None) for number in numbers.tolist()]
