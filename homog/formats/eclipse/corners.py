@@ -82,9 +82,9 @@ def read_geometry(deck: Deck, active: np.ndarray) -> tuple[Geometry, list[str]] 
     slack = _SLACK * np.median(solid) if solid.size else 0.0
     if (broken := active & (np.abs(after - before) > np.abs(before) / 2 + slack)).any():
         index, cell = first_cell(broken)
-        fault = "has its bottom above its top, so a negative volume" if before[index] < 0 else (
-            "overlaps the cells above it by more than half its thickness"
-        )  # fmt: skip
+        fault = "overlaps the cells above it by more than half its thickness"
+        if before[index] < 0:
+            fault = "has its bottom above its top, so a negative volume"
         raise keyword.error(f"in {name}, {cell} {fault}")
     moves = np.zeros(deck.shape)
     for corner in np.ndindex(2, 2, 2):

@@ -25,8 +25,11 @@ def runs(keyword: Keyword) -> tuple[np.ndarray, np.ndarray, int]:
     return values, counts, int(counts.sum(dtype=int))
 
 
-def numbers(keyword: Keyword, *sizes: int, of: str) -> np.ndarray:
-    """A keyword's values, which must be as many as one of `sizes`. Defaulted ones are NaN."""
+def numbers(keyword: Keyword, *sizes: int, of: str, owner: Callable[[int], str]) -> np.ndarray:
+    """A keyword's values, which must be as many as one of `sizes`. Defaulted ones are NaN.
+
+    `owner` names what the value at a position belongs to.
+    """
     if keyword.values is not None:
         if keyword.values.size not in sizes:
             count = keyword.values.size
@@ -36,6 +39,8 @@ def numbers(keyword: Keyword, *sizes: int, of: str) -> np.ndarray:
     record = keyword.records[0]
     if total not in sizes:
         cause = f"{keyword.name} ends after {total:,} values, but {of} needs {sizes[0]:,}"
+        if total < sizes[0]:
+            cause += f"; the first that is missing is for {owner(total)}"
         raise error_at(record.path, last_line(record.text, record.line), cause)
     check_size([total], keyword.place)
     return values if len(values) == total else np.repeat(values, counts)
@@ -121,9 +126,21 @@ class Deck:
 
     def coordinates(self, name: str, count: int) -> np.ndarray:
         """The values of a keyword such as COORD, which is not given cell by cell."""
-        values = numbers(self.given[name], count, of=f"a grid of {spell(self.shape)}")
-        if not (np.abs(values) < 1e30).all():
-            raise self.given[name].error(f"{name} has values that are left out or out of range")
+        nx, ny, nz = self.shape
+
+        def owner(position: int) -> str:
+            if name == "ZCORN":
+                corner = np.unravel_index(position, (2, nx, 2, ny, 2, nz), order="F")
+                return f"cell {cell_text(corner[1::2])}"
+            if name in ("COORD", "DEPTHZ"):
+                j, i = divmod(position // (6 if name == "COORD" else 1), nx + 1)
+                return f"pillar {cell_text((i, j))}"
+            return f"the cells at {'IJK'['XYZ'.index(name[1])]} = {position + 1}"
+
+        values = numbers(self.given[name], count, of=f"a grid of {spell(self.shape)}", owner=owner)
+        if not (usable := np.abs(values) < 1e30).all():
+            place = owner(int(usable.argmin()))
+            raise self.given[name].error(f"{name} is left out or out of range for {place}")
         return values
 
     def left_out(self, name: str, effect: str) -> InputError:
@@ -160,8 +177,13 @@ class Deck:
         name, size = keyword.name, [cut.stop - cut.start for cut in self.box]
         layers = [prod(size[:2])] * (name in kw.TOP_LAYER)
         of = f"{'a grid' if self.box == self.whole else 'the BOX'} of {spell(size)}"
+
+        def owner(position: int) -> str:
+            index = np.unravel_index(position, size, order="F")
+            return f"cell {cell_text(np.add(index, [cut.start for cut in self.box]))}"
+
         try:
-            values = numbers(keyword, prod(size), *layers, of=of)
+            values = numbers(keyword, prod(size), *layers, of=of, owner=owner)
         except InputError as error:
             if name in kw.KNOWN or name == UNNAMED:
                 raise

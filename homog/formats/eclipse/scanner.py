@@ -89,7 +89,7 @@ class Scanner:
         names = STRUCTURE
         if self.section == "RUNSPEC":
             while (word := cursor.next_word()) and kw.canonical(word) not in names | _IN_RUNSPEC:
-                if kw.canonical(word) in _ONLY_IN_GRID:
+                if word in _ONLY_IN_GRID:
                     cause = f"{word} is in RUNSPEC, but belongs after the keyword GRID"
                     raise error_at(cursor.path, cursor.line, cause)
                 cursor.rest_of_line()
