@@ -113,7 +113,9 @@ def test_the_list_agrees_with_pint():
     names = {name for _, symbols, words in rows for name in f"{symbols} {words}".split()}
     # pint has the debye, the milliday, the 31.5-gallon barrel, and any prefix on any name.
     # Its acre depends on its version.
-    theirs = re.compile(r"[kmMun]?[dD]|(?!oil_).*(bbl|barrel)s?|.*rb|cp|[rs]cc|pct|ac.*|decade|bpm")
+    theirs = re.compile(
+        r"[kmMun]?[dD]|(?!oil_).*(bbl|barrel)s?|.*rb|cp|[rs]cc|pct|ac.*|decade|bpm|m(H2O|Hg)"
+    )
     shared = [name for name in sorted(names) if name in registry and not theirs.fullmatch(name)]
     assert len(shared) > 150
     for name in shared:
