@@ -81,7 +81,7 @@ class ResidualEstimator:
         )
 
         moved, wells = pressure - self._initial, len(problem.case.wells)
-        sums = [[np.einsum("i,i,i", self._weights, error, error)], self._rates(error)]
+        sums = [np.einsum("i,i,i", self._weights, error, error)[None], self._rates(error)]
         sums += [problem.loading.well_means(error), problem.loading.well_means(moved)]
         peaks = [max(v.max(initial=0), -v.min(initial=0)) for v in (error, moved)]
         rows = gather_rows(problem.comm, np.concatenate([peaks, *sums]))
@@ -93,11 +93,12 @@ class ResidualEstimator:
         rate = np.abs(np.append(flows.wells, flows.boundaries))
         least = max(_SMALL_RATE * rate.max(initial=floors[1]), 1e-300)
         ratios = [
-            [np.sqrt(square) / allowed, worst / (_IN_A_CELL * tolerance * max(largest, scale))],
-            in_wells / (_AT_WELLS * tolerance * np.maximum(wells_moved, scale)),
-            rates / (_AT_WELLS * tolerance * np.maximum(rate, least)) * (change > 1e-9 * level),
+            np.sqrt(square) / allowed,
+            worst / (_IN_A_CELL * tolerance * max(largest, scale)),
+            *in_wells / (_AT_WELLS * tolerance * np.maximum(wells_moved, scale)),
+            *rates / (_AT_WELLS * tolerance * np.maximum(rate, least)) * (change > 1e-9 * level),
         ]
-        return Estimate(error, float(np.sqrt(square)), allowed, float(np.concatenate(ratios).max()))
+        return Estimate(error, float(np.sqrt(square)), allowed, float(np.max(ratios)))
 
     def _rates(self, error: np.ndarray) -> np.ndarray:
         """This rank's part of the error in the rate of each well, and then of each boundary."""

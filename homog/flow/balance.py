@@ -210,4 +210,5 @@ class CellBalance:
         means = problem.loading.well_means(pressure)
         sums = total(problem.comm, [*wells, *means, *sides, source.sum(), gross])
         wells, means, sides = np.split(sums[:-2], [len(wells), 2 * len(wells)])
-        return self._stored, Flows(wells, sides, *sums[-2:].tolist(), well_pressures=means)
+        fed, gross = sums[-2:].tolist()
+        return self._stored, Flows(wells, sides, fed, gross, well_pressures=means)

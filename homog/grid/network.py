@@ -66,7 +66,8 @@ class Network:
 
 def permeability_along(k: np.ndarray, dimension: int, axis: int) -> np.ndarray:
     """K_aa of a field of scalars, diagonals or full tensors on a grid."""
-    return k[(..., *[axis] * (k.ndim - dimension))]
+    index: Any = (..., *[axis] * (k.ndim - dimension))
+    return k[index]
 
 
 def half_transmissibility(widths: Sequence[np.ndarray], k: np.ndarray, axis: int) -> np.ndarray:

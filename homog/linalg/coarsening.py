@@ -35,7 +35,11 @@ def coarse_levels(matrix: Any) -> list[tuple[Any, Any]]:
 
 
 def _from_hypre(matrix: Any) -> list[tuple[Any, Any]]:
-    boomeramg = {"strong_threshold": _STRONG, "max_coarse_size": _COARSEST, "max_row_sum": 1}
+    boomeramg: dict[str, Any] = {
+        "strong_threshold": _STRONG,
+        "max_coarse_size": _COARSEST,
+        "max_row_sum": 1,
+    }
     options = {f"hmg_inner_pc_hypre_boomeramg_{key}": value for key, value in boomeramg.items()}
     options |= {"hmg_inner_pc_type": "hypre", "mg_levels_ksp_type": "preonly"}
     options |= {"mg_levels_pc_type": "none", "mg_coarse_pc_type": "none"}

@@ -120,6 +120,9 @@ class GalerkinSystem:
     def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
         return self.solvers[0].solve(residual, 1e-14 if self._fine.balance.is_linear else 1e-5)
 
+    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
+        return self._fine.damped(change, residual)
+
     def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
         """The fine residual judges the pressure, so the iteration ends once the blocks balance."""
         balance = self._fine.balance
