@@ -34,18 +34,19 @@ def family(pid: int) -> list[int]:
 
 
 def killed_and_resumed(
-    scratch: Path, kills: int, case: Path, keys: dict, working: float
+    scratch: Path, kills: int, case: Path, keys: dict, whole: Run
 ) -> Iterator[tuple[str, homog.Result]]:
-    """Each is killed within `working` seconds of its first file."""
-    rng, done = np.random.default_rng(0), 0
+    """Each is killed at a random moment of a random step."""
+    rng, done, steps = np.random.default_rng(0), 0, len(whole.summary["steps"])
+    step_time = whole.summary["timings"]["solve"] / steps
     while done < kills:
         folder = Path(tempfile.mkdtemp(dir=scratch))
         before, after = (int(ranks) for ranks in rng.integers(1, 3, 2))
         words = command(case, folder, ranks=before, **keys)
-        with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as job:
-            while not (folder / "result.h5").exists() and job.poll() is None:
-                time.sleep(0.002)
-            time.sleep(rng.uniform(0, working))
+        with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as job:
+            for _ in range(rng.integers(1, steps)):
+                job.stdout.readline()
+            time.sleep(rng.uniform(0, step_time))
             with suppress(ProcessLookupError, FileNotFoundError):
                 for pid in family(job.pid):
                     os.kill(pid, signal.SIGKILL)
@@ -58,17 +59,13 @@ def killed_and_resumed(
         yield story, homog.load_result(folder)
 
 
-def stepping_time(whole: Run) -> float:
-    return sum(whole.summary["timings"].get(phase, 0) for phase in ("solve", "estimate", "output"))
-
-
 def simplex(scratch: Path, kills: int = 20) -> None:
     """The mesh and the strategy's memory are stored, so the run goes on as if unbroken."""
     case = EXAMPLES / "spe10.toml"
     whole = run(case, scratch / "whole", **LAYER)
     unbroken, worst = homog.load_result(whole.folder), 0.0
     points = np.random.default_rng(0).random((5000, 2)) * (220, 60)
-    for story, resumed in killed_and_resumed(scratch, kills, case, LAYER, stepping_time(whole)):
+    for story, resumed in killed_and_resumed(scratch, kills, case, LAYER, whole):
         gap = max(
             np.abs(resumed.pressure_at(points, step) - unbroken.pressure_at(points, step)).max()
             for step in range(len(unbroken.times))
@@ -86,7 +83,7 @@ def two_point(scratch: Path, kills: int = 10) -> None:
     )
     tolerance, errors = whole.summary["tolerance"], []
     print(f"unbroken: {homog.compare(whole.folder, fine.folder)['E_T_of_change']:.3%}", flush=True)
-    for story, resumed in killed_and_resumed(scratch, kills, case, PIECE, stepping_time(whole)):
+    for story, resumed in killed_and_resumed(scratch, kills, case, PIECE, whole):
         errors.append(homog.compare(resumed, fine.folder)["E_T_of_change"])
         balance = max(step["mass_balance_error"] for step in resumed.summary["steps"])
         print(f"{story}: {errors[-1]:.3%}, mass balance {balance:.0e}", flush=True)

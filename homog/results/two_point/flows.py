@@ -61,8 +61,11 @@ class FaceFlows:
     @cached_property
     def _steps(self) -> np.ndarray:
         """(d, connections): how far each leads along the axes, in cells."""
-        ends = (self.network.second, self.network.first)
-        return np.subtract(*(np.unravel_index(cells, self.window.shape) for cells in ends))
+        network, shape = self.network, self.window.shape
+        first, second = (
+            np.array(np.unravel_index(end, shape)) for end in (network.first, network.second)
+        )
+        return second - first
 
     def _is_across(self, axis: int) -> np.ndarray:
         """Which connections join a cell to the next along an axis."""
@@ -140,9 +143,15 @@ def downscaled(cells: Cells, step: int) -> Downscaled:
     if (np.abs(left := excess()) > 1e-13 * through).any():
         wanted = left + faces.network.outflow(faces.inner)
         faces.inner = balanced_fluxes(faces.network, _tiles(whole.shape), faces.inner, wanted)
-    amounts = (values.reshape(whole.shape) for values in (wells, source, storing))
+    wells, source, storing = (values.reshape(whole.shape) for values in (wells, source, storing))
     fields = Downscaled(
-        float(run.times[step]), run.edges, faces.pressure, faces.along_axes(), *amounts
+        float(run.times[step]),
+        run.edges,
+        faces.pressure,
+        faces.along_axes(),
+        wells,
+        source,
+        storing,
     )
     if run.is_cartesian:
         return fields

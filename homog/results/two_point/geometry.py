@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from homog.grid.cartesian import Domain, Window
+from homog.grid.cartesian import Domain, Window, strides_of
 from homog.grid.corner_point import CornerPointDomain, Geometry
 from homog.grid.corner_point.pillars import along_pillars, cross_2d
 
@@ -34,9 +34,8 @@ def mesh(domain: AnyDomain, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         return vertices, corners[chosen]
     d = domain.dimension
     lattice = np.stack(np.meshgrid(*domain.edges, indexing="ij"), axis=-1)
-    first = np.ravel_multi_index(np.nonzero(chosen), lattice.shape[:-1])
-    offsets = np.ravel_multi_index(tuple(_CORNERS[: 2**d, :d].T), lattice.shape[:-1])
-    return lattice.reshape(-1, d), first[:, None] + offsets
+    first = np.column_stack(np.nonzero(chosen)) @ (strides := strides_of(lattice.shape[:-1]))
+    return lattice.reshape(-1, d), first[:, None] + _CORNERS[: 2**d, :d] @ strides
 
 
 def hexahedra(geometry: Geometry, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
