@@ -134,6 +134,7 @@ class MixedSystem(ABC):
         return correction
 
     def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
+        assert self._terms is not None
         load = np.zeros(self.size) if residual is None else residual.copy()
         load[self._pressure_dofs] += self._terms * change * self._balance.free
         return self._solver.solve(load, ROUGHLY)[self._pressure_dofs]

@@ -239,7 +239,7 @@ class NonlinearSolver:
         update = progress.update
         (self._log.newton if self._newton else self._log.l_scheme).append(update)
         self._updates.append(update)
-        if update <= self._settings.tolerance and progress.balanced:
+        if progress.balanced and self._remaining(update) <= self._settings.tolerance:
             return _Reason.CONVERGED_SNORM_RELATIVE
         if update < self._rough and (self._newton or not self._switch):
             return _Reason.CONVERGED_SNORM_RELATIVE
@@ -256,6 +256,13 @@ class NonlinearSolver:
         elif self._switch and (update < self._switch or iteration >= self._l_limit):
             self._newton, self._updates = True, []
         return _Reason.DIVERGED_MAX_IT if iteration >= most else 0
+
+    def _remaining(self, update: float) -> float:
+        """The last update, or the sum of the next ones if they go on shrinking as it did."""
+        if self._newton and self.system.limits.foresees and len(self._updates) > 1:
+            before = self._updates[-2]
+            return update * update / (before - update) if before > 10 * update else update
+        return update
 
     def close(self) -> None:
         self._views.clear()

@@ -11,7 +11,7 @@ from homog.flow.state import Flows, State
 ROUGHLY = 0.03  # the accuracy of a linear solve that an error estimate needs
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Progress:
     """How far an iteration has come, the same on every rank."""
 
@@ -30,6 +30,7 @@ class IterationLimits:
     growth: float = 1e3  # of a Newton update over the smallest before it
     l_scheme_alone: bool = True  # whether it gets a last try, before the step is shortened
     easy: int = 0  # Newton iterations of a step after which the next one starts with Newton
+    foresees: bool = False  # whether Newton stops once its next update is sure to be small enough
 
 
 class System(Protocol):
@@ -55,8 +56,5 @@ class System(Protocol):
 
     def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
         """Judge the new iterate x, whose residual was the last one evaluated."""
-
-    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
-        """J^-1 (storage terms * change + residual) in the cells, roughly, with the last J."""
 
     def finish(self, x: np.ndarray) -> tuple[State, Flows]: ...

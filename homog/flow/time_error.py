@@ -5,7 +5,9 @@ the step, so it is damped by R = (1 - dt df/du)^-1: a rough solve with the matri
 just used (Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.8). A step
 that starts out of balance, as after a jump in the data or on a new mesh, needs R twice.
 
-No earlier step is used, so a resumed run takes the same steps as one that was never stopped.
+A system supplies R as `damped(change, residual)`, which is J^-1 (storage terms * change + residual)
+in its cells. No earlier step is used, so a resumed run takes the same steps as one that
+was never stopped.
 """
 
 from math import sqrt

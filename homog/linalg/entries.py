@@ -48,7 +48,7 @@ class BandEntries:
 
     def __init__(self, order: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
         width = int(np.abs(rows - columns).max())
-        self._kernel: Any = Kernel(
+        kernel: Any = Kernel(
             Path(__file__).with_name("narrow.c"),
             "factorise substitute",
             size=len(order),
@@ -58,8 +58,8 @@ class BandEntries:
             place=2 * width * rows + columns + width,
             order=order,
         )
-        self.entries, self.changed = self._kernel.entries, self._kernel.factorise
-        self.load, self.solution = self._kernel.load, self._kernel.solution
+        self._kernel, self.changed = kernel, kernel.factorise
+        self.entries, self.load, self.solution = kernel.entries, kernel.load, kernel.solution
         self.iterations = 0
 
     def solve(self, accuracy: float) -> None:
@@ -83,8 +83,9 @@ class GatheredEntries:
         )
         self._counts, self._sizes = comm.allgather(len(rows)), comm.allgather(nodes.size)
         self.entries, self.load = np.zeros(len(rows)), np.zeros(nodes.size)
-        self.solution = self._whole.solution[sum(self._sizes[: comm.rank]) :][: nodes.size]
-        self.close = self._whole.close
+        self.solution: np.ndarray = self._whole.solution[sum(self._sizes[: comm.rank]) :][
+            : nodes.size
+        ]
 
     @property
     def method(self) -> str:
@@ -101,6 +102,9 @@ class GatheredEntries:
     def solve(self, accuracy: float) -> None:
         self._comm.Allgatherv(self.load, (self._whole.load, self._sizes))
         self._whole.solve(accuracy)
+
+    def close(self) -> None:
+        self._whole.close()
 
 
 def entry_solver(

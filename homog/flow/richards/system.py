@@ -32,7 +32,7 @@ class RichardsSystem:
 
     # With kr lagged the L-scheme may never settle, and a shorter step is the cheaper cure.
     limits = IterationLimits(
-        l_scheme=(3, 15), newton=60, growth=np.inf, l_scheme_alone=False, easy=8
+        l_scheme=(3, 15), newton=60, growth=np.inf, l_scheme_alone=False, easy=8, foresees=True
     )
 
     def __init__(self, element: SoilElement) -> None:

@@ -30,6 +30,7 @@ class TwoPointSystem:
         self._solvers: dict[bool, LinearSolver] = {}
         self._terms_in: dict[bool, np.ndarray] = {}
         self.fixed = np.flatnonzero(~self.balance.free)
+        self._is_linearised = True  # in the step that was last finished
         self.solvers, self._spent = self._solvers.values(), 0
 
     def set_pressure_wells(self, in_pressure_well: np.ndarray) -> None:
