@@ -46,8 +46,9 @@ def measure(study, number, adaptivity, cache):
     exact = reference(study, number, cache)
     result = homog.run(make_case(study, number, adaptivity))
     truths = (Truth(exact["points"], exact["volumes"], p) for p in exact["pressure"])
+    errors = space_time_errors(result, truths, downscale=adaptivity is ENERGY)
     return {
-        **space_time_errors(result, truths, downscale=adaptivity is ENERGY),
+        **{key: errors[key] for key in ("E_T", "E_T_downscaled") if key in errors},
         "volume": float(abs(injected(result) / exact["injected"] - 1)),
         "estimate": result.summary.get("estimated_E_T", np.nan),
         "imbalance": imbalance(result.downscale()) if adaptivity is ENERGY else np.nan,
