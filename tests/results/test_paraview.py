@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from cases import faulted, two_point_wells, two_wells
@@ -149,3 +151,21 @@ def test_a_corner_point_grid_has_its_true_shape(mirrored, shared_tmp, tmp_path, 
     np.testing.assert_allclose(cells["centre"], snapshot.centroids, rtol=1e-6)
     np.testing.assert_allclose(cells["velocity"], snapshot.velocity, atol=1e-15)
     assert (cells["size"] > 0).all()
+
+
+@pytest.mark.parallel
+def test_a_column_with_fewer_cells_than_ranks(shared_tmp):
+    for end in (1, 2):
+        case = homog.Case(
+            grid={"shape": [2], "size": [3]},
+            medium={"permeability": 1},
+            boundaries=[{"sides": ["x_min"], "pressure": "t"}],
+            time={"end": end, "step": 1},
+        )
+        result = homog.run(case, shared_tmp, resume=True, report=end == 2)
+    assert_shows(shared_tmp, range(3))
+    fields = result.downscale()
+    assert fields.flux[0][0] == pytest.approx(result.summary["steps"][-1]["boundary_rates"][0])
+    np.testing.assert_allclose(fields.outflow, -fields.storage_rate)
+    cells = downscaled_cells(result, shared_tmp) if MPI.COMM_WORLD.rank == 0 else None
+    assert cells is None or cells["size"].tolist() == [1.5, 1.5]
