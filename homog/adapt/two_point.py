@@ -87,13 +87,19 @@ class TwoPointLevels:
             )
         return entry
 
-    def blocks(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Each node's block, numbered over all ranks, and how many basis functions that has."""
+    def blocks(self) -> np.ndarray | None:
+        """Each node's block, numbered over all ranks."""
         if self._multiscale is None:
             return None
         basis, comm = self._multiscale.coarse.basis, self._problem.comm
-        own = basis.block[: self._problem.size]
-        return own + sum(comm.allgather(basis.size)[: comm.rank]), basis.counts.take(own)
+        return basis.block[: self._problem.size] + sum(comm.allgather(basis.size)[: comm.rank])
+
+    def basis_sizes(self) -> np.ndarray | None:
+        """How many basis functions each node's block has."""
+        if self._multiscale is None:
+            return None
+        basis = self._multiscale.coarse.basis
+        return basis.counts.astype(np.uint8).take(basis.block[: self._problem.size])
 
     def memory(self, state: State) -> list[float]:
         """What `resume` needs. The basis is learnt anew."""

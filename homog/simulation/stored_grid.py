@@ -13,8 +13,6 @@ from homog.results.records import Piece, rows, whole
 from homog.results.two_point.geometry import hexahedra
 from homog.simulation import records
 
-Blocks = tuple[np.ndarray, np.ndarray] | None  # each node's block, and the size of its basis
-
 _HIDDEN_CELL = 32  # in VTK's vtkGhostType
 
 
@@ -56,7 +54,7 @@ class StoredGrid:
         pieces = records.medium_pieces(self._case, self._comm, problem.window, problem.fields)
         return pieces + whole(self._comm, self._law | completions)
 
-    def mesh_pieces(self, blocks: Blocks) -> list[Piece]:
+    def mesh_pieces(self, blocks: np.ndarray | None) -> list[Piece]:
         """What ParaView needs, the blocks, and a network that does not follow from the medium."""
         problem, window, dimension = (
             self._problem,
@@ -73,7 +71,7 @@ class StoredGrid:
             hidden = problem.on_window(np.zeros(problem.size, np.uint8), fill=_HIDDEN_CELL)
             pieces.append(self._shown("vtkGhostType", hidden))
         if blocks is not None:
-            pieces.append(self._of_nodes("block", blocks[0].astype(np.int32), -1))
+            pieces.append(self._of_nodes("block", blocks.astype(np.int32), -1))
         return pieces
 
     def _planes(self) -> list[Piece]:
@@ -99,12 +97,12 @@ class StoredGrid:
         arrays = {"first": first, "second": second, "transmissibility": network.transmissibility}
         return rows(self._comm, {f"network/{key}": values[kept] for key, values in arrays.items()})
 
-    def state_pieces(self, state: State, blocks: Blocks) -> list[Piece]:
+    def state_pieces(self, state: State, basis_sizes: np.ndarray | None) -> list[Piece]:
         pieces = [self._of_nodes("pressure", state.pressure)]
         if self._stored_as:
             pieces.append(self._of_nodes(self._stored_as, state.stored))
         if state.flux.shape[1]:  # a soil's do not follow from the pressures alone
             pieces.append(self._of_nodes("flux", state.flux))
-        if blocks is not None:
-            pieces.append(self._of_nodes("basis_size", blocks[1].astype(np.uint8), 0))
+        if basis_sizes is not None:
+            pieces.append(self._of_nodes("basis_size", basis_sizes, 0))
         return pieces

@@ -100,7 +100,7 @@ class TwoPointElement:
         return Solution(
             stored,
             lambda: stored.mesh_pieces(levels.blocks()),
-            lambda: stored.state_pieces(state, levels.blocks()),
+            lambda: stored.state_pieces(state, levels.basis_sizes()),
             lambda: records.memory_pieces(self.comm, {"totals": levels.memory(state)}),
         )
 
