@@ -66,7 +66,7 @@ class _Writer:
         if len(phases := [name.lower() for name in self._liquid.phases]) > 1:
             self.left_out.insert(
                 0,
-                f"all phases but one: in place of {' and '.join(phases)}, one liquid fills the "
+                f"all phases but one: in place of {', '.join(phases)}, one liquid fills the "
                 "pores, and the wells' oil and water rates are rates of that",
             )
         used = (

@@ -22,7 +22,9 @@ def across(k: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sqrt(k1 * k2), equivalent
 
 
-def radial_index(kh: np.ndarray, r0: np.ndarray, radius: float, skin: float) -> np.ndarray:
+def radial_index(
+    kh: np.ndarray | float, r0: np.ndarray | float, radius: float, skin: float
+) -> np.ndarray:
     """NaN where the bore is too wide for its cell, or the skin too low."""
     with np.errstate(divide="ignore", invalid="ignore"):
         resistance = np.log(r0 / radius) + skin

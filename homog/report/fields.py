@@ -29,11 +29,9 @@ class Style:
     whole: bool = False
     unit: Unit = Unit()  # noqa: RUF009 - a tuple. Pictures hold their values in it.
     has_tail: bool = False  # as heads have, where the surface dries out
-    is_centred: bool = False  # on 0
 
     def scale(self, arrays: Iterable[np.ndarray]) -> Scale:
         values = np.concatenate([np.ravel(array) for array in arrays])
-        values = np.append(values, -values) if self.is_centred else values
         scale, known = Scale.covering([values], self.decades, self.whole), values[~np.isnan(values)]
         return (
             scale.bent(float(np.quantile(abs(known), 0.1)))
@@ -50,7 +48,7 @@ STYLES = {
     FINE: Style("Fine permeability, Kxx", colormaps["viridis"], 30),
     "effective_permeability": Style("Block tensor in use, Kxx", colormaps["viridis"], 30),
     "pressure": Style("Pressure", _PRESSURES),
-    CHANGE: Style("Change of pressure", colormaps["RdBu_r"], is_centred=True),
+    CHANGE: Style("Change of pressure", _PRESSURES),
     "speed": Style("Speed", colormaps["magma"], 4),
     "water_content": Style("Water content", colormaps["YlGnBu"]),
     "level": Style("Mesh, by block level", _LEVELS, whole=True),

@@ -79,7 +79,10 @@ def _centres(model: ReservoirModel, cells: list[Cell]) -> np.ndarray:
 
 
 def _cells(axes: Axes, quads: Any, values: np.ndarray, **style: Any) -> PolyCollection:
-    edges = {"edgecolors": (0, 0, 0, 0.25) if len(quads) < 2500 else "face", "linewidths": 0.25}
+    edges: dict[str, Any] = {
+        "edgecolors": (0, 0, 0, 0.25) if len(quads) < 2500 else "face",
+        "linewidths": 0.25,
+    }
     cells = PolyCollection(quads, array=values, rasterized=len(quads) > 5000, **edges, **style)
     axes.add_collection(cells)
     axes.autoscale_view()
@@ -90,5 +93,5 @@ def _cells(axes: Axes, quads: Any, values: np.ndarray, **style: Any) -> PolyColl
 
 def _well(axes: Axes, name: str, points: np.ndarray) -> None:
     axes.plot(*points.T, "k-o", markersize=4, markevery=[0], path_effects=_HALO)
-    text = {"fontsize": "x-small", "path_effects": _HALO, "parse_math": False}
+    text: dict[str, Any] = {"fontsize": "x-small", "path_effects": _HALO, "parse_math": False}
     axes.annotate(name, tuple(points[0]), (4, 4), textcoords="offset points", **text)

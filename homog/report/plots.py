@@ -208,7 +208,8 @@ def draw_history(ax: Axes, history: History, units: RunUnits) -> None:
     ]
     if "" not in history.curves:
         # Given outright, or a name that begins with an underscore would be left out.
-        ax.legend(lines, [literal(name, 30) for name in history.curves], fontsize="small")
+        size = {"fontsize": "xx-small", "ncols": 2} if len(lines) > 5 else {"fontsize": "small"}
+        ax.legend(lines, [literal(name, 30) for name in history.curves], **size)
     scale = history.scale
     ax.update_datalim([(0, scale.low), (0, scale.high)])
     ax.autoscale_view()

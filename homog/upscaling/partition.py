@@ -43,9 +43,7 @@ class Blocks:
         from scipy.sparse import coo_array
 
         ends = (network.first, network.second)
-        axis = np.not_equal(*(np.unravel_index(end, self.fine_shape) for end in ends)).argmax(
-            axis=0
-        )
+        axis = leading_axis(*ends, self.fine_shape)
         usual = in_series(*(halves.reshape(-1, halves.shape[-1])[end, axis] for end in ends))
         intact = network[network.transmissibility >= _BARRIER * usual]
         inside = self.of_cell[intact.first] == self.of_cell[intact.second]
@@ -72,3 +70,8 @@ class Blocks:
         cells = np.flatnonzero(network.degrees() > 0)
         pairs = np.unique(self.of_cell[cells] * network.size + network.components()[cells])
         return np.flatnonzero(np.bincount(pairs // network.size) > 1)
+
+
+def leading_axis(first: np.ndarray, second: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """The first axis along which each pair of cells differs."""
+    return np.not_equal(np.unravel_index(first, shape), np.unravel_index(second, shape)).argmax(0)

@@ -17,6 +17,7 @@ from homog.formats.eclipse.schedule import Schedule
 from homog.formats.eclipse.sections import read_sections
 from homog.formats.eclipse.wells import Cell, DeckWell
 from homog.formats.limits import spell
+from homog.grid.cartesian import strides_of
 from homog.grid.corner_point import cell_text
 from homog.grid.corner_point.checks import crossed_pillars
 from homog.grid.corner_point.coarsening import coarsened
@@ -54,7 +55,8 @@ class CoarseModel:
 
     def _all_connections(self) -> dict[str, dict[Cell, float]]:
         """Of each well, at any time, with the factors that they have when first open."""
-        schedule, found = Schedule(self._model.shape, self._model.units), {}  # type: ignore[var-annotated]
+        schedule = Schedule(self._model.shape, self._model.units)
+        found: dict[str, dict[Cell, float]] = {}
         seen: dict[str, Mapping] = {}
         for keyword in self._keywords:
             schedule.apply(keyword)
@@ -156,8 +158,8 @@ class CoarseModel:
         return chosen
 
     def _as_arrays(self, factors: Mapping[Cell, float]) -> tuple[np.ndarray, np.ndarray]:
-        cells = np.array(list(factors), dtype=int).reshape(-1, 3).T
-        return np.ravel_multi_index(tuple(cells), self._model.shape), np.array([*factors.values()])
+        cells = np.array(list(factors), dtype=int).reshape(-1, 3)
+        return cells @ strides_of(self._model.shape), np.array(list(factors.values()))
 
     def _summed(self, factors: Mapping[Cell, float]) -> dict[int, float]:
         sums: dict[int, float] = {}

@@ -17,7 +17,7 @@ import numpy as np
 
 from homog.core.errors import SolveError
 from homog.grid.network import Network
-from homog.upscaling.partition import Blocks
+from homog.upscaling.partition import Blocks, leading_axis
 
 _ACCURACY = 1e-9
 _NOISE = 1e-6  # in a pressure between 0 and 1
@@ -59,8 +59,7 @@ class _Faces:
             label[first] * blocks.size + label[second], return_inverse=True
         )
         self.first, self.second = np.divmod(pairs, blocks.size)
-        places = (np.unravel_index(end, blocks.shape) for end in (self.first, self.second))
-        self.axis = np.not_equal(*places).argmax(axis=0)
+        self.axis = leading_axis(self.first, self.second, blocks.shape)
         self.sums = np.bincount(self.pair, fine.transmissibility).astype(float)
 
     def flow(self, pressure: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -103,7 +102,8 @@ def _fitted_to_wells(
     network: Network, blocks: Blocks, faces: _Faces, bores: Sequence[Bore], first: np.ndarray
 ) -> CoarseNetwork:
     """One well after another has the pressure 1. The others, and the rock at first, have 0."""
-    wells = np.bincount(*map(np.concatenate, zip(*bores, strict=True)), network.size)
+    cells, indices = map(np.concatenate, zip(*bores, strict=True))
+    wells = np.bincount(cells, indices, network.size)
     storage = _STORAGE * wells.sum() / len(bores) * blocks.pores / blocks.pores.sum()
     products, squares, flows = np.zeros(len(first)), np.zeros(len(first)), []
     with _solver(network, blocks.pores > 0, wells + storage) as solve:

@@ -98,10 +98,10 @@ class CoarseDeck:
     def _head(self, record: Record) -> str:
         """The datum is stated, since by default it would move with the cells."""
         items = [*record.items(), None]
-        well = self._schedule.wells[items[0] or ""]
+        well = self._schedule.wells[name := items[0] or ""]
         depth = well.datum
-        if depth is None and items[0] in self.wells:
-            depth = self.wells[items[0]].reference_depth(self.model)
+        if depth is None and name in self.wells:
+            depth = self.wells[name].reference_depth(self.model)
         i, j = np.floor_divide(well.head, self.block[:2]) + 1
         items[2:5] = [str(i), str(j), None if depth is None else f"{depth:.9g}"]
         while items[-1] is None:

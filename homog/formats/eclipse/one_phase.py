@@ -76,8 +76,8 @@ def demand(well: DeckWell, liquid: Liquid, left_out: dict[str, None]) -> float |
     own = [f"{phase[0]}RAT" for phase in liquid.phases if phase != "GAS"] or ["WRAT"]
     rates = [targets.pop(name) * factor for name in ("RATE", "LRAT") if name in targets]
     rates += [targets.pop("RESV")] if "RESV" in targets else []
-    by_phase = {name: targets.pop(name) * factor for name in ("ORAT", "WRAT") if name in targets}
-    by_phase = {name: rate for name, rate in by_phase.items() if name in own}
+    by_phase = {name: targets[name] * factor for name in own if name in targets}
+    targets = {name: value for name, value in targets.items() if name not in ("ORAT", "WRAT")}
     if by_phase and control.is_history:
         rates.append(sum(by_phase.values()))
     elif by_phase:
