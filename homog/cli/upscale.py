@@ -60,7 +60,9 @@ def execute(arguments: argparse.Namespace) -> None:
     from homog.cli import upscale_model
 
     add_arguments(parser := argparse.ArgumentParser())
-    with collective_errors(comm := ranks(None)):
+    if (comm := ranks(None)) is not None:
+        import petsc4py.PETSc  # noqa: F401 - starting it is collective, though one rank solves
+    with collective_errors(comm):
         if comm is None or comm.rank == 0:
             upscale_model.execute(arguments, parser.parse_args(["-"]), refusal)
 

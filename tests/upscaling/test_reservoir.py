@@ -5,6 +5,7 @@ import json
 import numpy as np
 import opm_flow
 import pytest
+from cases import run_command
 from flow_runs import case_of, deck_with_wells, history, run_flow
 
 import homog
@@ -167,3 +168,11 @@ def test_a_lens_and_columns_without_depths_leave_the_coarse_cells_whole(deck):
     geometry.depths[1, 1] = lens
     depths = coarsened(geometry, active, (3, 3, 2)).depths[0, 0, 0]
     assert depths == pytest.approx(np.stack([lens[0, ..., 0], lens[1, ..., 1]], axis=-1))
+
+
+def test_two_ranks_write_the_same_deck_as_one(deck, tmp_path):
+    done = run_command("upscale", deck, "--block", 5, "-o", tmp_path / "TWO.DATA", ranks=2)
+    assert (done.returncode, done.stdout.count("Written")) == (0, 1)
+    assert (tmp_path / "TWO.DATA").read_text() == upscaled(
+        deck, tmp_path / "ONE.DATA", 5
+    ).read_text()
