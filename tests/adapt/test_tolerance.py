@@ -9,6 +9,7 @@ from scipy.special import exp1
 
 import homog
 from homog.adapt.energy import fine_check, tolerance
+from homog.multiscale.downscaling import correction
 
 TWO_STEPS = {"end": 0.5, "step": 0.25}
 
@@ -148,6 +149,16 @@ def test_a_budget_run_estimates_its_error_across_tight_layers(contrast):
     result = homog.run(case)
     error = homog.compare(result, homog.run(case, fine=True))["E_T"]
     assert 1 / 2 < result.summary["estimated_E_T"] / error < 2
+
+
+@pytest.mark.parallel
+def test_multigrid_gives_the_estimate_that_a_factorisation_does(monkeypatch):
+    k = np.where(gaussian((12, 12, 8), 2) > 1, 1e-8, 1.0) * np.exp(gaussian((12, 12, 8)))
+    k[5:7, 2:9, 1:7], k[5, 4, 3] = 0, 1
+    case = two_wells(k, 3, time={"end": 1.0, "step": 1.0})
+    direct = homog.run(case).summary["estimated_E_T"]
+    monkeypatch.setattr(correction, "prefers_multigrid", lambda *_: True)
+    assert homog.run(case).summary["estimated_E_T"] == pytest.approx(direct, rel=0.05)
 
 
 def scaled(dimension, rate, k):

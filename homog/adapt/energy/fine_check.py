@@ -12,6 +12,7 @@ step if it took one. It is good while P itself is near linear in time, which `be
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import factorial
 
 import numpy as np
@@ -19,7 +20,7 @@ import numpy as np
 from homog.adapt.discretisation import Discretisation
 from homog.adapt.strategy import SolvedStep
 from homog.core.parallel import RowExchange, total
-from homog.flow.nonlinear import Iterations, NonlinearSolver
+from homog.flow.nonlinear import Iterations, NonlinearSolver, NotConverged
 from homog.flow.simplex.condensed import CondensedSystem
 from homog.flow.simplex.initial import initial_state, resting_state
 from homog.flow.simplex.problem import MacroProblem
@@ -31,7 +32,9 @@ from homog.grid.tree import BlockTree
 from homog.medium.blocks import FineMedium, LeafProperties
 from homog.multiscale.downscaling.solver import FineFlow
 
-_SETTLED = 0.2  # the update at which the corrections stop, in tolerances
+_ROUGH = 0.2  # the solver's tolerance in each round of corrections, in tolerances
+_SETTLED = 0.05  # share of the allowed error by which the last round may move w
+_ROUNDS = 50
 
 
 class FineCheck:
@@ -47,7 +50,7 @@ class FineCheck:
         )
         tensors = k if k.ndim == 3 else k.reshape(len(k), d ** (k.ndim - 1), 1) * np.eye(d)
         solver = medium.case.solver
-        loose = max(_SETTLED * min(tolerance, 0.1), solver.tolerance)
+        loose = max(_ROUGH * min(tolerance, 0.1), solver.tolerance)
         solver = solver.model_copy(update={"scheme": "newton", "tolerance": loose})
         case = medium.case.model_copy(update={"solver": solver})
         self._problem = MacroProblem(case, mesh, LeafProperties(tensors, *scalars))
@@ -55,6 +58,7 @@ class FineCheck:
         self._order = np.lexsort((mesh.keys, mesh.leaf)).reshape(*window.shape, factorial(d))
         self._macro: Discretisation | None = None
         self._stages: list[float] = []  # the start and the parts of the last single step
+        self.allowed = 0.0  # the error at the tolerance, which sets how far corrections go
         self.time = 0.0  # of the last check
         self._checked: np.ndarray | None = None  # w, then
         self._anchor = np.zeros(len(mesh))  # P, then
@@ -152,8 +156,14 @@ class FineCheck:
         return self._solve(replace(old, stored=old.stored + lag), guess, time, span)
 
     def _solve(self, old: State, guess: np.ndarray, time: float, dt: float) -> State:
-        start = resting_state(self._problem, guess)
-        return self._solver.step(old, lambda: start, time, dt, Iterations())[0]
+        """The solver judges an update by the range of pressures, which can dwarf their change."""
+        state = resting_state(self._problem, guess)
+        for _ in range(_ROUNDS):
+            last = state
+            state = self._solver.step(old, partial(replace, last), time, dt, Iterations())[0]
+            if self._norm(state.pressure - last.pressure) <= _SETTLED**2 * self.allowed:
+                return state
+        raise NotConverged(f"the corrections had not settled after {_ROUNDS} rounds")
 
     def _flow(self, like: FineFlow) -> FineFlow:
         """The latest solution, as means over the grid's cells and their sides."""

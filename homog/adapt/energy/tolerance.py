@@ -114,6 +114,7 @@ class ToleranceStrategy(EnergyStrategy):
         flow, dt = self.solve_locally(step, sample), step.advance.end - step.start
         expected = error
         if check:
+            check.allowed = self._allowed(step, sample)
             if check.bend() > 4 * self._bend_limit(step, sample):  # as when a well switches
                 self._catch_up(check, step)
             error, flow = check.measure(flow)
