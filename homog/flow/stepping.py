@@ -55,6 +55,7 @@ class Stepper:
         # Error control cannot see a pulse in a formula that falls wholly inside one step.
         default = max(clock.step, clock.end / 50) if self._data_vary else np.inf
         self._longest = clock.max_step or default
+        self._is_soil = problem.case.storage.is_soil
         self._starts_newton = problem.case.solver.scheme == "newton"
         self.method = "none"  # of the linear solver
 
@@ -84,7 +85,9 @@ class Stepper:
     ) -> tuple[State, list[tuple[float, Flows]]]:
         """Stop wherever a series changes, so that its volumes are exact."""
         slack, parts = 1e-9 * (end - start), []
-        first, last = (bisect(self._changes, time) for time in (start + slack, end - slack))
+        first, last = bisect(self._changes, start + slack), bisect(self._changes, end - slack)
+        if first == last:
+            return self._retried(state, start, end, log)
         for span in pairwise([start, *self._changes[first:last], end]):
             state, more = self._retried(state, *span, log)
             parts += more
@@ -161,7 +164,7 @@ class Stepper:
         )
 
     def _step(self, state: State, time: float, dt: float, log: Iterations) -> tuple[State, Flows]:
-        if self.problem.case.storage.is_soil:  # its iteration starts from the old heads
+        if self._is_soil:  # its iteration starts from the old heads
             return self.solver.step(state, lambda: state, time, dt, log)
         continues = self._recent and self._recent[-1] is state
         recent = self._recent if continues and abs(dt - self._recent_dt) < 1e-9 * dt else [state]

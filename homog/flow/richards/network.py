@@ -13,7 +13,7 @@ from homog.physics.head_tables import HeadTable
 from homog.physics.soil_set import SoilSet
 
 _STAGES = """take_heads evaluate balance differentiate equilibrate assemble measure_change update
-    flood progress tally"""
+    flood whole_residual whole_matrix whole_update progress tally"""
 
 
 class Points(NamedTuple):

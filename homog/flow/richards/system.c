@@ -10,7 +10,8 @@ typedef struct {
     int64_t paired; /* from this link on, each two are in series */
     int64_t curves, curve_length, mixed, mixed_length; /* rows of the two tables */
     int64_t newton, evaluated;
-    double dt, largest, damping;
+    int64_t count, last_gain, next_flood; /* iterations of this scheme */
+    double dt, largest, damping, least;
     /* The network. */
     int64_t *point_node; /* [points] */
     double *point_volume; /* [points] */
@@ -49,9 +50,10 @@ typedef struct {
     double *entering; /* [labels] */
 } System;
 
-#define EACH(i, count) for (int64_t i = 0; i < s->count; i++)
+#define EACH(i, length) for (int64_t i = 0; i < s->length; i++)
 #define CLEAR(name) memset(s->name, 0, s->local * sizeof(double))
 #define SLACK 1e-3
+#define STALL 5 /* iterations that fail to halve the change, before it is damped */
 
 static inline End *end_of(const System *s, int64_t link, int lower) {
     return (End *)s->at_ends + s->link_ends[lower * s->links + link];
@@ -231,8 +233,14 @@ static inline void propose(System *s, int64_t i, double h) {
     s->rounded[i] = s->x[i] - s->correction[i];
 }
 
-/* Sums: how many nodes of clay come under pressure. */
+/* Steps are shortened while the iteration stalls, and swings to and fro.
+ * Sums: how many nodes of clay come under pressure. */
 void update(System *s) {
+    double whole = s->sums[0], swung = s->count ? s->sums[1] : 0;
+    if (!s->count++) s->least = INFINITY, s->damping = 1, s->last_gain = s->next_flood = 0;
+    if (whole < s->least / 4) s->least = whole, s->last_gain = s->count;
+    int stalled = s->count >= s->last_gain + STALL && swung > whole / 2;
+    s->damping = stalled ? most(s->damping / 2, 1. / 16) : least(1.5 * s->damping, 1);
     s->sums[0] = 0;
     EACH(i, owned) {
         double h = s->h[i], next = h;
@@ -250,6 +258,8 @@ void update(System *s) {
 /* When clay comes under pressure, saturate all of it that is within a hair of that. The pressure
  * crosses such soil at once; linearised as unsaturated, it would pass one node an iteration. */
 void flood(System *s) {
+    if (!s->sums[0] || s->count < s->next_flood) return;
+    s->next_flood = 3 * s->count; /* or floods could keep the iteration going */
     EACH(i, owned) {
         double next = s->proposed[i], scale = s->scale[i];
         if (!s->fixed[i] && s->cusp[i] > 1 && s->h[i] < 0 && next < 0 && next > -1e-3 * scale &&
@@ -257,6 +267,11 @@ void flood(System *s) {
             propose(s, i, least(0, s->ceiling[i]));
     }
 }
+
+/* With nothing to exchange, the stages run in one call. */
+void whole_residual(System *s) { take_heads(s), evaluate(s), balance(s); }
+void whole_matrix(System *s) { differentiate(s), equilibrate(s), assemble(s); }
+void whole_update(System *s) { measure_change(s), update(s), flood(s); }
 
 /* The sums that `RichardsSystem.progress` names. */
 void progress(System *s) {

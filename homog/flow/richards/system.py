@@ -24,7 +24,6 @@ from homog.physics.soil_set import LAW, NAMED_LAWS, distinct_rows
 
 _ROUND_OFF = 64 * float(np.finfo(float).eps)
 _LINEAR_ERROR = 1e-8  # of the soil's scale
-_STALL = 5  # iterations that fail to halve the change, before it is damped
 
 
 class RichardsSystem:
@@ -74,10 +73,6 @@ class RichardsSystem:
         for local in arrays:
             local[:] = self._nodes.with_ghosts(local[: self.size])
 
-    def _sums(self, count: int) -> list[float]:
-        sums = self._kernel.sums[:count]
-        return (total(self._comm, sums) if self._is_shared else sums).tolist()
-
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         k = self._kernel
         start, k.old_water[:] = self._element.begin(old, k.ceiling)
@@ -92,58 +87,55 @@ class RichardsSystem:
     def residual(self, x: np.ndarray) -> np.ndarray:
         k = self._kernel
         k.x[:] = x
+        if self._is_shared or len(self._users):
+            self._residual_in_stages()
+        else:
+            k.whole_residual()
+        if not self._is_evaluated:
+            self._is_evaluated, self._first_residual = True, k.defects.copy()
+        return k.defects
+
+    def _residual_in_stages(self) -> None:
+        k, users = self._kernel, self._users
         k.take_heads()
-        if self._is_shared:
-            self._share(k.h)
-        if len(self._users):
-            self._curves[self._users] = np.transpose(
-                self._users_soils(k.h[k.point_node[self._users]])
-            )
+        self._share(k.h)
+        if len(users):
+            self._curves[users] = np.transpose(self._users_soils(k.h[k.point_node[users]]))
         k.evaluate()
         if self._is_shared:
             self._add_up(k.water, k.capacity, k.outflow, k.uptake_slope)
         k.balance()
-        if not self._is_evaluated:
-            self._is_evaluated, self._first_residual = True, k.defects.copy()
-        return k.defects
 
     def linearise(self, x: np.ndarray, newton: bool) -> None:
         k = self._kernel
         if not self._is_evaluated:
             self.residual(x)
         if not (newton and self._newton):
-            k.last_change.fill(0)
-            self._count = self._next_flood = self._last_gain = 0
-            self._least, k.numbers.damping = np.inf, 1.0
+            k.numbers.count = 0
+            k.numbers.newton = self._newton = newton
         if not newton and self._settings.L == "local":
             k.l_storage[:] = local_l(k.capacity[: self.size], self._old_capacity)
-        k.numbers.newton = self._newton = newton
-        k.differentiate()
         if self._is_shared:
+            k.differentiate()
             self._add_up(k.conduction, k.diagonal, k.carriage, k.kr_rate)
-        k.equilibrate()
-        if self._is_shared:
+            k.equilibrate()
             self._share(k.rows, k.columns)
             k.numbers.largest = gather_rows(self._comm, [k.numbers.largest]).max()
-        k.assemble()
+            k.assemble()
+        else:
+            k.whole_matrix()
         self._solver.changed()
 
     def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
-        k, numbers = self._kernel, self._kernel.numbers
-        self._solver.solve(max(min(accuracy, _LINEAR_ERROR / (numbers.largest or 1)), 1e-13))
-        k.measure_change()
-        whole, swung = self._sums(2)
-        self._count += 1
-        if whole < self._least / 4:
-            self._least, self._last_gain = whole, self._count
-        if self._count >= self._last_gain + _STALL and swung > whole / 2:
-            numbers.damping = max(numbers.damping / 2, 1 / 16)
-        else:
-            numbers.damping = min(1.5 * numbers.damping, 1)
-        k.update()
-        if self._count >= self._next_flood and self._sums(1)[0]:
+        k = self._kernel
+        self._solver.solve(max(min(accuracy, _LINEAR_ERROR / (k.numbers.largest or 1)), 1e-13))
+        if self._is_shared:
+            for stage in (k.measure_change, k.update):
+                stage()
+                k.sums[:2] = total(self._comm, k.sums[:2])
             k.flood()
-            self._next_flood = 3 * self._count  # or floods could keep the iteration going
+        else:
+            k.whole_update()
         return k.correction
 
     def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
