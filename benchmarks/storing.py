@@ -34,6 +34,14 @@ def seconds(case: dict, steps: int, folder: Path, **time_keys: object) -> float:
     return time.process_time() - TwoPointElement.clock[0]
 
 
+def plain_write(cells: int, folder: Path) -> float:
+    """Of one number a cell, into a new file."""
+    values, start = np.ones(cells), time.process_time()
+    for index in range(20):
+        values.tofile(folder / f"{index}.raw")
+    return (time.process_time() - start) / 20
+
+
 def measure(name: str, case: dict, steps: int, repeats: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, pairs = Path(scratch), []
@@ -43,10 +51,12 @@ def measure(name: str, case: dict, steps: int, repeats: int) -> None:
             )
         files = [path for path in folder.rglob("*") if path.is_file()]
         size = sum(path.stat().st_size for path in files)
+        plain = plain_write(cells := np.prod(case["grid"]["shape"]), folder)
     last_only, every = np.min(pairs, axis=0)
-    cost, cells = (every - last_only) / (steps - 1), np.prod(case["grid"]["shape"])
+    cost = (every - last_only) / (steps - 1)
     print(
-        f"{name}: {1e3 * cost:.3g} ms a stored step, {1e9 * cost / cells:.3g} ns a cell; "
+        f"{name}: {1e3 * cost:.3g} ms a stored step, {1e9 * cost / cells:.3g} ns a cell, "
+        f"{cost / plain:.1f} times a plain write of the pressure; "
         f"{steps} steps make {len(files)} files, {size / 1e6:.1f} MB"
     )
 
@@ -68,4 +78,4 @@ if __name__ == "__main__":
         "medium": {"permeability": 1},
         "wells": [{"box": [[0, 0, 0], [1, 1, 85]], "pressure": 1}],
     }
-    measure("1.1 million cells, multiscale", box, 20, 1)
+    measure("1.1 million cells, multiscale", box, 20, 2)
