@@ -13,7 +13,11 @@ case_file=${1:?name the case file}
 output=${2:?name the output folder}
 
 # With homog installed on the cluster's own DOLFINx, load that here and set homog=(homog).
-homog=(apptainer run "${HOMOG_IMAGE:-homog.sif}")
+# --sharens needs Apptainer 1.3. Bind any other folder that the case reads with APPTAINER_BIND.
+case_file=$(realpath "$case_file")
+mkdir -p "$output"
+output=$(realpath "$output")
+homog=(apptainer run --sharens --bind "$(dirname "$case_file"),$output" "${HOMOG_IMAGE:-homog.sif}")
 
 export OMP_NUM_THREADS=1
 srun --mpi=pmix "${homog[@]}" run "$case_file" -o "$output" --resume
