@@ -80,7 +80,8 @@ class Aggregation:
         self._arrays, header = [], []
         while True:
             size = len(graph.ground)
-            linked = sum(np.bincount(end, graph.weight, size) for end in (graph.row, graph.column))
+            linked = np.bincount(graph.row, graph.weight, size).astype(float)
+            linked += np.bincount(graph.column, graph.weight, size)
             if rounding is None:
                 _ground_floating_parts(graph, linked)
                 rounding = 4 * np.finfo(float).eps * linked

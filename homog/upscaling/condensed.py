@@ -124,9 +124,13 @@ def cell_details(blocks: Blocks, problem: Problem, w: np.ndarray, detail: Detail
 
 def rounding_floor(blocks: Blocks) -> np.ndarray:
     """The dissipation that rounding w leaves where nothing flows, as (block, load)."""
-    diagonal = blocks.diagonal()
-    stiffness = sum(diagonal[..., a] / h**2 for a, h in enumerate(blocks.cell_widths()))
-    total = (stiffness * blocks.cell_volumes()).sum(axis=1)
+    total = np.zeros(len(blocks))  # of K_aa volume / l_a^2, which is a product over the axes
+    for a in range(blocks.dimension):
+        sums = blocks.diagonal()[..., a]
+        for b, widths in enumerate(blocks.widths):
+            rows = sums.reshape(len(blocks), widths.shape[1], -1)
+            sums = np.einsum("nir,ni->nr", rows, 1 / widths if b == a else widths)
+        total += sums[:, 0]
     sizes = np.stack([w.sum(axis=1) for w in blocks.widths], axis=1)
     return total[:, None] * (16 * np.finfo(float).eps * sizes) ** 2
 
