@@ -22,7 +22,7 @@ from homog.linalg.solver import LinearSolver
 from homog.multiscale.basis import Basis
 
 _BALANCE = 1e-12  # of all that flows, for the sum of the blocks' defects
-_SETTLED = 1e-3  # an update after which Newton's matrix is not worth forming again
+_SETTLED = 1e-3  # an update after which Newton's matrix is kept, for as long as it converges fast
 
 
 class BlockNetwork:
@@ -81,7 +81,7 @@ class GalerkinSystem:
 
     def start_at(self, offset: np.ndarray) -> np.ndarray:
         """The first iterate, in a step that the fine system has begun."""
-        self._offset, self._update = offset, np.inf
+        self._offset, self._update, self._is_settled = offset, np.inf, False
         return np.zeros(self.size)
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
@@ -101,7 +101,7 @@ class GalerkinSystem:
         return tested[self._used]
 
     def linearise(self, x: np.ndarray, newton: bool) -> None:
-        if newton and self._update < _SETTLED:
+        if newton and self._is_settled:
             return
         self._newton = newton
         if (terms := self._fine.balance.storage_terms(self.pressure, newton)) is self._terms:
@@ -139,6 +139,7 @@ class GalerkinSystem:
         update /= pressure_scale(*balance.expected_range)
         if 0.3 * self._update <= update <= self._fine.problem.case.solver.tolerance:
             return Progress(0.0, True)  # only round-off is left
+        self._is_settled = self._newton and update < min(_SETTLED, 0.05 * self._update)
         self._update = update if self._newton else np.inf
         return Progress(update, False)
 
