@@ -13,7 +13,7 @@ import numpy as np
 
 import homog
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "richards"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "flow" / "richards"))
 import soil_cases as cases
 
 SOLVERS = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from richards.soil_cases import (
+from flow.richards.soil_cases import (
     SIDE,
     TRENCH_CLAY,
     example,
@@ -13,7 +13,7 @@ from richards.soil_cases import (
     tracy_head,
     worst_balance,
 )
-from richards.weather_cases import ELEMENTS, vauclin, vauclin_misfit
+from flow.richards.weather_cases import ELEMENTS, vauclin, vauclin_misfit
 
 import homog
 

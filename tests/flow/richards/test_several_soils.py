@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from richards.soil_cases import (
+from flow.richards.soil_cases import (
     CLAY,
     LOAM,
     SAND,

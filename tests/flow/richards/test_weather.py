@@ -4,8 +4,8 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from richards.soil_cases import CLAY, LOAM, SAND, region, soil_case, worst_balance
-from richards.weather_cases import (
+from flow.richards.soil_cases import CLAY, LOAM, SAND, region, soil_case, worst_balance
+from flow.richards.weather_cases import (
     ELEMENTS,
     EVAPORATION,
     FEDDES,

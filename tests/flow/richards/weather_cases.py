@@ -1,7 +1,7 @@
 """Published cases of evaporation and recharge, and generated weather."""
 
 import numpy as np
-from richards.soil_cases import soil_case, van_genuchten
+from flow.richards.soil_cases import soil_case, van_genuchten
 
 import homog
 

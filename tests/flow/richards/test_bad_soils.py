@@ -1,8 +1,8 @@
 """Mistakes in a soil's description end in one message, with the place and the cause."""
 
 import pytest
-from richards.soil_cases import LOAM, rain_on_top, soil_case
-from richards.weather_cases import FEDDES
+from flow.richards.soil_cases import LOAM, rain_on_top, soil_case
+from flow.richards.weather_cases import FEDDES
 
 import homog
 
