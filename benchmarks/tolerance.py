@@ -52,7 +52,7 @@ def measure(keys):
         "ratio": estimate / truth if error > 1e-6 else np.nan,
         "worst": worst,
         "cost": seconds / fine_seconds,
-        "fine": summary["fine"],
+        "fine": summary["fine"] or bool(summary.get("notes") and "tolerance" in summary),
         "warnings": summary["warnings"],
         "announced": any(word in text for text in summary["warnings"] for word in ANNOUNCING),
     }
@@ -69,7 +69,7 @@ def summarise(name, rows):
     print(
         f"{name}: {len(rows)} cases; {(used > 1).sum()} above the tolerance, {silent} unannounced; "
         f"{sum(bool(row['warnings']) for row in rows)} with warnings; "
-        f"{sum(row['fine'] for row in rows)} went over to the fine mesh\n"
+        f"{sum(row['fine'] for row in rows)} went over to the fine grid, for some steps at least\n"
         f"  error / tolerance: at most {used.max():.2f}; worst cell: {worst.max():.0%}; "
         f"median time / fine time: {np.median(cost):.2f}"
     )

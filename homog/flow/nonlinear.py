@@ -56,9 +56,8 @@ def _has_line_search() -> bool:
     """Refuse the options that would take the schemes' matrices out of the iteration."""
     given = PETSc.Options().getAll()
     for key, value in given.items():
-        replaces = key.startswith(("snes_mf", "snes_fd", "npc_"))
-        replaces |= key == "snes_lag_jacobian" and value.startswith("-")
-        if replaces or (key == "snes_type" and value != "newtonls"):
+        replaces = key == "snes_mf" or key.startswith(("snes_fd", "npc_"))
+        if replaces or (key == "snes_type" and value not in ("newtonls", "vinewtonrsls")):
             raise InputError(
                 f"the PETSc option {key} would replace homog's own iteration; choose that with "
                 "solver.scheme"

@@ -123,3 +123,11 @@ def test_a_missing_compiler_is_one_message(folder, monkeypatch):
     assert done.returncode == 2
     assert done.stderr.count("needs a C compiler") == 1
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    "option", [{"snes_type": "vinewtonrsls"}, {"snes_mf_operator": True}, {"snes_lag_jacobian": -2}]
+)
+def test_options_that_keep_the_iteration_give_its_answer(option):
+    expected = mean_pressure(front("simplex"))
+    assert mean_pressure(front("simplex", petsc=option)) == pytest.approx(expected, rel=1e-8)
