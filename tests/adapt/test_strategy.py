@@ -106,10 +106,8 @@ def test_a_steady_flow_settles_on_one_mesh_and_its_tensors():
         {"initial": {"pressure": "50 - y"}, "gravity": {"direction": [0, -1]}},
     ],
 )
-@pytest.mark.parametrize("adaptivity", [{}, {"tolerance": 0.01}])
-def test_a_fluid_at_rest_keeps_the_base_mesh(state, adaptivity):
-    sections = {"wells": [], "storage": {"coefficient": 1e-3}, "adaptivity": adaptivity}
-    result = homog.run(two_wells(channels(), **sections, **state))
+def test_a_fluid_at_rest_keeps_the_base_mesh(state):
+    result = homog.run(two_wells(channels(), wells=[], storage={"coefficient": 1e-3}, **state))
     assert set(column(result, "cells")) == {2 * 16 * 10}
 
 

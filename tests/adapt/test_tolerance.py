@@ -114,6 +114,18 @@ def test_narrow_wells_in_flat_channels_meet_the_tolerance_and_name_two_point():
     assert any("two_point" in note for note in result.summary["notes"])
 
 
+def test_at_rest_only_a_hydrostatic_pressure_needs_the_fine_mesh():
+    def summary(pressure, **changes):
+        rest = {"wells": [], "storage": {"coefficient": 1e-3}, "initial": {"pressure": pressure}}
+        return homog.run(within(0.01, channels((24, 16)), **rest, **changes)).summary
+
+    level, gravity = summary(3e7), {"direction": [0, -1]}
+    assert (level["steps"][-1]["cells"], level["warnings"]) == (2 * 6 * 4, [])
+    assert summary("50 - y", gravity=gravity)["fine"]
+    capped = summary("50 - y", gravity=gravity, adaptivity={"tolerance": 0.01, "max_cells": 100})
+    assert "above the tolerance" in capped["warnings"][0]
+
+
 def test_a_grid_too_large_to_check_is_warned_of(monkeypatch):
     monkeypatch.setitem(tolerance.CHECKED_UP_TO, 3, 1000)
     (warning,) = homog.run(CASES["3D"]()).summary["warnings"]

@@ -66,6 +66,9 @@ class ToleranceStrategy(EnergyStrategy):
             self.pattern = np.empty(0)  # so that the new plan is checked at once
         if self._may_go_fine and not decision.repeat and self._is_missed(_GIVE_UP):
             raise self._give_up("was missed with blocks")
+        is_last = step.advance.end >= self.medium.case.time.end * (1 - 1e-9)
+        if self._may_go_fine and is_last and self._is_unresolved_rest():
+            raise self._give_up("is relative to the change of pressure, and there was none")
         return decision
 
     def estimates(self, sample: GradientSample) -> dict[str, float]:
@@ -76,6 +79,11 @@ class ToleranceStrategy(EnergyStrategy):
 
     def _estimate(self) -> float:
         return relative(self.totals.error, self.totals.change_norm)
+
+    def _is_unresolved_rest(self) -> bool:
+        """Under gravity, blocks have an error even if nothing moves."""
+        kept = self.totals
+        return not kept.change_norm and relative(kept.error, kept.pressure_norm) > 1e-9
 
     def _is_missed(self, share: float, error: float = 0.0, change: float = 0.0) -> bool:
         """Over the time so far, and a step that adds this much to the integrals."""
@@ -178,6 +186,8 @@ class ToleranceStrategy(EnergyStrategy):
         return NeedsFineMesh(f"the tolerance of {100 * self._tolerance:.2g}% {cause}")
 
     def warning(self) -> str | None:
+        if not self._may_go_fine and self._is_unresolved_rest():
+            return "the pressure has not changed, so the blocks' error is above the tolerance"
         estimate, tolerance = self._estimate(), self._tolerance
         found = f"the error is estimated at {100 * estimate:.3g}% of the change of pressure"
         if self._is_missed(_GIVE_UP):
