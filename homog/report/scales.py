@@ -82,6 +82,8 @@ class Scale:
             values = np.concatenate([-decades[::-1], [0], decades])
         elif by_decade:
             values = 10.0 ** np.asarray(locator.tick_values(start, end))
+        elif self.log and self.high > 5 * self.low:  # even steps would crowd the top
+            values = 10.0 ** np.floor(start) * np.array([1, 2, 5, 10, 20, 50])
         else:
             values = np.asarray(locator.tick_values(self.low, self.high))
         slack = 1e-6 * (self.low if self.log else self.knee or self.high - self.low)

@@ -71,6 +71,10 @@ def test_ticks_are_distinct_and_say_where_they_are(values, decades):
     assert scale.share(np.array(texts, dtype=float)) == pytest.approx(shares, abs=1e-4)
 
 
+def test_a_short_logarithmic_scale_has_ticks_along_all_of_it():
+    assert [text for _, text in Scale(0.14, 7, log=True).ticks()] == ["0.2", "0.5", "1", "2", "5"]
+
+
 def test_a_thinned_curve_keeps_its_spikes_and_ends():
     curve = np.sin(np.arange(30_000) / 999)
     curve[[7777, 20_001, 15]] = 9, -9, np.nan
