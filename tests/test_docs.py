@@ -44,3 +44,16 @@ def test_every_public_name_is_in_the_reference():
     page = (ROOT / "docs" / "api.md").read_text()
     for name in homog.__all__:
         assert getattr(homog, name).__name__ in page
+
+
+def test_every_page_can_be_reached_from_the_readme():
+    reached = [ROOT / "README.md"]
+    for page in reached:
+        targets = re.findall(r"\]\(([\w./]+\.md)", page.read_text())
+        reached += {(page.parent / target).resolve() for target in targets} - set(reached)
+    assert set(reached) == set(PAGES)
+
+
+def test_every_example_is_in_the_gallery():
+    shown = re.findall(r"^homog init (\w+)", (ROOT / "docs" / "gallery.md").read_text(), re.M)
+    assert set(shown) == {path.stem for path in (ROOT / "homog" / "examples").glob("*.toml")}
