@@ -10,8 +10,11 @@ from scipy.ndimage import gaussian_filter, label
 TOLERANCES = (0.05, 0.05, 0.02, 0.02, 0.01, 0.005, 0.002, 0.001)
 
 
-def draw(seed, cells=2000, dimension=None):
-    """The keys of a case with about `cells` cells. One in three is 3D, unless that is given."""
+def draw(seed, cells=2000, dimension=None, long=False):
+    """The keys of a case with about `cells` cells. One in three is 3D, unless that is given.
+
+    A `long` one has five times the steps, and its wells' controls change about twenty times.
+    """
     rng = np.random.default_rng(seed)
     drawn = 3 if rng.random() < 1 / 3 else 2
     d = dimension or drawn
@@ -45,6 +48,14 @@ def draw(seed, cells=2000, dimension=None):
     # A rate that raises the pressure by about `swing`.
     rate = float(swing * typical * (size[-1] if d == 3 else 1))
     keys |= _drive(rng, k, widths, pressure, rate, (end, steps), words)
+    for number, well in enumerate(keys["wells"] if long else ()):
+        wave = f"sin({2 + number} * floor({19.3 / end} * t) ** 2)"
+        well |= (
+            {"rate": f"{rate} * {wave}"}
+            if "rate" in well
+            else {"pressure": f"{pressure(0.5)} + {swing / 2} * {wave}"}
+        )
+    steps, words = (5 * steps, ["long", *words]) if long else (steps, words)
     vertical = rng.choice([1, 1, 0.1, 0.01])
     if vertical < 1:
         k = k[..., None] * ([1] * (d - 1) + [vertical])

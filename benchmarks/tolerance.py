@@ -27,6 +27,8 @@ def errors(result, fine):
         fields = np.abs(np.nan_to_num([error, exact - start.pressure, exact]))
         sums += dt * fields**2 @ start.volumes
         worst, largest = max(worst, fields[0].max()), max(largest, fields[1].max())
+    if not worst:  # also where nothing moves
+        return 0.0, 0.0, 0.0
     return *np.sqrt(sums[0] / sums[1:]), worst / largest
 
 
@@ -87,22 +89,25 @@ def main():
     parser.add_argument("--cells", type=int, nargs="+", default=[2000], help="in 2D, then in 3D")
     parser.add_argument("--dimension", type=int, choices=[2, 3])
     parser.add_argument("--tolerance", type=float, help="for all cases; 0 gives the default budget")
+    parser.add_argument(
+        "--long", type=int, default=10**9, metavar="N", help="every Nth has a long schedule"
+    )
     arguments = parser.parse_args()
     logging.getLogger("homog").setLevel(logging.ERROR)
 
     rows, failed = [], 0
     print("seed tolerance error/tol estimate/error worst-cell time/fine")
     for seed in range(*arguments.seeds):
-        keys = draw(seed, arguments.cells[0], arguments.dimension)
+        keys = draw(seed, arguments.cells[0], arguments.dimension, long=seed % arguments.long == 0)
         if len(keys["grid"]["cell_size"]) == 3:
-            keys = draw(seed, arguments.cells[-1], 3)
+            keys = draw(seed, arguments.cells[-1], 3, long=seed % arguments.long == 0)
         if arguments.tolerance is not None:
             keys["adaptivity"] = {"tolerance": arguments.tolerance} if arguments.tolerance else {}
         if arguments.element != "simplex":
             keys["grid"]["element"] = arguments.element
         try:
             rows.append(row := measure(keys))
-        except homog.HomogError as error:
+        except (homog.InputError, homog.SolveError) as error:
             failed += 1
             print(f"{seed:4} FAILED: {error} ({keys['title']})", flush=True)
             continue

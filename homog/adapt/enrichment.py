@@ -25,6 +25,8 @@ from homog.multiscale.galerkin import CoarseLevel
 
 _SHARP = 10  # times its mean, b' holds a front in single cells, and linearising says little
 _ROUNDS = 4
+_ALIKE = 2.0  # growth of the residual up to which a step is checked with those before it
+_OVERSHOOT = 1.3  # of the allowed error, up to which such steps stand as they are
 _AIM = 0.3  # share of the allowed error that a correction leaves
 _ENRICH = 0.05  # share of it that a block must miss to get a function
 _AHEAD = 0.5  # share of it from which one step's error is worth a function for the next steps
@@ -51,7 +53,7 @@ class MultiscaleSolver:
         start = system.begin(old, old, time, dt)
         controls = self._controls()
         if not (is_steady := self._same_controls(history.controls, controls)):
-            history = History(history.totals, history.error, controls)
+            history = replace(history, controls=controls, age=0.0, last_check=None, trend=None)
 
         found = None
         if not self._is_sharp(*system.balance.expected_range):
@@ -76,9 +78,16 @@ class MultiscaleSolver:
         """Move stored mass inside each block to where the error says. The blocks' means remain."""
         problem, error = self._problem, history.error
         assert error is not None
-        slope = problem.storage.slope(old.pressure)
-        left = self.coarse.basis.block_means(error, problem.volumes * slope)
-        state = problem.state(old.pressure + error, old.stored + slope * (error - left))
+        slope, means = problem.storage.slope(old.pressure), self.coarse.basis.block_means
+        left = means(error, problem.volumes * slope)
+        moved = wanted = slope * (error - left)
+        if not self.system.balance.is_linear:
+            # Past a bend in b, the tangent would move more than the cell holds.
+            most = np.abs(problem.storage.stored(old.pressure + error - left) - old.stored)
+            moved = np.clip(wanted, -most, most)
+            moved -= np.abs(moved) * means(np.sign(moved), problem.volumes * np.abs(moved))
+            left += np.divide(wanted - moved, slope, out=np.zeros(len(slope)), where=slope > 0)
+        state = problem.state(old.pressure + error, old.stored + moved)
         return state, replace(history, error=left, is_fresh=False)
 
     def _first_try(
@@ -100,46 +109,64 @@ class MultiscaleSolver:
         dt: float,
         log: Iterations,
     ) -> tuple[np.ndarray, History]:
-        estimator, waited = self._estimator, history.since + dt
-        is_last = time >= self._problem.case.time.end * (1 - 1e-9)
-        if not is_last and not history.is_due(dt, estimator.residual_norm):
-            return pressure, replace(history, unchecked=history.unchecked + 1, since=waited)
+        estimator, waited, defects = self._estimator, history.since + dt, self.system.defects
+        debt = dt * defects if history.debt is None else history.debt + dt * defects
+        growth = history.growth(estimator.residual_norm)
+        if not history.is_due(dt, growth) and time < self._problem.case.time.end * (1 - 1e-9):
+            unchecked = history.unchecked + 1
+            return pressure, replace(
+                history, unchecked=unchecked, since=waited, debt=debt, on_fine_grid=False
+            )
 
-        totals, earlier, span, last = history.totals, history.error, waited, np.inf
-        floors = (0.1 * np.sqrt(totals.change / time), totals.flow / time / 2)
-        for attempt in range(_ROUNDS):
-            estimate = estimator(pressure, earlier, dt / span, floors, self.resumed.size)
-            if span > dt:  # the unchecked steps' errors grew towards this one
-                growth = max(estimate.size**2 / 2 - totals.size**2, 0)
-                totals = replace(totals, error=totals.error + history.since * growth)
-            # What correcting does not cure was left in storage by earlier steps.
-            if estimate.excess <= 1 or (attempt > 1 and estimate.excess > 0.7 * last):
-                break
-            if span > dt:
-                earlier = estimate.error * (1 - dt / span) + dt / span * (
-                    0 if earlier is None else earlier
-                )
-            span, last = dt, estimate.excess
-            if history.unchecked and not attempt and estimate.excess < 1.5:
-                break
-            pressure = self._corrected(pressure, estimate, attempt, log)
-            self._enrich(pressure - start, estimate)
-            pressure = self.coarse.solve(pressure, log)
-        else:
-            raise NotConverged("the corrections did not bring the error within the tolerance")
+        totals, earlier = history.totals, history.error
+        floors = (0.1 * np.sqrt(totals.change / time), totals.flow / time / 2, self.resumed.size)
+        estimate, rounds = None, 0
+        if history.unchecked and growth < _ALIKE:  # one solve for these steps and this one
+            estimate = estimator(pressure, debt / waited, earlier, dt / waited, floors)
+            totals = history.charged(estimate.size)
+        if estimate is None or estimate.excess > _OVERSHOOT:
+            if history.debt is not None:
+                mean, share = history.debt / history.since, dt / history.since
+                before = estimator(pressure, mean, earlier, share, floors)
+                totals, earlier = history.charged(before.size), before.error
+            pressure, estimate, rounds = self._within_tolerance(
+                start, pressure, earlier, floors, log
+            )
         residual = estimator.residual_norm()
-        if estimate.excess > _AHEAD and not (attempt or history.unchecked):
+        if not rounds and estimate.excess > (1 if history.unchecked else _AHEAD):
             self._enrich(pressure + estimate.error - start, estimate)
         # Only a basis that has passed without help has shown that it can predict.
-        has_predicted = not attempt and self.coarse.has_predicted
+        has_predicted = not rounds and self.coarse.has_predicted
+        span = waited if history.last_check else dt
         return pressure, History(
             replace(totals, size=estimate.size),
             estimate.error,
             history.controls,
             is_fresh=True,
-            age=history.age + waited,
-            last_check=(estimate.excess, waited, residual) if has_predicted else None,
+            age=history.age + span,
+            last_check=(estimate.excess, span, residual) if has_predicted else None,
         )
+
+    def _within_tolerance(
+        self,
+        start: np.ndarray,
+        pressure: np.ndarray,
+        earlier: np.ndarray | None,
+        floors: tuple[float, float, float],
+        log: Iterations,
+    ) -> tuple[np.ndarray, Estimate, int]:
+        """Correct and enrich until the step passes. Also gives how many rounds that took."""
+        last = np.inf
+        for rounds in range(_ROUNDS):
+            estimate = self._estimator(pressure, self.system.defects, earlier, 1, floors)
+            # What correcting does not cure was left in storage by earlier steps.
+            if estimate.excess <= 1 or (rounds > 1 and estimate.excess > 0.7 * last):
+                return pressure, estimate, rounds
+            last = estimate.excess
+            pressure = self._corrected(pressure, estimate, rounds, log)
+            self._enrich(pressure - start, estimate)
+            pressure = self.coarse.solve(pressure, log)
+        raise NotConverged("the corrections did not bring the error within the tolerance")
 
     def _corrected(
         self, pressure: np.ndarray, estimate: Estimate, attempt: int, log: Iterations

@@ -33,22 +33,31 @@ class History:
     last_check: tuple[float, float, float] | None = None  # its excess, time span and residual
     unchecked: int = 0  # steps since then
     since: float = 0.0  # the time that they took
+    debt: np.ndarray | None = None  # the integral of their residuals over time
     squares: tuple[float, float] = (0.0, 0.0)  # of this state's change, and of its pressure
     on_fine_grid: bool = False
     trend: np.ndarray | None = None  # the pressure's rate of change, under the same controls
 
-    def is_due(self, dt: float, residual_norm: Callable[[], float]) -> bool:
+    def growth(self, residual_norm: Callable[[], float]) -> float:
+        """Of the residual since the last check; infinite if that says nothing of this step."""
+        return residual_norm() / max(self.last_check[2], 1e-300) if self.last_check else np.inf
+
+    def is_due(self, dt: float, growth: float) -> bool:
         """The error is taken to grow with the residual, and with the time since the last check."""
         waited = self.since + dt
-        if not self.last_check or self.unchecked == _MOST_UNCHECKED or waited > 2.001 * self.age:
+        if not self.last_check or self.unchecked >= _MOST_UNCHECKED or waited > 2.001 * self.age:
             return True
-        excess, span, residual = self.last_check
-        growth = residual_norm() / max(residual, 1e-300)
+        excess, span, _ = self.last_check
         return growth > _MOST_GROWTH or excess * max(growth, 0.5) * max(waited / span, 1) > 1
+
+    def charged(self, size: float) -> Totals:
+        """The unchecked steps were counted with the last estimate, but grew towards this one."""
+        more = self.since * max(0.7 * size**2 - self.totals.size**2, 0)
+        return replace(self.totals, error=self.totals.error + more)
 
     def after_fine_step(self) -> "History":
         totals = replace(self.totals, fine_steps=self.totals.fine_steps + 1)
-        return History(totals, self.error, self.controls, on_fine_grid=True)
+        return replace(self, totals=totals, last_check=None, trend=None, on_fine_grid=True)
 
     def counted(self, dt: float, squares: tuple[float, float], flow: float) -> "History":
         """With a step added to the integrals."""

@@ -4,8 +4,8 @@ With the fine matrix A and the storage C = volume b'(p), the error obeys
 
     C de/dt + A e = -F.
 
-One backward Euler step of this leads from each check to the next, and a multigrid cycle or two
-solve it well enough. So the estimate includes what earlier steps have left in storage.
+One backward Euler step of this, with the mean of F over all steps in between, leads from each
+check to the next. So what builds up in storage is seen. A multigrid cycle or two solve it.
 """
 
 from dataclasses import dataclass
@@ -56,25 +56,25 @@ class ResidualEstimator:
     def __call__(
         self,
         pressure: np.ndarray,
+        residual: np.ndarray,
         earlier: np.ndarray | None,
         share: float,
-        floors: tuple[float, float],
-        spent: float,
+        floors: tuple[float, float, float],
     ) -> Estimate:
         """For the pressure of the fine system's latest residual.
 
-        `earlier` is the error at the last check, and the step is a `share` of the time since then.
-        `floors` are a change of pressure and a flow below which nothing is resolved any better.
-        An error of the size `spent` is known to be there, but not where.
+        `residual` is the mean since the error was `earlier`, and this step a `share` of that time.
+        `floors` are a change of pressure and a flow below which nothing is resolved any better,
+        and the size of an error that is known to be there, but not where.
         """
         fine, problem, tolerance = self._fine, self._problem, self._tolerance
         change, level = np.sqrt(self.mean_squares(pressure))
         scale = max(change, floors[0], 1e-9 * level, 1e-300)
-        allowed = max(_IN_L2 * tolerance * scale - spent, _IN_L2 * tolerance * scale / 4)
+        allowed = max(_IN_L2 * tolerance * scale - floors[2], _IN_L2 * tolerance * scale / 4)
 
         terms = fine.balance.storage_terms(pressure, newton=True)
         terms = terms if share == 1 else share * terms
-        load = -fine.defects if earlier is None else terms * earlier - fine.defects
+        load = -residual if earlier is None else terms * earlier - residual
         load[fine.fixed] = 0
         error = fine.solve(
             terms, load, _ACCURACY, floor=0.3 * allowed * np.sqrt(problem.nodes.global_size)

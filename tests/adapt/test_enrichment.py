@@ -69,6 +69,20 @@ def test_the_tolerance_holds_and_the_estimate_is_near_the_error(name, tolerance)
         assert work[0] < work[1] / 3
 
 
+def test_errors_between_checks_do_not_pile_up_in_tight_cells():
+    """Their memory outlasts the run, and the controls change just after the unchecked steps."""
+    rng = np.random.default_rng(0)
+    wells = [
+        {"box": box, "pressure": {"series": [[10 * n, rng.uniform(*span)] for n in range(15)]}}
+        for box, span in (([[0, 0, 0], [2, 2, 2]], (0.5, 1.5)), ([[20, 16, 9], SHAPE], (-0.5, 0.2)))
+    ]
+    keys = {"medium": {"permeability": channels(1e4)}, "storage": {"coefficient": 0.02}}
+    case = two_point_wells(SHAPE, **keys, wells=wells, time={"end": 150, "step": 1})
+    result = homog.run(case)
+    error = homog.compare(result, homog.run(case, fine=True))["E_T_of_change"]
+    assert error < 0.01 and error < 1.5 * result.summary["estimated_E_T_of_change"]
+
+
 def test_a_fluid_at_rest_stays_so_without_a_warning():
     keys = {"gravity": {"direction": [0, 0, 1], "weight": 9810}, "storage": {"coefficient": 1e-3}}
     keys |= {"initial": {"pressure": 2e7, "datum": 0}, "wells": [], "time": CLOCK}
