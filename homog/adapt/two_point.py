@@ -121,8 +121,8 @@ _ESTIMATES = (
 def _why_fine(problem: TwoPointProblem) -> str | None:
     if problem.case.solver.linear == "mixed":
         return 'solved on the fine grid, as solver.linear = "mixed" asks'
-    if problem.nodes.global_size < _TINY[problem.case.domain.dimension]:
-        return "solved on the fine grid, which is too small for a coarse level to pay"
     if problem.case.storage.is_soil:
         return "solved on the fine grid: the two-point element has no coarse level for soils"
+    if problem.nodes.global_size < _TINY[problem.case.domain.dimension]:
+        return "solved on the fine grid, which is too small for a coarse level to pay"
     return None

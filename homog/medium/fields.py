@@ -1,7 +1,7 @@
 """The medium on a window of the grid, with regions applied and every value checked."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class FineFields:
         return tuple(slice(lo - start, hi - start) for lo, hi, start in ranges)
 
 
-def upscaling_settings(case: Case, **changes: int) -> Settings:
+def upscaling_settings(case: Case, **changes: Any) -> Settings:
     keys = {"method", "element", "engine", "oversample", "subdivide"}
     try:
         return Settings(**{key: changes.get(key, getattr(case.upscaling, key)) for key in keys})
@@ -174,7 +174,7 @@ def _homogenized(case: Case, field: Field, window: Window) -> np.ndarray:
     for samples in two_scale_samples(case, field, window):
         if fault := first_fault(samples, dimension + 1, closed_axes=False):
             raise InputError(f"{place_of(case, field)}: {fault[1]}: {samples[fault[0]].tolist()}")
-        tensors.append(stack_tensors(samples, np.ones(dimension), settings))
+        tensors.append(stack_tensors(samples, [np.ones(1)] * dimension, settings))
     return np.concatenate(tensors).reshape(*window.shape, dimension, dimension)
 
 
