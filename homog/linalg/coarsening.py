@@ -10,7 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
-from homog.linalg.nodes import Nodes
+from homog.linalg.nodes import Nodes, matrix_of_rows
 from homog.linalg.options import default_options
 
 _STRONG = 0.5  # share of a node's strongest connection
@@ -91,11 +91,12 @@ def _prolongation(matrix: Any) -> Any:
     numbers = np.cumsum(is_coarse[:size]) + sum(comm.allgather(count)[: comm.rank])
     numbers = nodes.with_ghosts(numbers * is_coarse[:size]).astype(PETSc.IntType) - 1
     nodes.close()
-    rows = csr_array((size, 0))
+    rows = csr_array((local.shape[0], 0))
     if (numbers >= 0).any():
-        rows = classical_interpolation(local, strong, (numbers >= 0).astype(np.int32))[:size]
+        rows = classical_interpolation(local, strong, (numbers >= 0).astype(np.int32))
     columns = numbers[numbers >= 0][rows.indices]
-    rows = csr_array((rows.data, columns, rows.indptr), (size, max(comm.allreduce(count), 1)))
+    rows = csr_array(
+        (rows.data, columns, rows.indptr), (local.shape[0], max(comm.allreduce(count), 1))
+    )
     rows.sort_indices()
-    csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
-    return PETSc.Mat().createAIJ(((size, None), (count, None)), csr=csr, comm=comm)
+    return matrix_of_rows(comm, rows, size, count)

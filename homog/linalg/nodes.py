@@ -80,15 +80,32 @@ class Nodes:
         rows, columns = np.concatenate([first, second, own]), np.concatenate([second, first, own])
         entries = (np.concatenate([values, values, diagonal]), (rows, self.numbers.take(columns)))
         local = coo_array(entries, (len(self.numbers), self.global_size)).tocsr()
-        starts = local.indptr[: self.size + 1].astype(PETSc.IntType)
-        csr = (starts, local.indices[: starts[-1]].astype(PETSc.IntType), local.data[: starts[-1]])
-        return PETSc.Mat().createAIJ(((self.size, self.global_size),) * 2, csr=csr, comm=self.comm)
+        return matrix_of_rows(self.comm, local, self.size, self.size)
 
     def close(self) -> None:
         if self._ghosted is not None:
             self._ghosted.destroy()
         for wider in self._wider.values():
             wider.close()
+
+
+def matrix_of_rows(comm: MPI.Comm, rows: Any, count: int, owned: int) -> Any:
+    """From the first `count` of some sorted CSR rows, with `owned` of the columns on this rank.
+
+    PETSc takes the arrays as they are. Letting it insert the entries row by row would cost a
+    parallel set-up a tenth of its time.
+    """
+    starts = rows.indptr[: count + 1].astype(PETSc.IntType)
+    columns, values = rows.indices[: starts[-1]].astype(PETSc.IntType), rows.data[: starts[-1]]
+    sizes = ((count, None), (owned, None))
+    first = sum(comm.allgather(owned)[: comm.rank])
+    beyond = np.flatnonzero((columns < first) | (columns >= first + owned))
+    if not comm.allreduce(0 < len(beyond) < len(values), op=MPI.LAND):
+        return PETSc.Mat().createAIJ(sizes, csr=(starts, columns, values), comm=comm)
+    before = np.searchsorted(beyond, starts).astype(PETSc.IntType)
+    own = (starts - before, np.delete(columns, beyond) - first, np.delete(values, beyond))
+    others = (before, columns[beyond], values[beyond])
+    return PETSc.Mat().createAIJWithArrays(sizes, (own, others), comm=comm)
 
 
 class Assembly:
@@ -107,7 +124,9 @@ class Assembly:
         else:
             counts = nodes.sum_at(rows, np.full(rows.shape, k)).astype(PETSc.IntType)
             limits = (nodes.size, nodes.global_size - nodes.size)
-            self.matrix.setPreallocationNNZ(tuple(np.minimum(counts, most) for most in limits))
+            # Given empty arrays, a rank would leave out a collective call.
+            room = tuple(np.minimum(counts, most) if nodes.size else 1 for most in limits)
+            self.matrix.setPreallocationNNZ(room)
 
     def fill(self, blocks: np.ndarray) -> None:
         if _HAS_COO:
