@@ -1,5 +1,6 @@
 import gzip
 import itertools
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -91,7 +92,7 @@ def test_missing_and_foreign_files(tmp_path, write):
         (tmp_path, "a folder"),
         (write(gzip.compress(b"1 2\n" * 999)[:-9], "a.gz"), "cut short"),
         (write("<!DOCTYPE html>", "spe_perm.dat"), "web page"),
-        (write(b"\0\0\0\x10FILEHEAD", "A.EGRID"), "cut short"),
+        (write(b"\0\0\0\x10FILEHEAD", "A.EGRID"), "cut short" if find_spec("resfo") else "resfo"),
     ]:
         with pytest.raises(InputError, match=message):
             read_field(path)
