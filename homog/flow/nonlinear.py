@@ -258,6 +258,8 @@ class NonlinearSolver:
 
     def _remaining(self, update: float) -> float:
         """The last update, or the sum of the next ones if they go on shrinking as it did."""
+        if self._switch and not self._newton:
+            return 100 * update  # where L is far above b', the error is far above the update
         if self._newton and self.system.limits.foresees and len(self._updates) > 1:
             before = self._updates[-2]
             return update * update / (before - update) if before > 10 * update else update

@@ -86,6 +86,16 @@ def test_cells_with_no_connections_fill_alone():
     np.testing.assert_allclose(series(result, "mean_pressure"), 1.5 * result.times[1:], 1e-9)
 
 
+def test_a_small_l_scheme_update_does_not_end_the_hybrid():
+    keys = {
+        "medium": {"permeability": lognormal((16, 12), sigma=3)},
+        "time": {"end": 60, "step": 1},
+    }
+    loose = homog.run(two_point_wells(**keys, solver={"tolerance": 1e-4}), fine=True)
+    for step in loose.summary["steps"]:
+        assert step["iterations"]["newton"] or step["updates"]["l_scheme"][-1] <= 1e-6
+
+
 def test_second_order_in_space():
     """p = t sin(x) sin(y) has no error in time, with K = diag(1 + x, 2)."""
     rate = "sin(x)*sin(y) + t*((3 + x)*sin(x) - cos(x))*sin(y)"
