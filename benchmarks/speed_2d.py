@@ -66,17 +66,11 @@ def large(scratch: Path) -> None:
     small, big = generated(scratch, 1), generated(scratch, 4)
     fine = run(CASE, scratch / "fine", "--fine", **big)
     print(f"--fine: {fine}")
-    choices = {
-        "defaults": {},
-        "blocks of 8, tolerance 0.02": {"upscaling__block": [8, 8], "adaptivity__tolerance": 0.02},
-    }
-    for name, keys in choices.items():
-        one = run(CASE, scratch / "small", **small, **keys)
-        sixteen = run(CASE, scratch / "big", **big, **keys)
-        error = homog.compare(sixteen.folder, fine.folder)["E_T"]
-        print(f"{name}: {fine.seconds / sixteen.seconds:.1f}x faster, E_T {error:.2%}; {sixteen}")
-        growth = sixteen.seconds / one.seconds, sixteen.megabytes / one.megabytes
-        print("  16x the cells take {:.1f}x the time and {:.1f}x the memory".format(*growth))
+    one, sixteen = run(CASE, scratch / "small", **small), run(CASE, scratch / "big", **big)
+    error = homog.compare(sixteen.folder, fine.folder)["E_T"]
+    print(f"defaults: {fine.seconds / sixteen.seconds:.1f}x faster, E_T {error:.2%}; {sixteen}")
+    growth = sixteen.seconds / one.seconds, sixteen.megabytes / one.megabytes
+    print("  16x the cells take {:.1f}x the time and {:.1f}x the memory".format(*growth))
 
 
 if __name__ == "__main__":
