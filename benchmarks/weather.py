@@ -26,7 +26,7 @@ from homog.physics.textures import TEXTURES
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
-from flow.richards import weather_cases as cases  # noqa: E402
+from flow.soil import weather_cases as cases  # noqa: E402
 
 RELEASE = "cc770ba"
 SOIL, WEATHER = DATA / "soil", DATA.parent / "cases" / "weather.toml"

@@ -6,8 +6,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 TOP_DOWN = (
-    *("cli", "simulation", "report", "results", "adapt", "multiscale", "flow", "medium", "case"),
-    *("upscaling", "formats", "physics", "grid", "linalg", "core"),
+    *("cli", "simulation", "report", "results", "homogenization", "multiscale", "flow", "medium"),
+    *("case", "upscaling", "formats", "physics", "grid", "linalg", "core"),
 )
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(

@@ -1,3 +1,1 @@
-"""The macro problem: its UFL forms, their condensation, SNES, and one time step."""
-
-import mpi4py.MPI  # noqa: F401 - PETSc's wheel finds its MPI library only once this has loaded it
+"""The equation as a list of terms, both elements, SNES, and one time step."""

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import mpi4py.MPI  # noqa: F401 - DOLFINx finds its MPI library only once this has loaded it
+
 import dolfinx
 import dolfinx.fem.petsc
 import numpy as np

@@ -29,7 +29,7 @@ class _Graph:
     ground: np.ndarray
 
     def contracted(self, image: np.ndarray, size: int) -> "_Graph":
-        ground = np.bincount(image, self.ground, size + 1)
+        ground = np.bincount(image, self.ground, size + 1).astype(float)
         return _contract(self.row, self.column, self.weight, image, ground)
 
 

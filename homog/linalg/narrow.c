@@ -5,11 +5,11 @@
 
 typedef struct {
     int64_t size, width, row, count; /* a row of the band has 2 width + 1 places */
-    int64_t *place; /* [count] of each entry in the band */
-    int64_t *order; /* [size] the unknown in each row */
-    double *entries; /* [count] */
-    double *band; /* [size row] */
-    double *load, *solution, *work; /* [size] */
+    ARRAYS(int64_t, count, *place); /* of each entry in the band */
+    ARRAYS(int64_t, size, *order); /* the unknown in each row */
+    ARRAYS(double, count, *entries);
+    ARRAYS(double, size * row, *band);
+    ARRAYS(double, size, *load, *solution, *work);
 } Band;
 
 /* So that row(s, i)[j] is the entry (i, j). */

@@ -1,4 +1,4 @@
-"""Builds a C file, once per user and kind of processor, and loads it."""
+"""Builds a C file, once per user and kind of processor, and calls its functions."""
 
 import ctypes
 import os
@@ -14,15 +14,19 @@ import numpy as np
 from homog.core.compilation import NEEDS_COMPILER
 from homog.core.errors import InputError, SolveError
 from homog.core.files import atomic_write
+from homog.linalg.signatures import ARRAYS_MACRO, checked, signature
 
 # Without fused multiply-adds, all processors give the same bits.
-_FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=off", "-fPIC", "-shared"]
+_FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=off", "-fPIC", "-shared", f"-D{ARRAYS_MACRO}"]
 
 
 def call(source: Path, function: str, *arguments: np.ndarray | int | None) -> int:
-    """Call a C function, whose arguments are int64_t or 64-bit pointers."""
-    plain = [a.ctypes.data if isinstance(a, np.ndarray) else a or 0 for a in arguments]
-    return int(getattr(library(source), function)(*map(ctypes.c_int64, plain)))
+    """Call a C function, once its arguments have been checked against its signature."""
+    result, parameters = signature(source, function)
+    values = checked(function, parameters, arguments)
+    compiled = getattr(library(source), function)
+    compiled.restype = result
+    return compiled(*map(ctypes.c_int64, values)) or 0
 
 
 @cache

@@ -13,7 +13,7 @@ typedef double four __attribute__((vector_size(32), aligned(8)));
 
 /* out = offset + P y */
 void prolong(int64_t width, const float *q, const int32_t *block, const int32_t *counts,
-             int64_t nodes, const double *y, const double *offset, double *out) {
+             int64_t nodes, const double *y, const double offset[nodes], double out[nodes]) {
     for (int64_t i = 0; i < nodes; i++) {
         const double *own = y + block[i] * width;
         four sum = {0};
@@ -24,7 +24,7 @@ void prolong(int64_t width, const float *q, const int32_t *block, const int32_t 
 
 /* y += P^T values */
 void restrict_(int64_t width, const float *q, const int32_t *block, const int32_t *counts,
-               int64_t nodes, const double *values, double *y) {
+               int64_t nodes, const double values[nodes], double *y) {
     for (int64_t start = 0, end; start < nodes; start = end) {
         int32_t b = block[start];
         for (end = start + 1; end < nodes && block[end] == b; end++) {}
@@ -50,8 +50,8 @@ static void add_squares(int64_t width, int count, int rows, double v[][MOST], co
 /* Each block's lower triangle of sum_e weight_e v_e v_e^T, with v_e = q[first_e] - q[second_e].
  * Without `first` it is e, and without `second` nothing is subtracted. */
 void squares(int64_t width, const float *q, const int32_t *block, const int32_t *counts,
-             int64_t terms, const int32_t *first, const int32_t *second, const double *weight,
-             double *out) {
+             int64_t terms, const int32_t *first, const int32_t *second,
+             const double weight[terms], double *out) {
     double v[8][MOST];
     for (int64_t start = 0, e; start < terms; start = e) {
         int32_t b = block[first ? first[start] : start];
@@ -70,8 +70,8 @@ void squares(int64_t width, const float *q, const int32_t *block, const int32_t 
 
 /* out[pair_e] -= weight_e q[first_e] q[second_e]^T */
 void couplings(int64_t width, const float *q, const int32_t *block, const int32_t *counts,
-               int64_t terms, const int32_t *first, const int32_t *second, const int32_t *pair,
-               const double *weight, double *out) {
+               int64_t terms, const int32_t first[terms], const int32_t second[terms],
+               const int32_t pair[terms], const double weight[terms], double *out) {
     for (int64_t e = 0; e < terms; e++)
         for (int a = 0; a < counts[block[first[e]]]; a++)
             for (int c = 0; c < counts[block[second[e]]]; c += 4)
@@ -82,7 +82,8 @@ void couplings(int64_t width, const float *q, const int32_t *block, const int32_
 /* In blocks with a `scale`, make scale * values the function after the counted ones. In the
  * `turned` blocks, then replace the functions by their combinations q turn. */
 void extend(int64_t width, float *q, const int32_t *block, const int32_t *counts, int64_t nodes,
-            const double *values, const double *scale, const uint8_t *turned, const double *turn) {
+            const double values[nodes], const double *scale, const uint8_t *turned,
+            const double *turn) {
     for (int64_t i = 0; i < nodes; i++) {
         int32_t b = block[i], count = counts[b];
         float *row = q + i * width;

@@ -8,6 +8,8 @@ Each block's constant is a test function, so each block conserves mass.
 from collections.abc import Callable
 from typing import Any
 
+import mpi4py.MPI  # noqa: F401 - PETSc finds its MPI library only once this has loaded it
+
 import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import coo_array

@@ -8,9 +8,9 @@ import h5py
 import numpy as np
 
 from homog.core.files import atomic_write, check_destination
+from homog.flow.two_point.conservation import net_outflow
 from homog.grid.cartesian import AXES, Domain
 from homog.grid.network import Network
-from homog.multiscale.downscaling.conservation import net_outflow
 
 _VTK_HEXAHEDRON = 12
 

@@ -9,7 +9,7 @@ from homog.core.errors import InputError
 from homog.grid.cartesian import SIDES, Domain, Window
 from homog.grid.corner_point import CornerPointDomain, Geometry
 from homog.grid.layout import Layout
-from homog.multiscale.downscaling.problem import Side
+from homog.homogenization.downscaling.problem import Side
 from homog.results.records import HEADER, SIDE_ARRAYS, step_name
 from homog.results.store import MemoryStore, Store
 

@@ -5,8 +5,8 @@ from itertools import count
 
 from homog.core.stopwatch import Stopwatch
 from homog.flow.stepping import Advance
+from homog.results.writing.totals import RunTotals
 from homog.simulation.element import Element
-from homog.simulation.totals import RunTotals
 
 
 def steps(

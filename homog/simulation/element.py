@@ -1,7 +1,6 @@
 """What the time loop, the recorder and a restart need from an element."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from mpi4py import MPI
 
@@ -11,16 +10,8 @@ from homog.flow.stepping import Advance
 from homog.grid.cartesian import Window
 from homog.results.records import Piece
 from homog.results.store import FolderStore
-from homog.simulation.records import Sums
-
-
-class Solution(NamedTuple):
-    """An accepted state, which can be stored later or never. The functions are collective."""
-
-    mesh: object  # the same object for as long as `mesh_pieces` would be
-    mesh_pieces: Callable[[], list[Piece]]
-    state_pieces: Callable[[], list[Piece]]
-    restart_pieces: Callable[[], list[Piece]]  # what only `restore` needs
+from homog.results.writing.batches import Solution
+from homog.results.writing.pieces import Sums
 
 
 class Element(Protocol):

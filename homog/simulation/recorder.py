@@ -11,12 +11,12 @@ from homog.flow.stepping import Advance
 from homog.results.record_file import FORMAT_VERSION
 from homog.results.records import HEADER, NewRecord
 from homog.results.store import FolderStore, Store
-from homog.simulation.batches import StepWriter
+from homog.results.writing.batches import StepWriter
+from homog.results.writing.folder import clear, remove_later
+from homog.results.writing.listings import Listings
+from homog.results.writing.pieces import StoredLoads
+from homog.results.writing.totals import EntryKeys, RunTotals
 from homog.simulation.element import Element
-from homog.simulation.folder import clear, remove_later
-from homog.simulation.listings import Listings
-from homog.simulation.records import StoredLoads
-from homog.simulation.totals import EntryKeys, RunTotals
 
 
 class Recorder:

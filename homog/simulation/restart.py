@@ -15,9 +15,9 @@ from homog.results.record_file import DamagedFile
 from homog.results.records import CHECKPOINT, HEADER, Piece, step_name, step_summary
 from homog.results.result import stored_summary
 from homog.results.store import FolderStore
+from homog.results.writing.folder import remove_checkpoint
+from homog.results.writing.totals import RunTotals
 from homog.simulation.element import Element
-from homog.simulation.folder import remove_checkpoint
-from homog.simulation.totals import RunTotals
 
 _MAY_CHANGE = ("time.end", "time.outputs", "upscaling.cache")
 

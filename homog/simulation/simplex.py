@@ -8,25 +8,25 @@ from mpi4py import MPI
 
 import numpy as np
 
-from homog.adapt.choice import make_strategy
-from homog.adapt.discretisation import Discretisation, Plan
-from homog.adapt.strategy import Decision, SolvedStep
 from homog.case import Case
 from homog.core.parallel import collective_errors, total
 from homog.core.stopwatch import Stopwatch
 from homog.flow.state import State
 from homog.flow.stepping import Advance
 from homog.grid.layout import Layout
-from homog.grid.locating import Sampler
-from homog.grid.tree import BlockTree
+from homog.homogenization.choice import make_strategy
+from homog.homogenization.discretisation import Discretisation, Plan
+from homog.homogenization.locating import Sampler
+from homog.homogenization.medium import FineMedium
+from homog.homogenization.strategy import Decision, SolvedStep
+from homog.homogenization.tree import BlockTree
 from homog.linalg.tensors import anisotropy, anisotropy_sums
-from homog.medium.blocks import FineMedium
 from homog.medium.sampling import is_two_scale
 from homog.results.records import Piece
 from homog.results.store import FolderStore
-from homog.simulation import records
-from homog.simulation.element import Solution
-from homog.simulation.stored_mesh import StoredMesh, read_plans
+from homog.results.writing import pieces
+from homog.results.writing.batches import Solution
+from homog.results.writing.stored_mesh import StoredMesh, read_plans
 
 _DEFAULT_BLOCK = 4
 _HINT = 'in 3D with a diagonal K, grid.element = "two_point" is faster and more accurate'
@@ -56,7 +56,7 @@ class SimplexElement:
         self.mesh = Discretisation(self._medium, plan, self._poll, self.mesh)
         self._count = int(total(self.comm, [self.mesh.problem.active.sum()])[0])
         self._sampler: Sampler | None = None
-        self._stored, self.sums = StoredMesh(self.mesh), records.Sums(self.mesh.problem)
+        self._stored, self.sums = StoredMesh(self.mesh), pieces.Sums(self.mesh.problem)
 
     def start(self, end: float) -> None:
         self._decision = Decision(np.empty(0), Plan(self._strategy.required))
@@ -68,9 +68,7 @@ class SimplexElement:
     def restore(self, store: FolderStore, name: str) -> None:
         with collective_errors(self.comm):
             plan, following, memory = read_plans(store, name, self._medium.layout)
-            self._strategy.restore(
-                memory, records.read_history(store.read(name).arrays, self.cells)
-            )
+            self._strategy.restore(memory, pieces.read_history(store.read(name).arrays, self.cells))
         self._build(plan)
         self._decision = Decision(np.empty(0), following)
         self.state = self._stored.read_state(store, name)
@@ -110,7 +108,7 @@ class SimplexElement:
         sums = self._sampler.sums(self.state.pressure[active])
         if self.case.storage.is_soil:
             sums = self._sampler.linear_sums(self.state.traces[active])
-        return records.observed(self.case, self.comm, sums, self._sampler.counts)
+        return pieces.observed(self.case, self.comm, sums, self._sampler.counts)
 
     def entry(self) -> dict[str, Any]:
         entry: dict[str, Any] = {"cells": self._count, **(self._decision.estimates or {})}
@@ -143,7 +141,7 @@ class SimplexElement:
         }
 
     def medium_pieces(self) -> list[Piece]:
-        return records.medium_pieces(self.case, self.comm, self.cells, self._medium.fields)
+        return pieces.medium_pieces(self.case, self.comm, self.cells, self._medium.fields)
 
     def solution(self, state: State) -> Solution:
         stored, decision = self._stored, self._decision
@@ -155,7 +153,7 @@ class SimplexElement:
             lambda: stored.state_pieces(state, indicator),
             lambda: (
                 stored.restart_pieces(decision.plan, memory)
-                + records.history_pieces(self.case, self.cells, history)
+                + pieces.history_pieces(self.case, self.cells, history)
             ),
         )
 

@@ -8,7 +8,6 @@ from mpi4py import MPI
 
 import numpy as np
 
-from homog.adapt.two_point import TwoPointLevels
 from homog.case import Case
 from homog.core.parallel import collective_errors
 from homog.core.stopwatch import Stopwatch
@@ -16,12 +15,13 @@ from homog.flow.state import State
 from homog.flow.stepping import Advance
 from homog.flow.two_point.problem import TwoPointProblem
 from homog.flow.two_point.soil import SoilProblem
+from homog.multiscale.levels import TwoPointLevels
 from homog.results.records import Piece
 from homog.results.store import FolderStore
 from homog.results.two_point.geometry import locate
-from homog.simulation import records
-from homog.simulation.element import Solution
-from homog.simulation.stored_grid import StoredGrid
+from homog.results.writing import pieces
+from homog.results.writing.batches import Solution
+from homog.results.writing.stored_grid import StoredGrid
 
 
 class TwoPointElement:
@@ -38,7 +38,7 @@ class TwoPointElement:
         case.release_files()  # this rank has its window of them now
         self._stepper, self._is_fine = self._levels.stepper, fine
         self.cells, self._stored = problem.window, StoredGrid(problem)
-        self.sums = records.Sums(problem)
+        self.sums = pieces.Sums(problem)
         self._observed = self._observed_nodes() if case.observations else np.empty(0, dtype=int)
 
     def _observed_nodes(self) -> np.ndarray:
@@ -56,7 +56,7 @@ class TwoPointElement:
     def restore(self, store: FolderStore, name: str) -> None:
         with collective_errors(self.comm):
             arrays = store.read(name).arrays
-            pressure, memory = arrays["pressure"][self.cells.slices], records.read_memory(arrays)
+            pressure, memory = arrays["pressure"][self.cells.slices], pieces.read_memory(arrays)
         self.state = self._problem.state_from(pressure.reshape(self.cells.shape))
         self._levels.resume(memory["totals"].tolist())
 
@@ -77,7 +77,7 @@ class TwoPointElement:
         if self.case.observations:
             sums, here = np.zeros(len(self._observed)), self._observed >= 0
             sums[here] = self.state.pressure[self._observed[here]]
-            entry["observations"] = records.observed(self.case, self.comm, sums, here)
+            entry["observations"] = pieces.observed(self.case, self.comm, sums, here)
         return entry
 
     def summary(self, steps: list[dict[str, Any]]) -> dict[str, Any]:
@@ -101,7 +101,7 @@ class TwoPointElement:
             stored,
             lambda: stored.mesh_pieces(levels.blocks()),
             lambda: stored.state_pieces(state, levels.basis_sizes()),
-            lambda: records.memory_pieces(self.comm, {"totals": levels.memory(state)}),
+            lambda: pieces.memory_pieces(self.comm, {"totals": levels.memory(state)}),
         )
 
     def close(self) -> None:

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import homog
 from homog.results.records import NewRecord, Piece
 from homog.results.store import FolderStore
-from homog.simulation import batches
+from homog.results.writing import batches
 
 BOTH = pytest.mark.parametrize("make", [two_wells, two_point_wells])
 

@@ -10,7 +10,7 @@ import pytest
 from cases import faulted, two_point_wells, two_wells
 
 import homog
-from homog.simulation import batches
+from homog.results.writing import batches
 
 vtk = pytest.importorskip("vtk")
 from vtk.util.numpy_support import vtk_to_numpy  # noqa: E402

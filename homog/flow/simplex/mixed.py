@@ -1,5 +1,7 @@
 """The mixed solve on a simplex mesh."""
 
+import mpi4py.MPI  # noqa: F401 - DOLFINx finds its MPI library only once this has loaded it
+
 import dolfinx
 import numpy as np
 

@@ -1,5 +1,7 @@
 """A case on one mesh: upscaled coefficients, element matrices and conditions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from homog.case import Case
@@ -10,8 +12,17 @@ from homog.flow.simplex.facets import FacetSpace
 from homog.flow.simplex.loads import BoundaryFacets, SimplexLoading
 from homog.grid.mesh import MacroMesh
 from homog.grid.network import Network
-from homog.medium.blocks import LeafProperties
 from homog.medium.leaf_soils import LeafSoils
+
+
+@dataclass(frozen=True, eq=False)
+class LeafProperties:
+    """The upscaled medium, one row for each leaf block."""
+
+    tensors: np.ndarray  # (m, d, d) K*; zero in a hole
+    capacity: np.ndarray  # (m,) mean of porosity times the law's coefficient
+    open_share: np.ndarray  # (m,) share of the volume that is not holes
+    well: np.ndarray  # (m,) index into the case's wells, or -1
 
 
 class MacroProblem(CellProblem):

@@ -9,10 +9,10 @@ import numpy as np
 
 from homog.case.fields import Formula
 from homog.core.parallel import collective_errors
-from homog.flow.richards.network import Points, SoilNetwork
 from homog.flow.simplex.loads import leaf_means
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.simplex.soil_links import FacetLinks
+from homog.flow.soil.network import Points, SoilNetwork
 from homog.flow.state import State
 from homog.grid.cartesian import Window
 from homog.medium.roots import root_densities

@@ -7,8 +7,8 @@ conductances -S_ij. Each link then gets its own mean of kr.
 
 import numpy as np
 
-from homog.flow.richards.network import Ends, Links
 from homog.flow.simplex.problem import MacroProblem
+from homog.flow.soil.network import Ends, Links
 
 
 class FacetLinks:

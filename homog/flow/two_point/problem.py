@@ -161,7 +161,7 @@ class TwoPointProblem(CellProblem):
         network, outflow = self.network, np.zeros(self.network.size)
         ends = (network.first, network.second, network.transmissibility)
         local = np.ascontiguousarray(self.nodes.with_ghosts(potential))
-        call(_KERNEL, "add_outflow", len(network.first), *ends, local, outflow)
+        call(_KERNEL, "add_outflow", len(network.first), network.size, *ends, local, outflow)
         return outflow[: self.size]
 
     def centroid(self, cell: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from homog.case import Case
 from homog.core.parallel import collective_errors
 from homog.core.stopwatch import Stopwatch
-from homog.flow.richards.network import Ends, Links, Points, SoilNetwork
+from homog.flow.soil.network import Ends, Links, Points, SoilNetwork
 from homog.flow.state import State
 from homog.flow.two_point.problem import TwoPointProblem
 from homog.grid.network import half_transmissibility

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from homog.grid.cartesian import Window, simplex_volumes
-from homog.multiscale.downscaling.balance import balanced_flows
-from homog.multiscale.downscaling.leaves import Cover, LeafFlow, LeafMeans
-from homog.multiscale.downscaling.problem import FineData, LocalProblem, local_problem
-from homog.multiscale.downscaling.solver import LocalSolver
-from homog.multiscale.downscaling.windows import Tiling
+from homog.homogenization.downscaling.balance import balanced_flows
+from homog.homogenization.downscaling.leaves import Cover, LeafFlow, LeafMeans
+from homog.homogenization.downscaling.problem import FineData, LocalProblem, local_problem
+from homog.homogenization.downscaling.solver import LocalSolver
+from homog.homogenization.downscaling.windows import Tiling
 from homog.results.downscaled import Downscaled
 from homog.results.reader import Reader
 from homog.results.simplex.sampler import Sampler, samplers, stored_corners, stored_tree

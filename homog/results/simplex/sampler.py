@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from homog.grid.locating import Sampler
-from homog.grid.tree import BlockTree
+from homog.homogenization.locating import Sampler
+from homog.homogenization.tree import BlockTree
 from homog.results.reader import Reader
 
 

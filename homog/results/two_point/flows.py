@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from homog.flow.two_point.conservation import balanced_fluxes
 from homog.grid.cartesian import Window, outer_sum, strides_of
 from homog.grid.network import half_transmissibility
-from homog.multiscale.downscaling.conservation import balanced_fluxes
 from homog.results.downscaled import Downscaled, Hexahedra, NonNeighbours
 from homog.results.records import HEADER
 from homog.results.two_point import geometry

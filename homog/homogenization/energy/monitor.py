@@ -1,0 +1,81 @@
+"""What the macro solution alone says after each step, at little cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from homog.core.parallel import extent, total
+from homog.flow.state import State
+from homog.homogenization.discretisation import Discretisation
+from homog.homogenization.downscaling.leaves import LeafFlow, LeafMeans
+
+
+@dataclass(frozen=True, eq=False)
+class GradientSample:
+    """All but `flow` and `indicator` is the same on every rank. Norms are L2, squared."""
+
+    flow: LeafFlow
+    indicator: np.ndarray  # (n,) each simplex's part of `variation`, not squared
+    extremes: tuple[float, float]  # of the potential
+    level: float  # the largest pressure, without sign
+    pressure_norm: float
+    scale_norm: float  # the same, or that of the pressure's range if a high level hides it
+    change_norm: float  # of the pressure less the initial one; 0 if that is solver noise
+    potential_norm: float  # above the least or below the greatest, whichever is smaller
+    variation: float  # of the pressure in simplices, going by the leaves' mean gradients
+    pattern: np.ndarray  # two unit vectors: the base blocks' gradients, plain and by energy
+
+    @property
+    def span(self) -> float:
+        return self.extremes[1] - self.extremes[0]
+
+
+class DriftMonitor:
+    """Looks at states on one discretisation."""
+
+    def __init__(self, discretisation: Discretisation, previous: "DriftMonitor | None") -> None:
+        self.discretisation = discretisation
+        problem, layout = discretisation.problem, discretisation.tree.layout
+        mesh, d = problem.mesh, layout.dimension
+        self._volumes = mesh.volumes * problem.active
+        if previous is not None and previous.discretisation.problem.mesh is mesh:
+            self._means: LeafMeans = previous._means
+            self._initial: np.ndarray = previous._initial
+        else:
+            arrays = (mesh.corners, self._volumes, mesh.leaf)
+            self._means = LeafMeans(*arrays, len(mesh.leaf_keys), problem.gravity)
+            self._initial = discretisation.initial_state().pressure
+        self._base = layout.keys(layout.blocks(mesh.leaf_keys).ancestors(0))
+        self._bases = int(layout.base.prod())
+        cells = mesh.leaf_hi - mesh.leaf_lo
+        widths = layout.domain.box_widths(mesh.leaf_lo, mesh.leaf_hi)
+        self._spread = widths**2 * (1 - 1 / cells**2) / (6 * (d + 1))
+        self._root = np.sqrt(np.diagonal(problem.leaves.tensors, axis1=1, axis2=2))
+
+    def sample(self, state: State) -> GradientSample:
+        """Collective."""
+        problem, volumes = self.discretisation.problem, self._volumes
+        comm, mesh = problem.comm, problem.mesh
+        flow = self._means.flow(state.pressure, state.traces, state.flux)
+        potential = state.pressure - mesh.centroids @ problem.gravity
+        least, most = extent(comm, potential[problem.active])
+        lowest, highest = extent(comm, state.pressure[problem.active])
+        level = max(-lowest, highest)
+        above, below = potential - least, most - potential
+        density = np.einsum("ma,ma->m", self._spread, (flow.gradient + problem.gravity) ** 2)
+        local = volumes * density[mesh.leaf]
+        fields = (state.pressure, above, below, state.pressure - self._initial)
+        squares = [volumes @ values**2 for values in fields]
+        *norms, change, variation, volume = total(
+            comm, [*squares, local.sum(), volumes.sum()]
+        ).tolist()
+        scale = min(norms[0], volume * max(highest - lowest, 1e-6 * level) ** 2)
+        change *= change > volume * (1e-9 * max(highest - lowest, 1e-3 * level)) ** 2
+
+        weighted = flow.gradient * flow.volume[:, None]
+        columns = np.hstack([weighted, weighted * self._root]).T
+        sums = np.array([np.bincount(self._base, column, self._bases) for column in columns], float)
+        pattern = comm.allreduce(sums).reshape(2, -1)
+        pattern /= np.maximum(np.linalg.norm(pattern, axis=1, keepdims=True), np.finfo(float).tiny)
+        sizes = (level, norms[0], scale, change, min(norms[1:]), variation)
+        return GradientSample(flow, np.sqrt(local), (least, most), *sizes, pattern)

@@ -1,1 +1,0 @@
-"""Local-global upscaling: block tensors from fine problems around the macro solution."""

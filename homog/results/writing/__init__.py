@@ -1,0 +1,1 @@
+"""Writing a run into the stored format, step by step and from every rank."""
