@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from homog.formats.eclipse.geometry import NotAField
-    from homog.formats.statistics import field_statistics
+    from homog.formats.fields.statistics import field_statistics
 
     options = read_options(arguments)
     if arguments.picture and arguments.picture.exists() and not arguments.overwrite:

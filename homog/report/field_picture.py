@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from homog.core.errors import InputError
-from homog.formats.field import StoredField
+from homog.formats.fields.field import StoredField
 
 _MAX_PIXELS = 2000
 

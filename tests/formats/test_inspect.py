@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from homog.cli import main
-from homog.formats import statistics as statistics
+from homog.formats.fields import statistics as statistics
 
 DECK = "DIMENS\n2 1 2 /\nDXV\n1 2 /\nDYV\n3 /\nDZV\n2*4 /\nPERMX\n0 1 10 1000 /\n"
 

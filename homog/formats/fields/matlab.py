@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from homog.formats.arrays import array_source, check_real, choose_arrays
+from homog.formats.fields.arrays import array_source, check_real, choose_arrays
+from homog.formats.fields.netcdf import open_hdf5
+from homog.formats.fields.packing import Reordered
 from homog.formats.limits import check_size, spell
-from homog.formats.netcdf import open_hdf5
-from homog.formats.packing import Reordered
 from homog.formats.source import Request, Source
 from homog.formats.text import unpacked
 from homog.formats.variables import on_grid, order_note, stack

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from homog.formats.packing import marked
+from homog.formats.fields.packing import marked
 from homog.formats.quantities import LENGTH, parse_unit, usual_name
 from homog.formats.source import Request, Source
 

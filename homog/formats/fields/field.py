@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from homog.formats.arrangement import arrange
-from homog.formats.conversion import Conversion
-from homog.formats.detection import read_source
+from homog.formats.fields.arrangement import arrange
+from homog.formats.fields.conversion import Conversion
+from homog.formats.fields.detection import read_source
 from homog.formats.limits import check_size, spell
 from homog.formats.options import ReadOptions
 from homog.formats.source import Quantity, Request, Source

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from homog.formats.coordinates import set_spacing
+from homog.formats.fields.packing import Packed
 from homog.formats.limits import MAX_CELLS, check_size, spell
 from homog.formats.numbers import quoted, to_float
-from homog.formats.packing import Packed
 from homog.formats.source import Request, Source
 from homog.formats.text import decode, is_gzipped, read_bytes, read_head, unicode_encoding
 

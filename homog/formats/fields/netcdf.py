@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from homog.formats.arrays import array_source, check_real, choose_arrays
-from homog.formats.cf import Variable, attribute_text, gridded_source, unpack
+from homog.formats.fields.arrays import array_source, check_real, choose_arrays
+from homog.formats.fields.cf import Variable, attribute_text, gridded_source, unpack
 from homog.formats.quantities import is_unit
 from homog.formats.source import Request, Source
 from homog.formats.text import unpacked

@@ -11,9 +11,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from homog.formats.coordinates import set_spacing
-from homog.formats.images import choose_channel, image_source
+from homog.formats.fields.images import choose_channel, image_source
+from homog.formats.fields.maps import Band, apply_band, georeference_tiff
 from homog.formats.limits import check_size, spell
-from homog.formats.maps import Band, apply_band, georeference_tiff
 from homog.formats.quantities import LENGTH, is_unit, parse_unit
 from homog.formats.source import Request, Source
 from homog.formats.text import unpacked

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from homog.core.errors import InputError
-from homog.formats.field import StoredField
+from homog.formats.fields.field import StoredField
 
 _SLAB_CELLS = 2**21
 _MAX_LABELS = 16

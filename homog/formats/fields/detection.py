@@ -13,18 +13,18 @@ from homog.formats.text import made_plain, read_head, unicode_encoding
 _READERS = {
     "table": ("tables.layout", "variable decimal skip_rows sheet"),
     "eclipse": ("eclipse", "variable ignore"),
-    "gslib": ("gslib", "variable decimal realisation"),
-    "esri": ("esri", ""),
-    "modflow": ("modflow", ""),
-    "metaimage": ("metaimage", "ignore"),
-    "npy": ("arrays", ""),
-    "npz": ("arrays", "variable"),
-    "hdf5": ("netcdf", "variable realisation"),
-    "netcdf": ("netcdf", "variable realisation"),
-    "mat": ("matlab", "variable ignore"),
-    "tiff": ("tiff", "variable"),
-    "png": ("images", "variable"),
-    "vtk": ("vtk_grids", "variable"),
+    "gslib": ("fields.gslib", "variable decimal realisation"),
+    "esri": ("fields.esri", ""),
+    "modflow": ("fields.modflow", ""),
+    "metaimage": ("fields.metaimage", "ignore"),
+    "npy": ("fields.arrays", ""),
+    "npz": ("fields.arrays", "variable"),
+    "hdf5": ("fields.netcdf", "variable realisation"),
+    "netcdf": ("fields.netcdf", "variable realisation"),
+    "mat": ("fields.matlab", "variable ignore"),
+    "tiff": ("fields.tiff", "variable"),
+    "png": ("fields.images", "variable"),
+    "vtk": ("fields.vtk_grids", "variable"),
 }
 _OWN_PARSERS = ("table", "eclipse", "gslib", "esri", "modflow", "metaimage")
 _SIGNATURES = {
@@ -96,7 +96,7 @@ def read_source(request: Request) -> Source:
 
 
 def _detect(request: Request, head: bytes) -> str:
-    from homog.formats.modflow import CONTROL_RECORD
+    from homog.formats.fields.modflow import CONTROL_RECORD
     from homog.formats.tables.sheets import is_workbook
 
     if is_workbook(request):

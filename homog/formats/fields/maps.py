@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from homog.formats.coordinates import degrees_to_metres, set_spacing, warn
+from homog.formats.fields.packing import Packed
 from homog.formats.numbers import to_float
-from homog.formats.packing import Packed
 from homog.formats.quantities import is_unit
 from homog.formats.source import Request, Source
 from homog.formats.text import read_text

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from homog.formats.fields.maps import Band, apply_band, georeference_by_world_file
 from homog.formats.limits import check_size
-from homog.formats.maps import Band, apply_band, georeference_by_world_file
 from homog.formats.source import Request, Source
 from homog.formats.text import unpacked
 from homog.formats.variables import choose

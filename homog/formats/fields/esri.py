@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from homog.formats.coordinates import degrees_to_metres, warn
+from homog.formats.fields.maps import Band, apply_band, projection_unit
 from homog.formats.limits import check_size
-from homog.formats.maps import Band, apply_band, projection_unit
 from homog.formats.numbers import last_line, parse_runs, quoted, to_float
 from homog.formats.source import Request, Source
 from homog.formats.text import read_text

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from homog.formats.arrays import array_source
 from homog.formats.coordinates import degrees_to_metres, even_widths
+from homog.formats.fields.arrays import array_source
+from homog.formats.fields.packing import Packed, Reordered
 from homog.formats.limits import MAX_CELLS, check_size
-from homog.formats.packing import Packed, Reordered
 from homog.formats.quantities import LENGTH, is_unit, parse_unit
 from homog.formats.source import Request, Source
 from homog.formats.variables import choose_realisation, stack

@@ -1,0 +1,1 @@
+"""Fields from files: a reader for each format, and the arranging and converting they share."""
