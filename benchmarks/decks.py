@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 
 from homog.formats.eclipse.model import read_model
-from homog.formats.eclipse.synthetic import faulted_model
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import opm_flow
 from random_decks import RandomDeck
+from synthetic_reservoir import faulted_model
 
 os.environ["OMP_NUM_THREADS"] = "1"
 MILLION = (160, 125, 50)

@@ -20,10 +20,10 @@ import homog
 from homog.cli import main
 from homog.formats.eclipse.export import array_lines
 from homog.formats.eclipse.model import read_model
-from homog.formats.eclipse.synthetic import faulted_model
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from flow_runs import BAR, DAY, deck_with_wells, flow_command, history, read_summary, run_flow
+from synthetic_reservoir import faulted_model
 
 SCHEDULE = """WELSPECS
  INJ G {} {} 2000 WATER /

@@ -104,7 +104,7 @@ def run_command(*arguments, ranks=1, **options):
 
 def faulted(folder, shape=(12, 10, 4), mirrored=False, **sections):
     """A generated corner-point model with faults and inactive cells, and two bores."""
-    from homog.formats.eclipse.synthetic import faulted_model
+    from synthetic_reservoir import faulted_model
 
     words = "\n".join(faulted_model(shape))
     if mirrored:  # y runs against j

@@ -6,11 +6,11 @@ import numpy as np
 import opm_flow
 import pytest
 from flow_runs import BAR, DAY, case_of, deck_with_wells, history, run_flow
+from synthetic_reservoir import faulted_model
 
 import homog
 from homog.cli import main
 from homog.formats.eclipse.model import read_model
-from homog.formats.eclipse.synthetic import faulted_model
 from homog.results.records import HEADER
 
 needs_flow = pytest.mark.skipif(not opm_flow.INSTALLED, reason="needs OPM Flow")

@@ -7,10 +7,10 @@ import numpy as np
 import opm_flow
 import pytest
 from random_decks import RandomDeck
+from synthetic_reservoir import faulted_model
 
 from homog.cli import main
 from homog.formats.eclipse.model import read_model
-from homog.formats.eclipse.synthetic import faulted_model
 
 needs_flow = pytest.mark.skipif(not opm_flow.INSTALLED, reason="needs OPM's flow, and resfo")
 

@@ -7,11 +7,11 @@ import opm_flow
 import pytest
 from cases import run_command
 from flow_runs import case_of, deck_with_wells, history, run_flow
+from synthetic_reservoir import faulted_model
 
 import homog
 from homog.cli import main
 from homog.formats.eclipse.model import read_model
-from homog.formats.eclipse.synthetic import faulted_model
 from homog.grid.corner_point.coarsening import coarsened
 from homog.grid.network import cartesian_network
 from homog.upscaling.partition import Blocks
