@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +15,13 @@ from homog.formats.source import Request
 from homog.formats.tables.dialect import (
     Dialect,
     comment_text,
-    find_decimal,
-    find_separator,
     is_blank,
     is_missing,
     is_word,
     looks_numeric,
 )
-from homog.formats.tables.lines import all_lines, content_lines, first_row, opening_lines
 from homog.formats.tables.sheets import table_text
+from homog.formats.tables.tokenizer import content_lines, split_head
 
 _SUMMARY = re.compile(
     r"(\w+ )?((sub)?totals?|totaal|totale|sum|summe|suma|somme|gesamt|mean|average|avg|mittel\w*)"
@@ -88,19 +85,12 @@ class SeriesTable:
 
 
 def read_table(path: Path, options: RecordOptions) -> SeriesTable:
-    request = Request(path, ReadOptions.of(decimal=options.decimal, sheet=options.sheet))
+    """Read a table as text entries, without its titles and the notes below it."""
+    shared = options.model_dump(include={"decimal", "sheet", "skip_rows"})
+    request = Request(path, ReadOptions.of(**shared))
     text = _without_breaks_in_quotes(table_text(request))
-    start = options.skip_rows or 0
-    if not (sample := opening_lines(text, start)):
-        raise request.error("the file holds no numbers", 1)
-    # With a number in the place of each date, a record is a table like any other.
-    masked = [(number, STAMP.sub("0", line)) for number, line in sample]
-    declared = re.fullmatch(r'"?sep=([,;|\t])"?', sample[0][1].strip(" "), re.IGNORECASE)
-    separator = declared[1] if declared else find_separator(request, masked, 2)
-    start = first_row(request, Dialect(separator), masked) - 1
-    marked = content_lines(text if "," in text or separator == ";" else "", start)
-    dialect = Dialect(separator, options.decimal or find_decimal(request, separator, marked))
-    above = islice(all_lines(text), options.skip_rows or 0, start)
+    dialect, head = split_head(request, text, dates=STAMP)
+    start, above = len(head), head[options.skip_rows :]
     titles = [_split(dialect, comment_text(s) or s) for s in above if not is_blank(s)]
     numbered = [(n, _split(dialect, line)) for n, line in content_lines(text, start)]
     kinds = _kinds([row for _, row in numbered])
@@ -111,7 +101,7 @@ def read_table(path: Path, options: RecordOptions) -> SeriesTable:
     numbered = [(n, row) for n, row in numbered if row not in titles[-3:]]  # of joined files
     if not numbered:
         raise request.error("no rows of numbers were found", start + 1)
-    if separator is None and titles and len(titles[-1]) == len(kinds) + 1:
+    if dialect.separator is None and titles and len(titles[-1]) == len(kinds) + 1:
         numbered = [(n, _with_clock_apart(row)) for n, row in numbered]
         kinds = _kinds([row for _, row in numbered])
     rows = _same_width(request, dialect, numbered, kinds)
@@ -121,7 +111,7 @@ def read_table(path: Path, options: RecordOptions) -> SeriesTable:
 
 
 def _without_breaks_in_quotes(text: str) -> str:
-    """A cell of several lines becomes one. Blank lines follow its row, to keep the numbering."""
+    """Join the lines of each quoted cell. Blank lines follow its row, to keep the numbering."""
 
     def joined(row: re.Match[str]) -> str:
         return row[0].replace("\n", " ") + "\n" * row[0].count("\n")
@@ -130,7 +120,7 @@ def _without_breaks_in_quotes(text: str) -> str:
 
 
 def _split(dialect: Dialect, line: str) -> list[str]:
-    """A date stays one entry, even with the separator in it."""
+    """Split a line so that a date stays one entry, even with the separator in it."""
     if dialect.separator is None:
         line = STAMP.sub(lambda found: found[0].replace(" ", "\0"), line)
     elif dialect.separator == "," and ", " in line:
@@ -164,7 +154,7 @@ def _kinds(rows: list[list[str]]) -> list[str]:
 
 
 def _is_title(row: list[str], kinds: list[str]) -> bool:
-    """Names may be numbers, such as those of stations."""
+    """Return whether a row has no date, and so names the columns, perhaps by station numbers."""
     return not any(map(split_stamp, row)) and not re.search(
         r"\d", "".join(row[kinds.index("date") :][:1])
     )
@@ -178,7 +168,7 @@ def _is_note(row: list[str]) -> bool:
 def _same_width(
     request: Request, dialect: Dialect, numbered: list[tuple[int, list[str]]], kinds: list[str]
 ) -> list[list[str]]:
-    """Only remarks may be left off a row: else it is not known which entry is lost."""
+    """Pad the rows to one width. A row may lack only remarks, or its entries could be shifted."""
     width = len(kinds)
     needed = max(
         (c + 1 for c, kind in enumerate(kinds) if kind not in ("text", "empty")), default=0

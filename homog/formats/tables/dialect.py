@@ -13,6 +13,7 @@ _COMMENT = re.compile(rf"\s*(?:(?!{_SHEET_ERROR}(?:[\s,;]|$))#+|%|--(?!\d)|//|!|
 _BLANK = re.compile(r'[\s,;|"]*')
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none"}
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as Asian keyboards type
+_MAY_BE_ONE_NUMBER = re.compile(r" *-?\d+(,\d+([eE][-+]?\d+)?)? *")
 _NUMERIC_LINE = re.compile(r'[-+\d.,;|\s"eEdD]*')
 
 
@@ -84,8 +85,13 @@ def looks_numeric(entry: str) -> bool:
     return any(Dialect(None, mark).number(entry) is not None for mark in ".,")
 
 
-def find_separator(request: Request, sample: list[tuple[int, str]], columns: int) -> str | None:
-    """From numbered lines of the table, which has at least `columns` columns."""
+def find_separator(
+    request: Request, sample: list[tuple[int, str]], several_columns: bool
+) -> str | None:
+    """Return the separator that a sample of numbered lines shows, or None for white space.
+
+    Unless the table is known to have `several_columns`, "1,5" may be one number or two.
+    """
     numeric = [line for _, line in sample if _NUMERIC_LINE.fullmatch(line)]
     lines = numeric or [line for _, line in sample[-max(1, len(sample) // 2) :]]
     text = "\n".join(re.sub(r'"[^"]*"', "0", line) for line in lines)
@@ -96,7 +102,7 @@ def find_separator(request: Request, sample: list[tuple[int, str]], columns: int
         return None if numeric and re.search(r"[.]\d* +[-+.\d]|\d +\d+[.]|\d  +\d", text) else "\t"
     if "," not in text or (numeric and re.search(r"[\d.] +[-+.\d]", text)):
         return None
-    if columns == 1 and all(re.fullmatch(r" *-?\d+(,\d+([eE][-+]?\d+)?)? *", s) for s in lines):
+    if not several_columns and all(map(_MAY_BE_ONE_NUMBER.fullmatch, lines)):
         headed = any("," in line and not _NUMERIC_LINE.fullmatch(line) for _, line in sample)
         if request.options.decimal == ",":
             return None

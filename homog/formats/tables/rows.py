@@ -1,6 +1,5 @@
 """A text table's numbers, below its titles and column names."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -9,18 +8,10 @@ import numpy as np
 
 from homog.formats.numbers import quoted
 from homog.formats.source import Request
-from homog.formats.tables.dialect import (
-    Dialect,
-    comment_text,
-    find_decimal,
-    find_separator,
-    is_blank,
-    is_missing,
-    looks_numeric,
-)
-from homog.formats.tables.lines import all_lines, content_lines, first_row, opening_lines
+from homog.formats.tables.dialect import Dialect, comment_text, is_blank, is_missing, looks_numeric
 from homog.formats.tables.plain import has_gaps, read_plain
 from homog.formats.tables.sheets import table_text
+from homog.formats.tables.tokenizer import all_lines, content_lines, split_head
 
 
 @dataclass
@@ -38,7 +29,7 @@ class Table:
     flaws: dict[int, tuple[int, str]] = field(default_factory=dict)  # the first in each column
 
     def line(self, row: int) -> int:
-        """The line that a row is on, or the last row's for -1. For messages: it reads again."""
+        """Return the line of a row, which may be -1. This reads the file again, so it is slow."""
         numbers = [n for n, _ in content_lines(table_text(self.request), self.start)]
         return numbers[row + self.skipped * (row >= 0)]
 
@@ -53,38 +44,22 @@ class Table:
             raise self.request.error(cause, line)
 
 
-def read_rows(request: Request, text: str | None = None, columns: int = 1) -> Table:
-    """Read a table that is known to have at least `columns` columns."""
-    options = request.options
-    if text is None and not options.sheet and (plain := read_plain(request)) is not None:
+def read_rows(request: Request, text: str | None = None) -> Table:
+    """Read the numbers of a table, from `text` if that is given and otherwise from the file."""
+    if text is None and not request.options.sheet and (plain := read_plain(request)) is not None:
         return Table(request, plain, Dialect(None))
     text = table_text(request) if text is None else text
-    start = options.skip_rows or 0
-    sample = opening_lines(text, start)
-    if not sample:
-        raise request.error("the file holds no numbers", 1)
-    declared = re.fullmatch(r'"?sep=([,;|\t])"?', sample[0][1].strip(" "), re.IGNORECASE)
-    separator = declared[1] if declared else find_separator(request, sample, columns)
-    if options.skip_rows is None:
-        start = first_row(request, Dialect(separator), sample) - 1
-    decimal = options.decimal or find_decimal(request, separator, _marked(text, start, separator))
-    dialect = Dialect(separator, decimal)
-    above = [comment_text(line) or line for line in islice(all_lines(text), start)]
+    dialect, head = split_head(request, text)
+    above = [comment_text(line) or line for line in head]
     titles = [dialect.split(line) for line in above if not is_blank(line)]
-    table = Table(request, np.empty(0), dialect, start, titles=titles, above=above)
+    table = Table(request, np.empty(0), dialect, len(head), titles=titles, above=above)
     if not _fill_quickly(table, text, dialect):
         _fill_by_entry(table, text)
     return table
 
 
-def _marked(text: str, start: int, separator: str | None) -> Iterator[tuple[int, str]]:
-    """The rows, unless nothing in the text could be a decimal comma."""
-    if separator == ",":
-        return content_lines(text if '"' in text else "", start)
-    return content_lines(text if "," in text or (separator == ";" and "." in text) else "", start)
-
-
 def _fill_quickly(table: Table, text: str, dialect: Dialect) -> bool:
+    """Let NumPy read the rows, and return whether all the entries were finite numbers."""
     lines: Iterator[str] = islice(all_lines(text), table.start, None)
     if dialect.decimal == ",":
         if dialect.separator == ",":
