@@ -20,13 +20,6 @@ from homog.formats.eclipse.sections import read_sections
 from homog.formats.eclipse.wells import Cell, Connection, DeckWell
 from homog.grid.corner_point import cell_text
 
-# Of length, pressure, volume and time.
-_UNIT_NAMES = {
-    "METRIC": ("m", "bar", "m3", "day"),
-    "FIELD": ("ft", "psi", "bbl", "day"),
-    "LAB": ("cm", "atm", "cm3", "hr"),
-    "PVT-M": ("m", "atm", "m3", "day"),
-}
 _ANY_RATE = 1e9  # so that a well is at its pressure limit
 # They size a simulator's memory or choose its output, and mean nothing for the flow.
 _BOOKKEEPING = kw.UNIT_SYSTEMS | {"DIMENS", "GRIDOPTS", "NONNC", "UNIFOUT", "UNIFIN", "FMTOUT"}
@@ -53,7 +46,7 @@ class _Writer:
         self._name, self._ignore, self.files = name, ignore, dict[str, bytes]()
         self._deck, self._model = deck, read_model(deck, ignore)
         units, self.left_out = self._model.units, list[str]()
-        self._length, self._pressure, self._volume, self._time = _UNIT_NAMES[units.system]
+        self._length, self._pressure, self._volume, self._time = units.names
         self.schedule = Schedule(self._model.shape, units)
         others = [k for k in read_sections(deck) if k.name in ignore or not self.schedule.apply(k)]
         if not self.schedule.periods:

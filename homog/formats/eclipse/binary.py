@@ -10,6 +10,7 @@ from homog.core.errors import InputError
 from homog.formats.eclipse import keywords as kw
 from homog.formats.eclipse.deck import Deck
 from homog.formats.eclipse.nnc import merged
+from homog.formats.eclipse.pinch import stacked_pairs
 from homog.formats.eclipse.records import RESULTS, Keyword, Record
 from homog.formats.limits import check_size
 from homog.formats.text import is_gzipped, read_head
@@ -63,10 +64,9 @@ def stored_network(deck: Deck, active: np.ndarray, unit: float) -> Network | Non
     arrays = {name: k.values for name, k in results.items() if k.values is not None}
     nx, size = deck.shape[0], active.size
     ours = np.arange(size).reshape(deck.shape).ravel(order="F")  # by the file's number
-    cells = np.flatnonzero(active)
+    upper, lower = stacked_pairs(active)
     below = np.zeros(size, dtype=np.int64)  # TRANZ leads to the next active cell of the column
-    stacked = cells[:-1] // deck.shape[2] == cells[1:] // deck.shape[2]
-    below[cells[:-1][stacked]] = cells[1:][stacked]
+    below[upper] = lower
     ends = {"TRANX": np.roll(ours, -1), "TRANY": np.roll(ours, -nx), "TRANZ": below[ours]}
     parts = [
         [ours, np.maximum(ends[name], ours * (name == "TRANZ")), arrays[name]] for name in ends

@@ -35,8 +35,8 @@ def array_sections(keywords: Iterable[Keyword]) -> dict[str, str]:
     for keyword in filter(sets_cells, keywords):
         names = [keyword.name]
         if keyword.name in _OPERATIONS:
-            target = keyword.name in ("COPY", "COPYREG")
-            names = [[*record.items(), None, None][target] or "" for record in keyword.records]
+            target = 1 if keyword.name in ("COPY", "COPYREG") else 0
+            names = [record.item(target) or "" for record in keyword.records]
         for name in map(str.upper, names):
             if _ARRAY.fullmatch(name) and name not in kw.KNOWN:
                 sections.setdefault(name, keyword.section)
@@ -44,7 +44,7 @@ def array_sections(keywords: Iterable[Keyword]) -> dict[str, str]:
 
 
 def read_arrays(path: Path, names: Sequence[str], ignore: Sequence[str]) -> dict[str, np.ndarray]:
-    """In the deck's units, and NaN where it leaves a cell to the default."""
+    """Return the named arrays in the deck's units, with NaN in cells left to the default."""
     if not names:
         return {}
     options = ReadOptions.of(variable=list(names), ignore=list(ignore) or None)

@@ -6,21 +6,20 @@ import numpy as np
 
 from homog.formats.eclipse.export import array_lines, geometry_lines, record_lines
 from homog.formats.eclipse.model import Rock
-from homog.formats.eclipse.units import MILLIDARCY, Units
+from homog.formats.eclipse.units import GRIDUNIT_WORDS, MILLIDARCY, Units
 from homog.grid.cartesian import strides_of
 from homog.grid.corner_point import Geometry
 from homog.grid.network import Network
 
-_GRID_UNITS = {"METRIC": "METRES", "FIELD": "FEET", "LAB": "CM", "PVT-M": "METRES"}
 _OVERLAP = 1e-3  # metres by which two sides must overlap, for any simulator to see a face
 
 
 def grid_lines(
     geometry: Geometry, rock: Rock, pore_volumes: np.ndarray, network: Network, units: Units
 ) -> Iterator[str]:
-    """Everything is in SI, and `first` < `second` in the network."""
+    """Yield the sections in a deck's `units`, from SI. The network must have `first` < `second`."""
     scaled = ((a / units.length).round(5) for a in (geometry.pillars, geometry.depths))
-    yield f"\nGRIDUNIT\n'{_GRID_UNITS[units.system]}' /"
+    yield f"\nGRIDUNIT\n'{GRIDUNIT_WORDS[units.length_unit]}' /"
     yield from geometry_lines(Geometry(*scaled))
     yield from array_lines("ACTNUM", rock.active.astype(int))
     yield "\n-- Means, for display. EDIT and NNC give the pore volumes and transmissibilities."

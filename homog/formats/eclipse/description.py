@@ -12,8 +12,6 @@ from homog.formats.eclipse.sections import read_sections
 from homog.formats.eclipse.units import MILLIDARCY
 from homog.formats.eclipse.wells import Cell
 
-_LENGTHS = {"METRIC": "m", "FIELD": "ft", "LAB": "cm", "PVT-M": "m"}
-
 
 def well_cells(model: ReservoirModel) -> dict[str, list[Cell]]:
     """The active cells that each well of a deck's schedule is ever connected to."""
@@ -41,7 +39,7 @@ def model_facts(model: ReservoirModel, wells: dict[str, list[Cell]]) -> dict[str
         "cells": active.size,
         "active_cells": int(active.sum()),
         "unit_system": model.units.system,
-        "length_unit": _LENGTHS[model.units.system],
+        "length_unit": model.units.length_unit,
         "bounds": (geometry.bounds(active) / metre).tolist(),
         "mean_cell_size": (geometry.extents()[active].mean(axis=0) / metre).tolist(),
         "right_handed": bool(volumes[active].sum() >= 0),

@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 
 from homog import __version__
-from homog.formats.eclipse.units import MILLIDARCY
+from homog.formats.eclipse.units import GRIDUNIT_WORDS, MILLIDARCY
 from homog.grid.corner_point import Geometry
 from homog.linalg.tensors import unit_diagonal
 
-_GRID_UNITS = {"m": "METRES", "ft": "FEET", "cm": "CM"}
 # An off-diagonal term matters above this share of sqrt(K_ii K_jj).
 _COUPLING = 0.05
 _IN_A_LINE = 6  # simulators read no more than 132 characters
 
 
 def array_lines(name: str, values: np.ndarray, digits: int = 12) -> Iterator[str]:
-    """Of values indexed [i, j, k]. More than two equal ones in a row get a repeat count."""
+    """Yield a keyword and its values, indexed [i, j, k]. Runs of three or more are counted."""
     listed = values.ravel(order="F")
     is_new = np.append(True, listed[1:] != listed[:-1])
     counts = np.diff(np.append(np.flatnonzero(is_new), len(listed)))
@@ -35,7 +34,7 @@ def array_lines(name: str, values: np.ndarray, digits: int = 12) -> Iterator[str
 
 
 def record_lines(name: str, records: Iterable[str]) -> Iterator[str]:
-    """Of a keyword such as NNC or FAULTS, which takes a list."""
+    """Yield a keyword that takes a list of records, such as NNC or FAULTS."""
     yield f"\n{name}"
     yield from (f" {record} /" for record in records)
     yield "/"
@@ -67,8 +66,8 @@ def grdecl_lines(
     yield f"-- Upscaled by homog {__version__}, method {facts['method']}"
     if dimension == 2:
         yield f"-- From a 2D field: PERM{'XYZ'[order.index(2)]} is the mean of the other two"
-    if facts["length_unit"] in _GRID_UNITS:
-        yield f"\nGRIDUNIT\n'{_GRID_UNITS[facts['length_unit']]}' /"
+    if facts["length_unit"] in GRIDUNIT_WORDS:
+        yield f"\nGRIDUNIT\n'{GRIDUNIT_WORDS[facts['length_unit']]}' /"
     sizes = (widths[order[0]], widths[order[1]], widths[vertical][layers])
     x, y, z = (np.append(0, w.cumsum()) for w in sizes)
     pillars = np.stack(np.meshgrid(x, y, z[[0, -1]], indexing="ij"), axis=-1)
@@ -96,7 +95,7 @@ def grdecl_warnings(arrays: dict[str, np.ndarray], facts: dict[str, Any]) -> lis
         )
     if facts["unit"] not in (None, "mD", "m^2"):
         warnings.append(f"GRDECL is read as mD, but the values are in {facts['unit']}")
-    if facts["length_unit"] not in (None, *_GRID_UNITS):
+    if facts["length_unit"] not in (None, *GRIDUNIT_WORDS):
         warnings.append(f"GRDECL cannot say that the lengths are in {facts['length_unit']}")
     if "porosity" not in arrays:
         warnings.append("PORO is left out, as there is no porosity; give --porosity")

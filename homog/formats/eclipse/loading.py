@@ -72,10 +72,10 @@ def _shape(request: Request, keywords: list[Keyword]) -> tuple[int, ...]:
     shape: tuple[int, ...] | None = None
     for keyword in keywords:
         if keyword.name in ("DIMENS", "SPECGRID"):
-            items = [*keyword.records[0].items(), *[None] * 5]
-            stated = tuple(keyword.records[0].whole_numbers(items[:3]))
+            record = keyword.records[0]
+            stated = tuple(record.whole_numbers([record.item(axis) for axis in range(3)]))
             check_size(stated, keyword.place)
-            if (items[4] or "F").upper().startswith("T"):
+            if (record.item(4) or "F").upper().startswith("T"):
                 raise keyword.error("the grid is not Cartesian: SPECGRID declares it radial")
             if shape not in (None, stated):
                 raise keyword.error(

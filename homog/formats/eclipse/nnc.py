@@ -5,7 +5,6 @@ import numpy as np
 from homog.formats.eclipse.deck import Deck
 from homog.formats.eclipse.multipliers import RegionMultipliers, read_factor
 from homog.formats.eclipse.units import Units
-from homog.formats.limits import spell
 from homog.grid.corner_point import cell_text
 from homog.grid.network import Network
 
@@ -78,11 +77,8 @@ class ListedConnections:
         cells, values = [], []
         for _, record in deck.records(name):
             items = record.padded(20)
-            ends = np.reshape(record.whole_numbers(items[:6]), (2, 3)) - 1
-            for end in ends:
-                if (end < 0).any() or (end >= deck.shape).any():
-                    grid = spell(deck.shape)
-                    raise record.error(f"cell {cell_text(end)} is outside the grid of {grid}")
+            numbers = record.whole_numbers(items[:6])
+            ends = np.array([record.cell(end, deck.shape) for end in (numbers[:3], numbers[3:])])
             if (ends[0] == ends[1]).all():
                 raise record.error(f"{name} joins cell {cell_text(ends[0])} to itself")
             if name != "NNC" and np.abs(ends[0] - ends[1]).sum() == 1:

@@ -27,7 +27,7 @@ class Liquid:
 
 
 def read_liquid(keywords: dict[str, Keyword], units: Units, left_out: list[str]) -> Liquid:
-    """Water; in a deck without it, an oil of PVCDO. `left_out` is added to."""
+    """Return the deck's water, or else its PVCDO oil, and add what is lost to `left_out`."""
 
     def first(name: str, *defaults: float | None) -> list[float]:
         records = [r for r in keywords[name].records if r.text.strip()] if name in keywords else []
@@ -35,8 +35,7 @@ def read_liquid(keywords: dict[str, Keyword], units: Units, left_out: list[str])
             left_out.append(f"all regions of {name} but the first, which holds everywhere")
         if not records:
             return [default or 0.0 for default in defaults]
-        items = [*records[0].items(), *[None] * len(defaults)]
-        return [records[0].number(*pair) for pair in zip(items, defaults, strict=False)]
+        return [records[0].number(records[0].item(n), value) for n, value in enumerate(defaults)]
 
     bar, per_cubic_metre = 1e5 / units.pressure, _DENSITY_UNITS.get(units.system, 1.0)
     table = "PVCDO" if "PVCDO" in keywords and "PVTW" not in keywords else "PVTW"

@@ -64,7 +64,7 @@ class _Operation:
             box = deck.read_box(record, bounds, box)
             self._arithmetic(name, first, second, box)
             return box
-        target = self._array([*record.items(), None, None][name == "COPYREG"])
+        target = self._array(record.item(1 if name == "COPYREG" else 0))
         try:
             return self._other(target, box)
         except InputError as error:  # only a fault if the array is used, as few of PROPS are

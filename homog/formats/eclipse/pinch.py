@@ -39,13 +39,18 @@ def read_pinch(deck: Deck, units: Units) -> Pinch | None:
     )
 
 
+def stacked_pairs(active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the active cells that have another below in their column, and the nearest such."""
+    cells = np.flatnonzero(active)
+    same_column = cells[:-1] // active.shape[2] == cells[1:] // active.shape[2]
+    return cells[:-1][same_column], cells[1:][same_column]
+
+
 def steps_down(
     geometry: Geometry, pores: Pores, pinch: Pinch | None
 ) -> tuple[np.ndarray, list[str]]:
     """How many layers below each cell its next connected one is, or 0; and what to warn of."""
-    shape, cells = geometry.shape, np.flatnonzero(pores.active)
-    same_column = cells[:-1] // shape[2] == cells[1:] // shape[2]
-    upper, lower = cells[:-1][same_column], cells[1:][same_column]
+    shape, (upper, lower) = geometry.shape, stacked_pairs(pores.active)
 
     def between(values: np.ndarray) -> np.ndarray:
         sums = values.cumsum(axis=2).ravel()

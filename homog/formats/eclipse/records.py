@@ -9,8 +9,10 @@ import numpy as np
 
 from homog.core.errors import InputError
 from homog.formats.eclipse import keywords as kw
+from homog.formats.limits import spell
 from homog.formats.numbers import error_at, parse_runs, quoted, to_float
 from homog.formats.text import read_text
+from homog.grid.corner_point import cell_text
 
 UNNAMED = "VALUES"  # stands for the keyword in a file of bare numbers
 RESULTS = "RESULTS"  # stands for the section of the connections that a simulator computed
@@ -50,6 +52,11 @@ class Record:
             items += [item.strip("'\"").strip() or None] * count
         return items
 
+    def item(self, index: int) -> str | None:
+        """Return one entry, or None if it is defaulted or the record ends before it."""
+        items = self.items()
+        return items[index] if index < len(items) else None
+
     def closed(self, name: str) -> "Record":
         """Refuse a record that has run on into the next keyword, which would be lost."""
         if not name.startswith("RPT"):
@@ -59,7 +66,7 @@ class Record:
         return self
 
     def padded(self, count: int) -> list[str | None]:
-        """Exactly `count` entries."""
+        """Return exactly `count` entries, with None for those that are left out."""
         items = self.items()
         if any(items[count:]):
             raise self.error("too many items in this record; is a closing / missing?")
@@ -77,8 +84,15 @@ class Record:
                 raise self.error(f"expected a whole number, but found {quoted(item or 'none')}")
         return [int(item or 0) for item in items]
 
+    def cell(self, numbers: Iterable[int], shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the index from 0 of a cell that is numbered from 1, if the grid has it."""
+        cell = tuple(number - 1 for number in numbers)
+        if min(cell) < 0 or np.greater_equal(cell, shape).any():
+            raise self.error(f"cell {cell_text(cell)} is outside the grid of {spell(shape)}")
+        return cell
+
     def choice(self, item: str | None, choices: Iterable[str]) -> str:
-        """One of these words; by default the first."""
+        """Return the item in capitals, if it is one of `choices`. The first is the default."""
         words = list(choices)
         if (word := (item or words[0]).upper()) not in words:
             raise self.error(f"{quoted(word)} is not one of {', '.join(words)}")
@@ -91,7 +105,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Keyword:
-    """One from a binary file has `values` in place of records, and no line."""
+    """A keyword with its records. In a binary file it has `values` instead, and no line."""
 
     name: str
     records: tuple[Record, ...]

@@ -9,10 +9,8 @@ import numpy as np
 
 from homog.formats.eclipse.records import Keyword, Record
 from homog.formats.eclipse.units import Units
-from homog.formats.eclipse.wells import Cell, Connection, Control, DeckWell
-from homog.formats.limits import spell
+from homog.formats.eclipse.wells import Connection, Control, DeckWell
 from homog.formats.numbers import quoted
-from homog.grid.corner_point import cell_text
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _FIRST_DAY = datetime(1983, 1, 1)  # of a deck without START
@@ -55,7 +53,7 @@ class Schedule:
         }
 
     def apply(self, keyword: Keyword) -> bool:
-        """False for a keyword that is not followed."""
+        """Apply a keyword to the times and wells, and return whether it is one that we follow."""
         if keyword.name in ("ACTIONX", "ACTIONW", "ACTIONG", "ACTIONR", "ACTION", "ENDACTIO"):
             self.in_action = keyword.name != "ENDACTIO"
         if self.in_action or keyword.name not in self._readers:
@@ -67,7 +65,7 @@ class Schedule:
 
     def named(self, record: Record) -> list[str]:
         """The wells that a record's first item stands for."""
-        pattern = [*record.items(), None][0] or "*"
+        pattern = record.item(0) or "*"
         if pattern in self._lists:
             return self._lists[pattern]
         names = [name for name in self.wells if fnmatchcase(name, pattern.lstrip("\\"))]
@@ -102,7 +100,7 @@ class Schedule:
         name, _, i, j, depth, _, _, _, _, cross_flow, *_ = record.padded(17)
         if name is None:
             raise record.error("the well has no name")
-        head = self._cell(record, record.whole_numbers([i, j, "1"]))[:2]
+        head = record.cell(record.whole_numbers([i, j, "1"]), self._shape)
         datum = None if depth is None or record.number(depth) < 0 else record.number(depth)
         well = self.wells.get(name, DeckWell((0, 0), None))
         self.wells[name] = replace(well, head=(head[0], head[1]), datum=datum)
@@ -117,14 +115,6 @@ class Schedule:
             self._lists[other] = [name for name in self._lists[other] if name not in chosen]
         kept = [n for n in self._lists.get(title or "", []) if action != "NEW" and n not in chosen]
         self._lists[title or ""] = kept + chosen * (action != "DEL")
-
-    def _cell(self, record: Record, numbers: Iterable[int]) -> Cell:
-        cell = tuple(number - 1 for number in numbers)
-        if min(cell) < 0 or np.greater_equal(cell, self._shape).any():
-            raise record.error(
-                f"cell {cell_text(cell)} is outside the grid of {spell(self._shape)}"
-            )
-        return cell
 
     def _complete(self, record: Record) -> None:
         _, *place, status, _, factor, diameter, kh, skin, d_factor, axis, r0 = record.padded(14)
@@ -147,11 +137,12 @@ class Schedule:
         for name in self.named(record):
             well = self.wells[name]
             column = (i or well.head[0] + 1, j or well.head[1] + 1)
-            added = {self._cell(record, (*column, k)): connection for k in range(top, bottom + 1)}
+            cells = (record.cell((*column, k), self._shape) for k in range(top, bottom + 1))
+            added = dict.fromkeys(cells, connection)
             self.wells[name] = replace(well, connections={**well.connections, **added})
 
     def _control(self, record: Record, status: str | None, control: Control) -> None:
-        """A history keeps the pressure limit that WELTARG gave it."""
+        """Set the wells' control. An observed rate keeps the pressure limit that WELTARG gave."""
         self._change(record, status=self._status(record, status))
         for name in self.named(record):
             old, targets = self.wells[name].control, control.targets
@@ -215,7 +206,7 @@ class Schedule:
     def _edit(
         self, record: Record, place: list[str | None], edit: Callable[[Connection], Connection]
     ) -> None:
-        """The connections with this i, j and k, and between two numbers. 0 stands for any."""
+        """Edit the connections at `place`: i, j, k, and a range of numbers. 0 stands for any."""
         *indices, first, last = (max(record.number(item, 0), 0) for item in place)
         for name in self.named(record):
             connections = dict(self.wells[name].connections)

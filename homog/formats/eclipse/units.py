@@ -1,52 +1,36 @@
 """The units of a deck."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from homog.formats.eclipse.records import Keyword
 
 MILLIDARCY = 9.869232667160128e-16  # in square metres
-_METRES = {"m": 1.0, "ft": 0.3048, "cm": 0.01}
+GRIDUNIT_WORDS = {"m": "METRES", "ft": "FEET", "cm": "CM"}
 _GRID_UNITS = {"METRES": "m", "METERS": "m", "FEET": "ft", "CM": "cm"}
 _PSI, _BARREL = 0.45359237 * 9.80665 / 0.0254**2, 9702 * 0.0254**3
-# Each system's unit of length, and its reservoir volume, time and pressure in SI.
-_SYSTEMS = {
-    "METRIC": ("m", 1.0, 86400.0, 1e5),
-    "FIELD": ("ft", _BARREL, 86400.0, _PSI),
-    "LAB": ("cm", 1e-6, 3600.0, 101325.0),
-    "PVT-M": ("m", 1.0, 86400.0, 101325.0),
-}
+_METRES = {"m": 1.0, "ft": 0.3048, "cm": 0.01}
 
 
 @dataclass(frozen=True)
 class Units:
-    """A unit system, and the unit of the grid's coordinates, which is None if a file states none.
-
-    The numbers are the sizes of the deck's units in SI.
-    """
+    """A deck's unit system. The numbers are the sizes of its units in SI."""
 
     system: str
-    grid_unit: str | None
+    names: tuple[str, str, str, str]  # of the next four, as a case file spells them
+    length: float
+    pressure: float
+    volume: float  # in the reservoir
+    time: float
+    grid_unit: str | None = None  # of the coordinates; None if the file states none
+
+    @property
+    def length_unit(self) -> str:
+        return self.names[0]
 
     @property
     def grid_length(self) -> float:
         return _METRES[self.grid_unit or "m"]
-
-    @property
-    def length(self) -> float:
-        return _METRES[_SYSTEMS[self.system][0]]
-
-    @property
-    def volume(self) -> float:
-        return _SYSTEMS[self.system][1]
-
-    @property
-    def time(self) -> float:
-        return _SYSTEMS[self.system][2]
-
-    @property
-    def pressure(self) -> float:
-        return _SYSTEMS[self.system][3]
 
     @property
     def transmissibility(self) -> float:
@@ -54,23 +38,32 @@ class Units:
         return 1e-3 * self.volume / self.time / self.pressure
 
 
+_SYSTEMS = {
+    "METRIC": Units("METRIC", ("m", "bar", "m3", "day"), 1.0, 1e5, 1.0, 86400.0),
+    "FIELD": Units("FIELD", ("ft", "psi", "bbl", "day"), 0.3048, _PSI, _BARREL, 86400.0),
+    "LAB": Units("LAB", ("cm", "atm", "cm3", "hr"), 0.01, 101325.0, 1e-6, 3600.0),
+    "PVT-M": Units("PVT-M", ("m", "atm", "m3", "day"), 1.0, 101325.0, 1.0, 86400.0),
+}
+
+
 def read_units(keywords: Iterable[Keyword]) -> Units:
-    """A deck is metric unless it says not. A file that is no deck goes by its GRIDUNIT."""
+    """Return the stated units. A deck is metric by default; another file goes by its GRIDUNIT."""
     stated: dict[str, str] = {}
     is_deck = False
     for keyword in keywords:
         word, is_deck = keyword.name, is_deck or keyword.name == "RUNSPEC"
         if word in ("GRIDUNIT", "FILEUNIT"):
             record = keyword.records[0]
-            word = record.choice([*record.items(), None][0], [*_GRID_UNITS, *_SYSTEMS])
+            word = record.choice(record.item(0), [*_GRID_UNITS, *_SYSTEMS])
         elif word not in _SYSTEMS:
             continue
-        length = _GRID_UNITS.get(word) or _SYSTEMS[word][0]
+        length = _GRID_UNITS.get(word) or _SYSTEMS[word].length_unit
         kind = "grid" if keyword.name == "GRIDUNIT" else "length"
         if stated.setdefault(kind, length) != length:
             raise keyword.error(f"{word} contradicts the units given above")
         if kind == "length" and word in _SYSTEMS:
             stated.setdefault("system", word)
     length_unit = stated.get("length") or ("m" if is_deck else stated.get("grid"))
-    system = next(name for name, units in _SYSTEMS.items() if units[0] == (length_unit or "m"))
-    return Units(stated.get("system", system), stated.get("grid") or length_unit)
+    usual = next(name for name, u in _SYSTEMS.items() if u.length_unit == (length_unit or "m"))
+    units = _SYSTEMS[stated.get("system", usual)]
+    return replace(units, grid_unit=stated.get("grid") or length_unit)
