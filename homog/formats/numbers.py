@@ -15,8 +15,12 @@ _TO_E = str.maketrans("dD", "ee")
 _TO_SPACED = str.maketrans("dD*\n", "ee  ")
 
 
-def error_at(path: Path, line: int, cause: str) -> InputError:
-    return InputError(f"{path}, line {line}: {cause}")
+def place(path: Path, line: int | None) -> str:
+    return f"{path}, line {line}" if line else str(path)
+
+
+def error_at(path: Path, line: int | None, cause: str) -> InputError:
+    return InputError(f"{place(path, line)}: {cause}")
 
 
 def quoted(word: str) -> str:

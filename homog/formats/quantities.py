@@ -60,12 +60,13 @@ def parse_unit(text: str, place: str) -> Unit:
     return Unit(factor, (dimension[0], dimension[1], dimension[2]))
 
 
-def is_unit(text: str) -> bool:
+def is_unit(text: str, *dimensions: Dimension) -> bool:
+    """Return whether the text is a unit, of one of the `dimensions` if any are given."""
     try:
-        parse_unit(text, "")
+        unit = parse_unit(text, "")
     except InputError:
         return False
-    return True
+    return not dimensions or unit.dimension in dimensions
 
 
 def usual_name(text: str | None) -> str | None:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from homog.core.errors import InputError
+from homog.formats.numbers import error_at
 from homog.formats.options import ReadOptions
 
 Quantity = Literal["permeability", "porosity", "other", "any"]
@@ -30,7 +31,7 @@ class Request:
         return self.quantity in ("porosity", "other")
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+        return error_at(self.path, line, cause)
 
 
 @dataclass
@@ -47,8 +48,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     variables: tuple[str, ...] = ()
     includes: tuple[Path, ...] = ()
-    z_is_depth: bool = False
-    down: tuple[int, int] | None = None  # otherwise: the vertical axis, and 1 for depth or -1
+    down: tuple[int, int] | None = None  # the vertical axis, and 1 for depth or -1 for height
     z_is_usually_up: bool = False  # by the format's custom, which a case is free to overrule
     turns: bool = False  # the file fixes its axes, so moving them turns the tensors too
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedIOBase, BytesIO
 from pathlib import Path
+from typing import BinaryIO
 
 from homog.core.errors import InputError
 from homog.formats.limits import MAX_TEXT_BYTES
@@ -69,8 +70,13 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
 
 
 def unpacked(path: Path) -> Path | BytesIO:
-    """What to hand to a library that reads a binary format."""
+    """Return the path for a library to open, or the unpacked bytes if the file is gzipped."""
     return BytesIO(read_bytes(path)) if is_gzipped(path) else path
+
+
+def open_unpacked(path: Path) -> BinaryIO:
+    """Open a file's unpacked bytes as a stream that can seek."""
+    return BytesIO(read_bytes(path)) if is_gzipped(path) else path.open("rb")
 
 
 def read_pieces(path: Path, limit: int = MAX_TEXT_BYTES, size: int = 2**16) -> Iterator[bytes]:

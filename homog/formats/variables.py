@@ -90,7 +90,7 @@ def _permeability(request: Request, names: Sequence[str], axes: str) -> list[int
     return [parts.get(part, parts.get(part[::-1], 0)) for part in wanted]
 
 
-def choose_realisation(request: Request, count: int, where: str = "") -> int:
+def choose_realisation(request: Request, count: int, where: str) -> int:
     """Which of a file's fields of the same variable is wanted, from 0."""
     wanted = request.options.realisation
     if (wanted is None and count > 1) or (wanted or 1) > count:

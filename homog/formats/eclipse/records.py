@@ -10,7 +10,7 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.formats.eclipse import keywords as kw
 from homog.formats.limits import spell
-from homog.formats.numbers import error_at, parse_runs, quoted, to_float
+from homog.formats.numbers import error_at, parse_runs, place, quoted, to_float
 from homog.formats.text import read_text
 from homog.grid.corner_point import cell_text
 
@@ -116,10 +116,10 @@ class Keyword:
 
     @property
     def place(self) -> str:
-        return f"{self.path}, line {self.line}" if self.line else str(self.path)
+        return place(self.path, self.line)
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.place}: {cause}")
+        return error_at(self.path, self.line, cause)
 
     def refusal(self, effect: str) -> InputError:
         advice = f"to read the file without it, set `ignore` to {self.name}"

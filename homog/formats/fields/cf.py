@@ -197,7 +197,7 @@ def _set_widths(
     in_degrees = units[:2] == ["degrees"] * 2
     lengths = units[2 * in_degrees :]
     if any(lengths) or "degrees" in units:
-        if not all(is_unit(u) and parse_unit(u, "").dimension == LENGTH for u in lengths):
+        if not all(is_unit(u, LENGTH) for u in lengths):
             source.notes.append(f"no cell sizes: the coordinates' units are {units}")
             return degrees_to_metres(request, source, None) if "degrees" in units else None
         source.length_unit = lengths[0] if len(set(lengths)) == 1 and not in_degrees else "m"

@@ -31,7 +31,7 @@ class StoredField:
         self.components = (len(self.shape),) * (len(source.values.shape) - source.dimension)
         self.format = source.format
         self.variables = source.variables
-        axis, sign = source.down or (2, int(source.z_is_depth))
+        axis, sign = source.down or (2, 0)
         direction = self._arrangement.direction(axis) if sign else None
         self.down = direction and tuple(sign * step for step in direction)
         up = self._arrangement.direction(2) if source.z_is_usually_up and not sign else None

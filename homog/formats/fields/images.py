@@ -1,13 +1,11 @@
 """PNG pictures, and what all images share: the top row is the highest y, and a page a layer."""
 
-from pathlib import Path
-
 import numpy as np
 
 from homog.formats.fields.maps import Band, apply_band, georeference_by_world_file
 from homog.formats.limits import check_size
 from homog.formats.source import Request, Source
-from homog.formats.text import unpacked
+from homog.formats.text import open_unpacked
 from homog.formats.variables import choose
 
 _CHANNELS = {
@@ -20,8 +18,7 @@ _CHANNELS = {
 def read_png(request: Request) -> Source:
     from PIL.PngImagePlugin import PngImageFile
 
-    file = unpacked(request.path)
-    with PngImageFile(str(file) if isinstance(file, Path) else file) as image:
+    with open_unpacked(request.path) as stream, PngImageFile(stream) as image:
         check_size((*image.size, len(image.getbands())), request.path)
         if image.n_frames > 1:
             raise request.error("this PNG is an animation; save its frames as a TIFF stack")

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from homog.formats.coordinates import degrees_to_metres, set_spacing, warn
-from homog.formats.fields.packing import Packed
+from homog.formats.fields.packing import rescale
 from homog.formats.numbers import to_float
 from homog.formats.quantities import is_unit
 from homog.formats.source import Request, Source
@@ -34,7 +34,7 @@ class Band:
     def from_gdal(
         cls, request: Request, band: int, metadata: str | None = None, nodata: str | None = None
     ) -> Self:
-        """From GDAL's TIFF tags, and from the .aux.xml file, which overrides them."""
+        """Read a band's facts from GDAL's TIFF tags, and the .aux.xml file that overrides them."""
         found = {"nodatavalue": nodata}
         try:
             for item in ElementTree.fromstring(metadata or "<none/>"):
@@ -53,11 +53,7 @@ class Band:
 
 def apply_band(request: Request, source: Source, band: Band) -> None:
     source.nodata += () if band.nodata is None else (band.nodata,)
-    if (band.scale, band.offset) != (1, 0):
-        markers = source.nodata + request.options.markers
-        source.values = Packed(source.values, band.scale, band.offset, markers)
-        source.nodata = (np.nan,) * bool(markers)
-        source.notes += source.values.notes
+    rescale(request, source, band.scale, band.offset)
     if is_unit(band.unit):
         source.unit = band.unit
     if path := _beside(request, f"{request.path.suffix}.aux.xml"):
@@ -76,13 +72,8 @@ def georeference_tiff(request: Request, source: Source, tags: dict[int, Any]) ->
     directory = np.reshape(tags.get(_GEO_KEYS, ()), (-1, 4))[1:]
     keys = {key: value for key, location, _, value in directory.tolist() if not location}
     degrees = keys.get(_MODEL, 2 * (_GEOGRAPHIC in keys and _PROJECTED not in keys)) == 2
-    _place(
-        request,
-        source,
-        steps,
-        top,
-        "deg" if degrees else _LENGTH_UNITS.get(keys.get(_LINEAR_UNIT, 0)),
-    )
+    unit = "deg" if degrees else _LENGTH_UNITS.get(keys.get(_LINEAR_UNIT, 0))
+    _place(request, source, steps, top, unit)
     if keys.get(_PROJECTED) == _WEB_MERCATOR:
         warn(request, source, "Web Mercator stretches the cell sizes; reproject the map, as to UTM")
     return True

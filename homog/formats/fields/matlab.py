@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from homog.formats.fields.netcdf import open_hdf5
 from homog.formats.fields.packing import Reordered
 from homog.formats.limits import check_size, spell
 from homog.formats.source import Request, Source
-from homog.formats.text import unpacked
+from homog.formats.text import open_unpacked
 from homog.formats.variables import on_grid, order_note, stack
 
 # MRST's columns for each component: the diagonal, or the upper triangle by rows.
@@ -47,8 +46,7 @@ def read_mat(request: Request) -> Source:
 
 
 def _arrays(request: Request) -> dict[str, Any]:
-    file = unpacked(request.path)
-    with file.open("rb") if isinstance(file, Path) else file as stream:
+    with open_unpacked(request.path) as stream:
         if b"MATLAB 7.3" in stream.read(20):  # HDF5, with each array's axes stored last first
             return {
                 name.replace("/", "."): Reordered(item, reversed(range(item.ndim)))
@@ -123,7 +121,7 @@ def _read_rock(request: Request, found: dict[str, Any], name: str, grid: str | N
     values = stack([on_grid(column, shape) for column in rows.T])
     source = Source(values, len(shape), "MATLAB (MRST)", notes=[order_note(shape), *notes])
     if grid is not None:
-        source.turns, source.z_is_depth = True, len(shape) == 3
+        source.turns, source.down = True, (2, 1) if len(shape) == 3 else None
         if f"{grid}nodes.coords" in found:
             _set_widths(source, _whole(request, found[f"{grid}nodes.coords"]))
     return source

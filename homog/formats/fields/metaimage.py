@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from homog.formats.coordinates import set_spacing
-from homog.formats.fields.packing import Packed
+from homog.formats.fields.packing import rescale
 from homog.formats.limits import MAX_CELLS, check_size, spell
 from homog.formats.numbers import quoted, to_float
 from homog.formats.source import Request, Source
@@ -105,10 +105,7 @@ def read_metaimage(request: Request) -> Source:
     )
     source = Source(values, dimension, "MetaImage", includes=() if local else (path,))
     source.notes.append("voxels are stored with x running fastest")
-    if (slope, offset) != (1, 0):
-        source.values = Packed(values, slope, offset, request.options.markers)
-        source.nodata = (np.nan,) * source.values.has_gaps
-        source.notes += source.values.notes
+    rescale(request, source, slope, offset)
     if sizes:
         set_spacing(request, source, sizes)
         source.length_unit = unit if unit in ("um", "mm", "cm") else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from homog.core.errors import InputError
 from homog.formats.limits import check_size, spell
-from homog.formats.numbers import NUMBER, parse_runs, quoted, to_float
+from homog.formats.numbers import NUMBER, error_at, parse_runs, quoted, to_float
 from homog.formats.source import Request, Source
 from homog.formats.tables.titles import check_titles
 from homog.formats.text import read_text
@@ -73,7 +73,7 @@ def read_modflow(request: Request) -> Source:
             listed.append(np.where(kept, values, values * array.factor))
     source = Source(on_grid(np.concatenate(listed), shape), len(shape), "MODFLOW array")
     source.includes = tuple(array.file for array in arrays if array.file)
-    source.z_is_depth = len(shape) == 3
+    source.down = (2, 1) if len(shape) == 3 else None
     factors = dict.fromkeys(f"{array.factor:g}" for array in arrays if array.text is not None)
     source.notes.append(f"applied the control record's factor, {', '.join(factors) or 1}")
     if request.shape is None:
@@ -132,17 +132,17 @@ def _rows(request: Request, array: _Array) -> tuple[np.ndarray, list[int]]:
     for number, line in enumerate((array.text or "").split("\n"), first):
         line = re.split("[#!]", line)[0].rstrip()
         if fixed and line:
-            line = " ".join(_fields(replace(request, path=path), line, number, fixed))
+            line = " ".join(_fields(path, line, number, fixed))
         values, counts = parse_runs(line.replace(",", " "), path, number)
         check_size([1 + int(counts.sum(dtype=int))], f"{path}, line {number}")
         if np.isnan(values).any() or re.search(r"^\s*,|,\s*,", line):
-            raise replace(request, path=path).error("a value is left out", number)
+            raise error_at(path, number, "a value is left out")
         if line:
             rows.append(np.repeat(values, counts))
     return np.concatenate([np.empty(0), *rows]), [len(row) for row in rows]
 
 
-def _fields(request: Request, line: str, number: int, format: re.Match[str]) -> list[str]:
+def _fields(path: Path, line: str, number: int, format: re.Match[str]) -> list[str]:
     """A line's numbers as Fortran reads them: they may touch, and the point may be implied."""
     power, repeat, width, decimals = (int(group or 0) for group in format.groups())
     fields = [line[start : start + width].strip() or "0" for start in range(0, len(line), width)]
@@ -150,7 +150,7 @@ def _fields(request: Request, line: str, number: int, format: re.Match[str]) -> 
     if len(fields) > max(repeat, 1) or not all(map(NUMBER.fullmatch, fields)):
         fields = line.split()
         if power or (decimals and not all("." in field for field in fields)):
-            raise request.error(f"the line does not fit the format {format[0]}", number)
+            raise error_at(path, number, f"the line does not fit the format {format[0]}")
         return fields
     for index, field in enumerate(fields):
         digits, _, exponent = field.upper().replace("D", "E").partition("E")

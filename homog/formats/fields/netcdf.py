@@ -1,6 +1,5 @@
 """NetCDF and HDF5, by the CF conventions. h5py reads NetCDF-4, and SciPy the classic format."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from homog.formats.fields.arrays import array_source, check_real, choose_arrays
 from homog.formats.fields.cf import Variable, attribute_text, gridded_source, unpack
 from homog.formats.quantities import is_unit
 from homog.formats.source import Request, Source
-from homog.formats.text import unpacked
+from homog.formats.text import open_unpacked, unpacked
 
 _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable"
 
@@ -53,8 +52,7 @@ def _dimensions(dataset: Any) -> tuple[str, ...]:
 def read_netcdf(request: Request) -> Source:
     from scipy.io import netcdf_file
 
-    file = unpacked(request.path)
-    with file.open("rb") if isinstance(file, Path) else file as stream:
+    with open_unpacked(request.path) as stream:
         version = stream.read(4)
         if version == b"CDF\x05":
             raise request.error("this is NetCDF's CDF-5 form; convert it with `nccopy -k nc4`")

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from homog.formats.source import Request, Source
+
 
 def marked(stored: np.ndarray, markers: Iterable[float]) -> np.ndarray:
     """Which values equal a marker, in the precision that they were stored in."""
@@ -60,6 +62,16 @@ class Packed:
                 values = values.astype(float) * self.scale + self.offset
         values[missing] = np.nan
         return values
+
+
+def rescale(request: Request, source: Source, scale: float, offset: float) -> None:
+    """Apply a file's scale and offset to a source. No-data markers match the stored numbers."""
+    if (scale, offset) != (1, 0):
+        source.values = Packed(
+            source.values, scale, offset, source.nodata + request.options.markers
+        )
+        source.nodata = (np.nan,) * source.values.has_gaps
+        source.notes += source.values.notes
 
 
 class Reordered:

@@ -139,7 +139,7 @@ def _ome_sizes(xml: str) -> tuple[list[float], str | None]:
 
 def _in_one_unit(sizes: list[float], units: list[str]) -> tuple[list[float], str | None]:
     units = [re.sub(r"(?i)^(\\u00B5m|[\xb5\u03bc]m|microns?)$", "um", unit) for unit in units]
-    if not units or not all(is_unit(u) and parse_unit(u, "").dimension == LENGTH for u in units):
+    if not units or not all(is_unit(u, LENGTH) for u in units):
         return (sizes if len(set(units)) == 1 else []), None
     factors = [parse_unit(unit, "").factor for unit in units]
     return [size * (f / factors[0]) for size, f in zip(sizes, factors, strict=True)], units[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from homog.formats.coordinates import even_widths
 from homog.formats.limits import check_size, spell
-from homog.formats.quantities import AREA, LENGTH, Dimension, is_unit, parse_unit
+from homog.formats.quantities import AREA, LENGTH, Dimension, is_unit
 from homog.formats.source import Source
 from homog.formats.tables.rows import Table
 from homog.formats.variables import choose, on_grid, order_note, plain_name, stack
@@ -170,7 +170,7 @@ def _stated_unit(names: list[str], *dimensions: Dimension) -> str | None:
     """The unit in brackets that all these column names share."""
     units = {found and found[1].strip() for found in map(_UNIT.search, names)}
     unit = units.pop() if len(units) == 1 else None
-    return unit if unit and is_unit(unit) and parse_unit(unit, "").dimension in dimensions else None
+    return unit if unit and is_unit(unit, *dimensions) else None
 
 
 def _downward(table: Table, name: str, vertical: int, layers: int | None) -> int:

@@ -42,6 +42,6 @@ def recognise_spe10(table: Table) -> Source | None:
         length_unit="ft",
         notes=[f"values from {', '.join(names[i] for i in chosen)}"],
         variables=names,
-        z_is_depth=True,
+        down=(2, 1),
         turns=True,
     )
