@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from homog.formats.fields.packing import Reordered
 from homog.formats.limits import spell
 from homog.formats.source import Request, Source
 
@@ -37,24 +38,18 @@ class Arrangement:
     def widths(self, stored: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [stored[axis.stored][axis.cells] for axis in self.kept]
 
-    def _axes(self, lo: Sequence[int], hi: Sequence[int]) -> list[_Axis]:
-        axes = [replace(x, cells=x.cells[a:b]) for x, a, b in zip(self.kept, lo, hi, strict=True)]
-        return [*axes, *self.dropped]
-
     def box(self, lo: Sequence[int], hi: Sequence[int]) -> list[int]:
-        axes = sorted(self._axes(lo, hi), key=lambda axis: axis.name)
+        """Return a window's first and last cells, as the option `box` counts them."""
+        kept = [replace(x, cells=x.cells[a:b]) for x, a, b in zip(self.kept, lo, hi, strict=True)]
+        axes = sorted([*kept, *self.dropped], key=lambda axis: axis.name)
         return [end(axis.cells) + 1 for end in (min, max) for axis in axes]
 
     def cut(self, values: Any, lo: Sequence[int], hi: Sequence[int]) -> np.ndarray:
-        """A window of the field."""
-        axes = self._axes(lo, hi)
-        ends = {x.stored: sorted((x.cells[0], x.cells[-1])) for x in axes}
-        block = np.asarray(values[tuple(slice(a, b + 1) for _, (a, b) in sorted(ends.items()))])
-        rank = block.ndim - len(axes)
-        block = block.transpose(*(x.stored for x in axes), *range(len(axes), block.ndim))
-        steps = [axis.cells.step for axis in self.kept]
-        block = block[tuple(slice(None, None, step) for step in steps)]
-        block = block.squeeze(tuple(range(len(steps), len(axes))))
+        """Read a window of the field from the stored values."""
+        cells = {axis.stored: axis.cells for axis in self.kept}
+        held = {axis.stored: axis.cells[0] for axis in self.dropped}
+        block = Reordered(values, cells, held)[tuple(map(slice, lo, hi))]
+        rank, steps = block.ndim - len(self.kept), [axis.cells.step for axis in self.kept]
         order = list(self.components)
         if rank and order != list(range(block.shape[-1])):
             block = block[..., order] if rank == 1 else block[..., order, :][..., order]

@@ -135,15 +135,12 @@ def gridded_source(
     coordinates = [first.coordinate(name, variables) for name in grid]
     centres = [_positions(request, item) if item else None for item in coordinates]
     backwards = [n for n, c in zip(grid, centres, strict=True) if c is not None and c[0] > c[-1]]
-    turned = [
-        Reordered(
-            part,
-            map(item.dimensions.index, grid),
-            map(item.dimensions.index, backwards),
-            {item.dimensions.index(name): index * (name in several) for name in others},
-        )
-        for item, part in zip(chosen, parts, strict=True)
-    ]
+    turned = []
+    for item, part in zip(chosen, parts, strict=True):
+        axis_of = item.dimensions.index
+        cells = {axis_of(n): range(part.shape[axis_of(n)]) for n in grid}
+        cells |= {axis_of(n): cells[axis_of(n)][::-1] for n in backwards}
+        turned.append(Reordered(part, cells, {axis_of(n): index * (n in several) for n in others}))
     notes = [f"{', '.join('xyz'[: len(grid)])} are the dimensions {', '.join(grid)}"]
     notes += [f"{name} descends in the file, and is reversed" for name in backwards]
     notes += [

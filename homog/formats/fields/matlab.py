@@ -49,7 +49,9 @@ def _arrays(request: Request) -> dict[str, Any]:
     with open_unpacked(request.path) as stream:
         if b"MATLAB 7.3" in stream.read(20):  # HDF5, with each array's axes stored last first
             return {
-                name.replace("/", "."): Reordered(item, reversed(range(item.ndim)))
+                name.replace("/", "."): Reordered(
+                    item, {a: range(item.shape[a]) for a in reversed(range(item.ndim))}
+                )
                 for name, item in open_hdf5(request).items()
                 if name[0] != "#" and item.attrs.get("MATLAB_class") != b"char"
                 if "MATLAB_empty" not in item.attrs and "MATLAB_sparse" not in item.parent.attrs

@@ -1,7 +1,7 @@
-"""Stored numbers that stand for others: a scale, an offset, and markers for no data."""
+"""Views of a stored array that unpack or reorder it a window at a time."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -74,26 +74,34 @@ def rescale(request: Request, source: Source, scale: float, offset: float) -> No
         source.notes += source.values.notes
 
 
+@dataclass(frozen=True)
 class Reordered:
-    """An array with its axes in another order, some reversed, and the rest held at one index."""
+    """A part of an array, with its axes in another order, that is read a window at a time.
 
-    def __init__(
-        self,
-        stored: Any,
-        order: Iterable[int],
-        backwards: Iterable[int] = (),
-        held: dict[int, int] | None = None,
-    ) -> None:
-        self._stored, self._order, self._held = stored, list(order), held or {}
-        self._backwards = set(backwards)
-        self.shape = tuple(stored.shape[axis] for axis in self._order)
-        self.dtype = stored.dtype
+    `cells` maps stored axes, in their new order, to the indices that are kept; a range that runs
+    backwards reverses its axis. The axes in `held` are cut at one index and dropped. Any later
+    axes, such as a tensor's components, stay whole and last, and are not counted in `shape`.
+    """
+
+    stored: Any
+    cells: Mapping[int, range]
+    held: Mapping[int, int] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.cells.values()))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.stored.dtype
 
     def __getitem__(self, window: tuple[slice, ...]) -> np.ndarray:
-        cuts = {axis: slice(index, index + 1) for axis, index in self._held.items()}
-        for position, (axis, count) in enumerate(zip(self._order, self.shape, strict=True)):
-            lo, hi, _ = (window[position] if position < len(window) else slice(None)).indices(count)
-            cuts[axis] = slice(count - hi, count - lo) if axis in self._backwards else slice(lo, hi)
-        block = np.asarray(self._stored[tuple(cut for _, cut in sorted(cuts.items()))])
-        block = np.flip(block, tuple(self._backwards)).transpose(*self._order, *self._held)
-        return block.reshape(block.shape[: len(self._order)])
+        cuts = {axis: slice(index, index + 1) for axis, index in self.held.items()}
+        for position, (axis, cells) in enumerate(self.cells.items()):
+            wanted = cells[window[position]] if position < len(window) else cells
+            low, high = sorted((wanted[0], wanted[-1]))
+            cuts[axis] = slice(low, high + 1)  # HDF5 cannot read backwards
+        block = np.asarray(self.stored[tuple(cut for _, cut in sorted(cuts.items()))])
+        block = np.flip(block, tuple(axis for axis, cells in self.cells.items() if cells.step < 0))
+        block = block.transpose(*self.held, *self.cells, *range(len(cuts), block.ndim))
+        return block[(0,) * len(self.held)]
