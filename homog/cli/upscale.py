@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +20,9 @@ from homog.formats.limits import spell
 from homog.formats.variables import is_porosity
 from homog.linalg.tensors import anisotropy, anisotropy_sums
 from homog.upscaling import Settings, checks, diagnostics
+from homog.upscaling.field import BlockedField, check_has_correctors
 from homog.upscaling.settings import ELEMENTS, ENGINES, MEANS, METHODS
 from homog.upscaling.sharing import ranks
-from homog.upscaling.tiling import Tiling, check_has_correctors
 
 _GRID_OPTIONS = {"shape", "transpose", "box", "layer", "flip", "squeeze"}
 _FILE_OPTIONS = {"format", "decimal", "skip_rows", "ignore", "nodata"}
@@ -91,28 +92,29 @@ def _upscale_field(arguments: argparse.Namespace) -> None:
             inputs = [*field.files, Path(arguments.porosity or arguments.file)]
             check_destination(path, upscaled.WRITERS, arguments.overwrite, inputs)
         block = checks.counts("--block", field.shape if block is None else block, len(field.shape))
-        tiling = Tiling.of(field.read(), block, field.widths if sizes is None else sizes, comm)
+        blocked = BlockedField(field.read(), block, field.widths if sizes is None else sizes, comm)
         porosity = _porosity(arguments, options, field) if speaks else None
 
     start = time.perf_counter()
-    arrays = _solve(arguments, tiling, settings, speaks)
+    arrays = _solve(arguments, blocked, settings, speaks)
     seconds = time.perf_counter() - start
     with collective_errors(comm):
         if speaks:
             if porosity is not None:
-                arrays["porosity"] = tiling.average(porosity)
-            _report(arguments, _model(arguments, field, tiling, settings, arrays, seconds))
-            for warning in filter(None, _doubts(field, tiling, settings, arrays)):
+                volumes = reduce(np.multiply.outer, blocked.widths)
+                arrays["porosity"] = blocked.blocks.means(porosity, volumes)
+            _report(arguments, _model(arguments, field, blocked, settings, arrays, seconds))
+            for warning in filter(None, _doubts(field, blocked, settings, arrays)):
                 _warn(warning)
 
 
 def _doubts(
-    field: StoredField, tiling: Tiling, settings: Settings, arrays: dict[str, np.ndarray]
+    field: StoredField, blocked: BlockedField, settings: Settings, arrays: dict[str, np.ndarray]
 ) -> Iterator[str | None]:
-    yield diagnostics.contrast_warning(tiling, settings)
+    yield diagnostics.contrast_warning(blocked, settings)
     if "upper" not in arrays:
-        yield diagnostics.convergence_warning(tiling, settings, arrays["tensors"])
-    if inside := diagnostics.open_cells_within_border(tiling, arrays["tensors"]):
+        yield diagnostics.convergence_warning(blocked, settings, arrays["tensors"])
+    if inside := diagnostics.open_cells_within_border(blocked, arrays["tensors"]):
         yield (
             "the cells on the border are inactive, so no flow crosses the field along some axis; "
             f"--box {' '.join(map(str, field.box_option(*inside)))} leaves them out"
@@ -164,14 +166,14 @@ def _porosity(
 
 
 def _solve(
-    arguments: argparse.Namespace, tiling: Tiling, settings: Settings, speaks: bool
+    arguments: argparse.Namespace, blocked: BlockedField, settings: Settings, speaks: bool
 ) -> dict[str, np.ndarray]:
     plain = replace(settings, method="periodic", oversample=0)
-    tasks = {"tensors": (tiling.tensors, settings)}
+    tasks = {"tensors": (blocked.tensors, settings)}
     if arguments.bounds:
-        tasks |= {"lower": (tiling.tensors, plain), "upper": (tiling.upper_bound, plain)}
+        tasks |= {"lower": (blocked.tensors, plain), "upper": (blocked.upper_bound, plain)}
     if arguments.correctors:
-        tasks["correctors"] = (tiling.correctors, settings)
+        tasks["correctors"] = (blocked.correctors, settings)
     arrays: dict[str, np.ndarray] = {}
     for name, (solve, chosen) in tasks.items():
         if name == "lower" and chosen == settings:
@@ -185,19 +187,19 @@ def _solve(
 def _model(
     arguments: argparse.Namespace,
     field: StoredField,
-    tiling: Tiling,
+    blocked: BlockedField,
     settings: Settings,
     arrays: dict[str, np.ndarray],
     seconds: float,
 ) -> upscaled.Upscaled:
-    d, widths = len(field.shape), tiling.block_widths()
-    volumes = np.prod(np.meshgrid(*widths, indexing="ij"), axis=0).ravel()
+    d, widths = len(field.shape), blocked.blocks.widths(blocked.widths)
+    volumes = reduce(np.multiply.outer, widths).ravel()
     tau_1, tau_2 = anisotropy(anisotropy_sums(arrays["tensors"].reshape(-1, d, d), volumes))
     facts = vars(settings) | {
         "element": None if settings.method in MEANS else settings.element_in(d),
-        "engine": tiling.engine(settings),
+        "engine": blocked.engine(settings),
         "shape": list(field.shape),
-        "block": [int(edges[1]) for edges in tiling.edges],
+        "block": list(blocked.blocks.largest),
         "unit": field.unit,
         "length_unit": arguments.length_unit if arguments.cell_size else field.length_unit,
         "tau_1": tau_1,

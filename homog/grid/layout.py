@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from homog.grid.blocks import BlockGrid
 from homog.grid.cartesian import Domain
 
 
@@ -51,21 +52,25 @@ class Layout:
         return self.domain.dimension
 
     @cached_property
+    def base_blocks(self) -> BlockGrid:
+        return BlockGrid.of_size(self.domain.shape, self.block)
+
+    @cached_property
     def base(self) -> np.ndarray:
         """The number of base blocks along each axis."""
-        return -(-np.array(self.domain.shape) // self.block)
+        return np.array(self.base_blocks.shape)
 
     @cached_property
     def depth(self) -> int:
         """The level at which no block spans two cells."""
-        return int(np.minimum(self.block, self.domain.shape).max() - 1).bit_length()
+        return (max(self.base_blocks.largest) - 1).bit_length()
 
     @cached_property
     def cuts(self) -> list[np.ndarray]:
         """The lattice planes along each axis, measured in grid cells."""
         planes = []
-        for cells, block in zip(self.domain.shape, self.block, strict=True):
-            cuts = np.append(np.arange(0, cells, block), cells).astype(float)
+        for base_cuts in self.base_blocks.cuts:
+            cuts = base_cuts.astype(float)
             for _ in range(self.depth):
                 length = np.diff(cuts)
                 middles = cuts[:-1] + np.where(length > 1, np.ceil(length / 2), length / 2)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from homog.flow.two_point.problem import TwoPointProblem
-from homog.grid.cartesian import outer_sum, strides_of
+from homog.grid.blocks import BlockGrid
+from homog.grid.cartesian import strides_of
 
 _BLOCKS = 200  # on the whole grid, unless they would be too small, or fewer than the ranks need
 _LEAST_CELLS = 400
@@ -30,8 +31,7 @@ def node_blocks(problem: TwoPointProblem, free: np.ndarray) -> np.ndarray:
 
     share = max(_BLOCKS // problem.comm.size, _LEAST_FOR_A_RANK)
     boxes = _boxes_along(np.array(window.shape), typical, min(share, count / _LEAST_CELLS))
-    spans = zip(window.shape, boxes, strides_of(boxes), strict=True)
-    box = outer_sum([np.arange(n) * k // n * stride for n, k, stride in spans]).take(problem.place)
+    box = BlockGrid.of_counts(window.shape, boxes.tolist()).of_cell().take(problem.place)
     box = np.where(free[:count], box, -1)
     joined = inner[np.any(along, axis=0) & (box.take(inner.first) == box.take(inner.second))]
     part = joined.components()[: problem.size] + 1

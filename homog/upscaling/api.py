@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from homog.core.parallel import collective_errors
 from homog.upscaling.checks import CellSize, Counts
 from homog.upscaling.diagnostics import contrast_warning
+from homog.upscaling.field import BlockedField
 from homog.upscaling.settings import Settings
 from homog.upscaling.sharing import check_same, ranks
-from homog.upscaling.tiling import Tiling
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -45,7 +45,7 @@ def upscale(
         comm: The ranks that share the work; by default COMM_WORLD. Collective.
     """
     settings = Settings(method, element, engine, oversample, subdivide)
-    return _tiling(k, block, cell_size, comm, settings).tensors(settings)
+    return _checked_field(k, block, cell_size, comm, settings).tensors(settings)
 
 
 def upscale_bounds(
@@ -64,8 +64,8 @@ def upscale_bounds(
     that `upscale` gives, the upper that of conforming linear elements. `subdivide` narrows the gap.
     """
     settings = Settings("periodic", element, engine, 0, subdivide)
-    tiling = _tiling(k, block, cell_size, comm, settings)
-    return tiling.tensors(settings), tiling.upper_bound(settings)
+    field = _checked_field(k, block, cell_size, comm, settings)
+    return field.tensors(settings), field.upper_bound(settings)
 
 
 def correctors(
@@ -85,20 +85,20 @@ def correctors(
     NaN. Each connected piece of a block has a mean of zero, unless a side holds it at w = 0.
     """
     settings = Settings(method, element, engine, 0, subdivide)
-    return _tiling(k, block, cell_size, comm, settings).correctors(settings)
+    return _checked_field(k, block, cell_size, comm, settings).correctors(settings)
 
 
-def _tiling(
+def _checked_field(
     k: ArrayLike,
     block: Counts | None,
     cell_size: CellSize | None,
     comm: "Comm | None",
     settings: Settings,
-) -> Tiling:
+) -> BlockedField:
     comm = ranks(comm)
     with collective_errors(comm):
-        tiling = Tiling.of(k, block, cell_size, comm)
-    check_same(comm, tiling.k, *tiling.widths, *tiling.edges)
-    if (comm is None or comm.rank == 0) and (warning := contrast_warning(tiling, settings)):
+        field = BlockedField(k, block, cell_size, comm)
+    check_same(comm, field.k, *field.widths, *field.blocks.cuts)
+    if (comm is None or comm.rank == 0) and (warning := contrast_warning(field, settings)):
         logging.getLogger("homog").warning(warning)
-    return tiling
+    return field

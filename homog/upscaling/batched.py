@@ -9,14 +9,14 @@ import numpy as np
 from homog.core.errors import SolveError
 from homog.linalg.native import call
 from homog.linalg.ordering import halving_addresses, nested_dissection
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.condensed import axis_pairs, cell_details, coefficients, number_nodes
 from homog.upscaling.problem import Detail, Problem, Solution
+from homog.upscaling.stack import BlockStack
 
 _KERNEL = Path(__file__).with_name("batched.c")
 
 
-def solve(blocks: Blocks, problem: Problem, detail: Detail | None) -> Solution:
+def solve(blocks: BlockStack, problem: Problem, detail: Detail | None) -> Solution:
     plan = _plan(problem, blocks.shape, blocks.full)
     terms = coefficients(blocks, problem.element)
     count, loads = len(blocks), len(problem.loads)

@@ -5,11 +5,11 @@ from math import prod
 
 import numpy as np
 
-from homog.upscaling.blocks import Blocks, alike
 from homog.upscaling.engines import Solver
 from homog.upscaling.means import mean_tensors
 from homog.upscaling.oversampling import oversampled
 from homog.upscaling.settings import MEANS, Settings
+from homog.upscaling.stack import BlockStack, alike
 
 _CELLS_COMPARED = 2**22  # at once, in search of repeated blocks
 _CELLS_SOLVED = 2**14  # at once: their arrays stay in the processor's cache
@@ -27,8 +27,8 @@ def box_tensors(
 
 
 def stack_tensors(k: np.ndarray, widths: Sequence[np.ndarray], settings: Settings) -> np.ndarray:
-    """As `box_tensors`, for separate boxes of one shape (see `Blocks.stack`): no oversampling."""
-    return solve_blocks(Solver(settings), Blocks.stack(k, widths))
+    """Return the tensor of each of several fields of one shape, without oversampling."""
+    return solve_blocks(Solver(settings), BlockStack.of_fields(k, widths))
 
 
 def solve_boxes(
@@ -44,7 +44,7 @@ def solve_boxes(
         inner = tuple(map(slice, lo[first] - start[first], hi[first] - start[first]))
         for part in batches(len(group), _CELLS_COMPARED // prod(shape)):
             which = group[part]
-            blocks = Blocks.cut(k, start[which], shape, widths)
+            blocks = BlockStack.cut(k, start[which], shape, widths)
             step = solver.during(done / len(lo), len(which) / len(lo))
             tensors[which] = solve_blocks(step, blocks, inner)
             done += len(which)
@@ -79,7 +79,7 @@ def batch_size(solver: Solver, shape: tuple[int, ...]) -> int:
     return 4 * (size // 4 + 1) if solver.engine(shape) == "batched" else size
 
 
-def solve_blocks(solver: Solver, blocks: Blocks, inner: tuple[slice, ...] = ()) -> np.ndarray:
+def solve_blocks(solver: Solver, blocks: BlockStack, inner: tuple[slice, ...] = ()) -> np.ndarray:
     """The tensors of the blocks, or of their `inner` parts. Repeated blocks are solved once."""
     if prod(blocks.shape) == 1:
         return blocks.matrices()[:, 0]
@@ -93,7 +93,7 @@ def solve_blocks(solver: Solver, blocks: Blocks, inner: tuple[slice, ...] = ()) 
     return tensors[places]
 
 
-def _tensors(solver: Solver, blocks: Blocks, inner: tuple[slice, ...]) -> np.ndarray:
+def _tensors(solver: Solver, blocks: BlockStack, inner: tuple[slice, ...]) -> np.ndarray:
     if solver.settings.method in MEANS:
         return mean_tensors(blocks, solver.settings.method)
     d = blocks.dimension

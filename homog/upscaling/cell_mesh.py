@@ -11,8 +11,8 @@ from dolfinx import fem, mesh
 
 from homog.core.compilation import compile_with
 from homog.upscaling import cell_forms
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.periodic_constraints import PeriodicConstraints
+from homog.upscaling.stack import BlockStack
 
 _SIMPLICES = {2: "triangle", 3: "tetrahedron"}
 _BOXES = {2: "quadrilateral", 3: "hexahedron"}
@@ -56,7 +56,7 @@ class CellMesh:
         self.on_side = np.isclose(places, 0) | np.isclose(places, shape, rtol=1e-12)
         self.periodic = PeriodicConstraints(self.space, places, self.on_side.any(axis=1), shape)
 
-    def take(self, block: Blocks, resistance: np.ndarray) -> None:
+    def take(self, block: BlockStack, resistance: np.ndarray) -> None:
         for axis, widths in enumerate(block.widths):
             edges = np.concatenate([[0], widths[0].cumsum()])
             self.mesh.geometry.x[:, axis] = edges[self._vertices[:, axis]]

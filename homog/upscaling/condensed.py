@@ -25,8 +25,8 @@ from math import prod
 import numpy as np
 
 from homog.linalg.tensors import unit_diagonal
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.problem import BOX_ELEMENTS, Detail, Problem
+from homog.upscaling.stack import BlockStack
 
 
 @cache
@@ -77,7 +77,7 @@ def axis_pairs(dimension: int) -> list[tuple[int, int]]:
     return list(combinations(range(dimension), 2))
 
 
-def coefficients(blocks: Blocks, element: str) -> np.ndarray:
+def coefficients(blocks: BlockStack, element: str) -> np.ndarray:
     """For each cell's elements: l_a, T_aa, then W_ab for boxes, then T_ab for full tensors.
 
     The shape is (coefficient, block, cell).
@@ -97,7 +97,7 @@ def coefficients(blocks: Blocks, element: str) -> np.ndarray:
     return np.array(rows)
 
 
-def cell_details(blocks: Blocks, problem: Problem, w: np.ndarray, detail: Detail) -> np.ndarray:
+def cell_details(blocks: BlockStack, problem: Problem, w: np.ndarray, detail: Detail) -> np.ndarray:
     """See `Detail`. `w` is (block, cell, element, axis, lower or upper, load)."""
     d, box = blocks.dimension, problem.on_boxes
     terms = coefficients(blocks, problem.element)
@@ -122,7 +122,7 @@ def cell_details(blocks: Blocks, problem: Problem, w: np.ndarray, detail: Detail
     return np.concatenate([flux.sum(axis=2), dissipation], axis=2)
 
 
-def rounding_floor(blocks: Blocks) -> np.ndarray:
+def rounding_floor(blocks: BlockStack) -> np.ndarray:
     """The dissipation that rounding w leaves where nothing flows, as (block, load)."""
     total = np.zeros(len(blocks))  # of K_aa volume / l_a^2, which is a product over the axes
     for a in range(blocks.dimension):
@@ -135,7 +135,7 @@ def rounding_floor(blocks: Blocks) -> np.ndarray:
     return total[:, None] * (16 * np.finfo(float).eps * sizes) ** 2
 
 
-def _bending(blocks: Blocks, along: np.ndarray, element: str) -> tuple[np.ndarray, np.ndarray]:
+def _bending(blocks: BlockStack, along: np.ndarray, element: str) -> tuple[np.ndarray, np.ndarray]:
     """c_a, and c_a / sum(c), from T_aa."""
     c = (4 if element == "two_point" else 12) * along
     if blocks.full:

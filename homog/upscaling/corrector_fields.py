@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from homog.grid.network import Network
-from homog.upscaling.blocks import Blocks, alike
 from homog.upscaling.boxes import batch_size, batches
 from homog.upscaling.engines import Solver
 from homog.upscaling.problem import Problem
+from homog.upscaling.stack import BlockStack, alike
 
 
 def box_correctors(
@@ -26,7 +26,7 @@ def box_correctors(
         shape = tuple((hi[group[0]] - lo[group[0]]).tolist())
         for part in batches(len(group), batch_size(solver, shape)):
             which = group[part]
-            blocks = Blocks.cut(k, lo[which], shape, widths)
+            blocks = BlockStack.cut(k, lo[which], shape, widths)
             step = solver.during(done / len(lo), len(which) / len(lo))
             columns = []
             for problem in solver.problems(d):
@@ -40,7 +40,7 @@ def box_correctors(
     return result
 
 
-def _centred(w: np.ndarray, blocks: Blocks, problem: Problem) -> np.ndarray:
+def _centred(w: np.ndarray, blocks: BlockStack, problem: Problem) -> np.ndarray:
     """Give a mean of zero to each connected piece with no Dirichlet side, and NaN to holes."""
     cells = np.arange(w[..., 0].size).reshape(len(blocks), *blocks.shape)
     is_open = blocks.diagonal().reshape(*cells.shape, -1) > 0

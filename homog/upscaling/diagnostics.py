@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from homog.upscaling.blocks import Blocks, alike
 from homog.upscaling.boxes import solve_blocks
 from homog.upscaling.engines import Solver
+from homog.upscaling.field import BlockedField
 from homog.upscaling.settings import MEANS, Settings
-from homog.upscaling.tiling import Tiling
+from homog.upscaling.stack import BlockStack, alike
 
 # Up to these, each engine gives islands in a poor matrix to about 1e-7.
 _CONTRASTS = {"batched": 1e25, "multigrid": 1e18, "mpc": 1e14, "ufl": 1e14}
@@ -17,20 +17,18 @@ _SAMPLE_SIDE = {2: 16, 3: 5}  # cells
 _UNCONVERGED = 0.2  # change of a diagonal entry when the elements are halved
 
 
-def contrast_warning(tiling: Tiling, settings: Settings) -> str | None:
+def contrast_warning(field: BlockedField, settings: Settings) -> str | None:
     """Whether K differs more within some block than rounding lets its engine resolve."""
     if settings.method in MEANS:
         return None
-    d, k = len(tiling.widths), tiling.k
+    d, k = len(field.widths), field.k
     k = np.einsum("...ii->...i", k) if k.ndim == d + 2 else k
     if k.dtype.kind != "f" or float(k.max()) <= 1e14 * float(k.min(initial=np.inf, where=k > 0)):
         return None
     k = k.reshape(*k.shape[:d], -1).astype(float)
-    least, most = k.min(axis=-1, initial=np.inf, where=k > 0), k.max(axis=-1)
-    for axis, edges in enumerate(tiling.edges):
-        least = np.minimum.reduceat(least, edges[:-1], axis)
-        most = np.maximum.reduceat(most, edges[:-1], axis)
-    engine = min(tiling.engine(settings).split(", "), key=_CONTRASTS.__getitem__)
+    least = field.blocks.reduce(np.minimum, k.min(axis=-1, initial=np.inf, where=k > 0))
+    most = field.blocks.reduce(np.maximum, k.max(axis=-1))
+    engine = min(field.engine(settings).split(", "), key=_CONTRASTS.__getitem__)
     if not (beyond := most > _CONTRASTS[engine] * least).any():
         return None
     return (
@@ -41,18 +39,18 @@ def contrast_warning(tiling: Tiling, settings: Settings) -> str | None:
     )
 
 
-def convergence_warning(tiling: Tiling, settings: Settings, tensors: np.ndarray) -> str | None:
+def convergence_warning(field: BlockedField, settings: Settings, tensors: np.ndarray) -> str | None:
     """Compare two sizes of element on a few samples: small blocks, or pieces of large ones."""
     if settings.method in MEANS:
         return None
-    d, (lo, hi) = len(tiling.widths), tiling.boxes()
+    d, (lo, hi) = len(field.widths), field.blocks.boxes()
     size = hi[0] - lo[0]
     whole = size.prod() <= 2 * _SAMPLE_SIDE[d] ** d
     if whole:
         picks = np.unique(np.linspace(0, len(lo) - 1, _SAMPLES).astype(int))
         lo, hi = lo[picks], hi[picks]
     else:
-        size, shape = np.minimum(size, _SAMPLE_SIDE[d]), np.array(tiling.k.shape[:d])
+        size, shape = np.minimum(size, _SAMPLE_SIDE[d]), np.array(field.k.shape[:d])
         lo = np.random.default_rng(0).integers(0, shape - size + 1, (_SAMPLES, d))
         hi = lo + size
     # The given tensors are the finer of the two, unless their cells are not subdivided.
@@ -60,7 +58,7 @@ def convergence_warning(tiling: Tiling, settings: Settings, tensors: np.ndarray)
     other = replace(given, subdivide=settings.subdivide // 2 or 2)
     pairs = np.empty((2, len(lo), d, d))
     for group in alike(hi - lo):
-        blocks = Blocks.cut(tiling.k, lo[group], (hi - lo)[group[0]].tolist(), tiling.widths)
+        blocks = BlockStack.cut(field.k, lo[group], (hi - lo)[group[0]].tolist(), field.widths)
         pairs[0, group] = solve_blocks(Solver(other), blocks)
         if whole and not settings.oversample:
             pairs[1, group] = tensors.reshape(-1, d, d)[picks[group]]
@@ -74,7 +72,7 @@ def convergence_warning(tiling: Tiling, settings: Settings, tensors: np.ndarray)
     axis = int(by_axis.argmax())
     where = "in typical pieces of the field"
     if whole:
-        index = np.unravel_index(picks[changes[:, axis].argmax()], tiling.shape)
+        index = np.unravel_index(picks[changes[:, axis].argmax()], field.blocks.shape)
         where = f"in block {' '.join(str(i + 1) for i in index)}"
     few, many = sorted((settings.subdivide, other.subdivide))
     return (
@@ -85,14 +83,14 @@ def convergence_warning(tiling: Tiling, settings: Settings, tensors: np.ndarray)
 
 
 def open_cells_within_border(
-    tiling: Tiling, tensors: np.ndarray
+    field: BlockedField, tensors: np.ndarray
 ) -> tuple[list[int], list[int]] | None:
     """The box lo <= index < hi of the open cells, if a border of holes around it blocks flow."""
-    d = len(tiling.widths)
+    d = len(field.widths)
     blocked = ~np.einsum("...ii->...i", tensors).reshape(-1, d).any(axis=0)
     if not blocked.any():
         return None
-    is_open = tiling.k.reshape(*tiling.k.shape[:d], -1).any(axis=-1)
+    is_open = field.k.reshape(*field.k.shape[:d], -1).any(axis=-1)
     if not is_open.any():
         return None
     used = [np.flatnonzero(is_open.any(axis=tuple(set(range(d)) - {a}))) for a in range(d)]

@@ -10,10 +10,10 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.core.memory import check_memory, explain_no_memory
 from homog.upscaling import batched
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.condensed import rounding_floor
 from homog.upscaling.problem import Detail, Problem, Progress, Solution, portion, problems, silent
 from homog.upscaling.settings import MEANS, Settings
+from homog.upscaling.stack import BlockStack
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -57,7 +57,7 @@ class Solver:
         small = work <= _DIRECT_WORK and prod(sides) * facets**2 <= _DIRECT_CELLS
         return "batched" if small else "multigrid"
 
-    def solve(self, blocks: Blocks, problem: Problem, detail: Detail | None = None) -> Solution:
+    def solve(self, blocks: BlockStack, problem: Problem, detail: Detail | None = None) -> Solution:
         """Details are those of the given cells, however these are subdivided."""
         engine, parts = self.engine(blocks.shape), self.settings.subdivide
         if (cells := prod(blocks.shape) * parts**blocks.dimension) > _MOST_CELLS and parts > 1:
@@ -80,7 +80,7 @@ class Solver:
             return self._solve(engine, blocks, problem, detail)
 
     def _solve(
-        self, engine: str, blocks: Blocks, problem: Problem, detail: Detail | None
+        self, engine: str, blocks: BlockStack, problem: Problem, detail: Detail | None
     ) -> Solution:
         parts = self.settings.subdivide
         fine = blocks.subdivided(parts)
@@ -106,7 +106,9 @@ class Solver:
         details = merge(split, axis=tuple(range(2, 2 * blocks.dimension + 1, 2)))
         return replace(solution, details=details.reshape(len(blocks), -1, *rows))
 
-    def _one(self, engine: str, block: Blocks, problem: Problem, detail: Detail | None) -> Solution:
+    def _one(
+        self, engine: str, block: BlockStack, problem: Problem, detail: Detail | None
+    ) -> Solution:
         if engine == "multigrid":
             if not find_spec("petsc4py"):
                 raise InputError(
@@ -121,7 +123,7 @@ class Solver:
         return fem.solve(block, problem, detail, constrain=engine == "mpc")
 
 
-def _close_blocked_axes(dissipation: np.ndarray, blocks: Blocks, problem: Problem) -> None:
+def _close_blocked_axes(dissipation: np.ndarray, blocks: BlockStack, problem: Problem) -> None:
     """Make exactly zero what is zero but for rounding."""
     diagonal = np.einsum("nii->ni", dissipation).copy()
     perforated = np.flatnonzero(blocks.has_holes())

@@ -7,18 +7,23 @@ from mpi4py import MPI
 import numpy as np
 
 from homog.linalg import distributed
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.condensed import axis_pairs, cell_details, coefficients, number_nodes
 from homog.upscaling.differences import Differences, unit_for
 from homog.upscaling.preconditioner import Preconditioner
 from homog.upscaling.problem import Detail, Problem
+from homog.upscaling.stack import BlockStack
 
 
 class FacetDifferences(Differences):
     """The rises are (term, cell, element): each r_a, then each m_a - m_b."""
 
     def __init__(
-        self, comm: MPI.Comm, block: Blocks, problem: Problem, cells: np.ndarray, keep: ExitStack
+        self,
+        comm: MPI.Comm,
+        block: BlockStack,
+        problem: Problem,
+        cells: np.ndarray,
+        keep: ExitStack,
     ) -> None:
         self.comm, d, box = comm, block.dimension, problem.element == "box"
         self._block, self._problem, self._cells = block, problem, cells

@@ -13,14 +13,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from homog.core.errors import InputError, SolveError
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.problem import Detail, Problem, Solution
+from homog.upscaling.stack import BlockStack
 
 if TYPE_CHECKING:
     from homog.upscaling.cell_mesh import CellMesh
 
 
-def solve(block: Blocks, problem: Problem, detail: Detail | None, constrain: bool) -> Solution:
+def solve(block: BlockStack, problem: Problem, detail: Detail | None, constrain: bool) -> Solution:
     cell = _cell_mesh(block.shape, problem.element, constrain)
     d, loads = block.dimension, list(problem.loads)
     holes = ~block.diagonal()[0].all(axis=1)

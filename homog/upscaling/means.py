@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from homog.linalg.tensors import matrix_function
-from homog.upscaling.blocks import Blocks
+from homog.upscaling.stack import BlockStack
 
 _Function = Callable[[np.ndarray], np.ndarray]
 _TRANSFORMS: dict[str, tuple[_Function, _Function]] = {
@@ -15,7 +15,7 @@ _TRANSFORMS: dict[str, tuple[_Function, _Function]] = {
 }
 
 
-def mean_tensors(blocks: Blocks, method: str) -> np.ndarray:
+def mean_tensors(blocks: BlockStack, method: str) -> np.ndarray:
     """Along an axis that any cell blocks, the harmonic and geometric means are zero."""
     forward, back = _TRANSFORMS[method]
     weights = blocks.cell_volumes() / blocks.volumes()[:, None]

@@ -9,13 +9,13 @@ import numpy as np
 from homog.core.errors import SolveError
 from homog.core.parallel import concatenate
 from homog.linalg.tensors import unit_diagonal
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.condensed import (
     rounding_floor,
 )
 from homog.upscaling.differences import Differences
 from homog.upscaling.facets import FacetDifferences
 from homog.upscaling.problem import Detail, Problem, Progress, Solution, portion
+from homog.upscaling.stack import BlockStack
 from homog.upscaling.two_point import TwoPointDifferences
 
 # On the squared error in the energy norm, which is also the relative error of K*.
@@ -27,7 +27,7 @@ _MAX_ITERATIONS = 2000
 
 
 def solve(
-    block: Blocks,
+    block: BlockStack,
     problem: Problem,
     detail: Detail | None,
     comm: MPI.Comm | None,

@@ -13,22 +13,22 @@ with holes takes the second tensor alone.
 import numpy as np
 
 from homog.linalg.tensors import is_singular
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.engines import Solver
 from homog.upscaling.problem import Problem
+from homog.upscaling.stack import BlockStack
 
 # Below this share of a perforated region's dissipation, a block lies in stagnant fluid.
 _STAGNANT = 1e-8
 
 
 def oversampled(
-    solver: Solver, regions: Blocks, inner: tuple[slice, ...], problem: Problem
+    solver: Solver, regions: BlockStack, inner: tuple[slice, ...], problem: Problem
 ) -> np.ndarray:
     """Where holes stop the flow through a block, it keeps the tensor that it has alone."""
     d, loads = regions.dimension, list(problem.loads)
     cells = np.arange(regions.k.shape[1]).reshape(regions.shape)[inner].ravel()
     widths = tuple(w[:, part] for w, part in zip(regions.widths, inner, strict=True))
-    blocks = Blocks(regions.k[:, cells], widths)
+    blocks = BlockStack(regions.k[:, cells], widths)
     volumes = blocks.volumes()[:, None, None]
     solution = solver.solve(regions, problem, "flow")
     flow = solution.details[:, cells] / volumes[:, None]

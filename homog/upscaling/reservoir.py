@@ -21,7 +21,7 @@ from homog.grid.cartesian import strides_of
 from homog.grid.corner_point import cell_text
 from homog.grid.corner_point.checks import crossed_pillars
 from homog.grid.corner_point.coarsening import coarsened
-from homog.upscaling.partition import Blocks
+from homog.upscaling.reservoir_blocks import ReservoirBlocks
 from homog.upscaling.transmissibilities import upscale_network
 
 _TIGHTEST = 1e-30  # m2, in place of 0 in a mean
@@ -38,7 +38,7 @@ class CoarseModel:
         pores, k = model.rock.porosity * self._volumes, model.rock.permeability
         # Tight cells lag behind the flow, and would distort the pressure that drives it.
         weights = None if k is None else pores * np.maximum(k.mean(axis=-1), _TIGHTEST)
-        self._blocks = blocks = Blocks(pores, block, weights)
+        self._blocks = blocks = ReservoirBlocks(pores, block, weights)
         self._active = blocks.pore_volumes.reshape(blocks.shape) > 0
         self._geometry = coarsened(model.geometry, model.rock.active, block)
         if (crossed := crossed_pillars(self._geometry, self._active)).any():

@@ -17,7 +17,7 @@ import numpy as np
 
 from homog.core.errors import SolveError
 from homog.grid.network import Network
-from homog.upscaling.partition import Blocks, leading_axis
+from homog.upscaling.reservoir_blocks import ReservoirBlocks, leading_axis
 
 _ACCURACY = 1e-9
 _NOISE = 1e-6  # in a pressure between 0 and 1
@@ -34,7 +34,9 @@ class CoarseNetwork:
     bores: list[Bore]
 
 
-def upscale_network(network: Network, blocks: Blocks, bores: Sequence[Bore]) -> CoarseNetwork:
+def upscale_network(
+    network: Network, blocks: ReservoirBlocks, bores: Sequence[Bore]
+) -> CoarseNetwork:
     """Two blocks are connected if any of their cells are."""
     faces = _Faces(network, blocks)
     values = faces.sums / np.take(blocks.block, faces.axis)  # for blocks that are not adjacent
@@ -49,7 +51,7 @@ def upscale_network(network: Network, blocks: Blocks, bores: Sequence[Bore]) -> 
 class _Faces:
     """The pairs of connected blocks. `fine` has their cells' connections, from the lower block."""
 
-    def __init__(self, network: Network, blocks: Blocks) -> None:
+    def __init__(self, network: Network, blocks: ReservoirBlocks) -> None:
         label = blocks.of_cell
         fine = network[label[network.first] != label[network.second]]
         ends = np.array([fine.first, fine.second])
@@ -69,7 +71,12 @@ class _Faces:
 
 
 def _across_slabs(
-    network: Network, blocks: Blocks, faces: _Faces, axis: int, shift: int, values: np.ndarray
+    network: Network,
+    blocks: ReservoirBlocks,
+    faces: _Faces,
+    axis: int,
+    shift: int,
+    values: np.ndarray,
 ) -> None:
     """Set the `values` of every other plane of faces. Its slabs are solved together."""
     slab, is_upper = np.divmod(np.indices(blocks.shape)[axis].ravel() + shift, 2)
@@ -99,7 +106,11 @@ def _across_slabs(
 
 
 def _fitted_to_wells(
-    network: Network, blocks: Blocks, faces: _Faces, bores: Sequence[Bore], first: np.ndarray
+    network: Network,
+    blocks: ReservoirBlocks,
+    faces: _Faces,
+    bores: Sequence[Bore],
+    first: np.ndarray,
 ) -> CoarseNetwork:
     """One well after another has the pressure 1. The others, and the rock at first, have 0."""
     cells, indices = map(np.concatenate, zip(*bores, strict=True))

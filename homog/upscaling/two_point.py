@@ -16,17 +16,22 @@ from homog.core.parallel import total
 from homog.grid.network import Network, half_transmissibility, in_series
 from homog.linalg.aggregation import Aggregation, outflow
 from homog.linalg.nodes import Nodes
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.differences import Differences, unit_for
 from homog.upscaling.preconditioner import Preconditioner
 from homog.upscaling.problem import Detail, Problem
+from homog.upscaling.stack import BlockStack
 
 
 class TwoPointDifferences(Differences):
     """The rises are those of the open faces, axis by axis. The ground is the last node."""
 
     def __init__(
-        self, comm: MPI.Comm, block: Blocks, problem: Problem, cells: np.ndarray, keep: ExitStack
+        self,
+        comm: MPI.Comm,
+        block: BlockStack,
+        problem: Problem,
+        cells: np.ndarray,
+        keep: ExitStack,
     ) -> None:
         self.comm, self._problem, self._cells = comm, problem, cells.astype(np.int32)
         self._widths, d = [w[0] for w in block.widths], block.dimension

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from homog.core.errors import InputError
 from homog.physics.permeability import first_fault
 from homog.upscaling import checks
-from homog.upscaling.blocks import Blocks
 from homog.upscaling.boxes import batches, solve_blocks
 from homog.upscaling.engines import Solver
 from homog.upscaling.settings import Settings
 from homog.upscaling.sharing import check_same, ranks, share
+from homog.upscaling.stack import BlockStack
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -57,7 +57,7 @@ def upscale_two_scale(
             x = slow[which[part]]
             values = _sample(k, x.T.repeat(prod(shape), axis=1), np.tile(fast, len(x)))
             cubes = values.reshape(len(x), *shape, *values.shape[1:])
-            tensors[part] = solve_blocks(solver, Blocks.stack(cubes, 1 / np.array(shape)))
+            tensors[part] = solve_blocks(solver, BlockStack.of_fields(cubes, 1 / np.array(shape)))
         return tensors
 
     return share(comm if len(slow) else None, solver, len(slow), shape, work)

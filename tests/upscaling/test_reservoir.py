@@ -14,7 +14,7 @@ from homog.formats.eclipse.model import read_model
 from homog.formats.eclipse.synthetic import faulted_model
 from homog.grid.corner_point.coarsening import coarsened
 from homog.grid.network import cartesian_network
-from homog.upscaling.partition import Blocks
+from homog.upscaling.reservoir_blocks import ReservoirBlocks
 from homog.upscaling.transmissibilities import upscale_network
 
 needs_flow = pytest.mark.skipif(not opm_flow.INSTALLED, reason="needs OPM Flow")
@@ -75,7 +75,7 @@ def test_uniform_rock_in_uneven_cells_has_the_coarse_grids_own_transmissibilitie
         cartesian_network(w, np.broadcast_to([3.0, 2, 0.1], (*map(len, w), 3)))
         for w in (widths, coarse)
     )
-    found = upscale_network(fine, Blocks(np.einsum("i,j,k", *widths), block), []).network
+    found = upscale_network(fine, ReservoirBlocks(np.einsum("i,j,k", *widths), block), []).network
     assert as_dict(found) == pytest.approx(as_dict(exact), rel=1e-7)
 
 
@@ -83,7 +83,7 @@ def test_layers_add_along_the_flow_and_a_seal_between_blocks_stays():
     k = np.ones((9, 1, 3, 3)) * np.array([1, 10, 100])[:, None]
     network = cartesian_network([np.ones(n) for n in k.shape[:3]], k)
     network = network[(network.first // 3 != 5) | (network.second // 3 != 6)]
-    found = upscale_network(network, Blocks(np.ones(k.shape[:3]), (3, 1, 3)), []).network
+    found = upscale_network(network, ReservoirBlocks(np.ones(k.shape[:3]), (3, 1, 3)), []).network
     assert as_dict(found) == pytest.approx({(0, 1): 111 / 3})
 
 

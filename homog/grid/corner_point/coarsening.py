@@ -4,20 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from homog.grid.blocks import BlockGrid
 from homog.grid.corner_point.geometry import Geometry
 
-_THINNEST = 0.01  # metres, for an active cell
+_THINNEST = 0.01  # metres: an active block must have some volume, even where its layer pinches out
 
 
 def coarsened(geometry: Geometry, active: np.ndarray, block: Sequence[int]) -> Geometry:
-    """It keeps each box's corners, so a fault inside a box becomes a slope. Layers meet."""
+    """Return the grid of the boxes' corners, with no gaps between its layers.
+
+    A fault inside a box becomes a slope.
+    """
     from scipy.ndimage import distance_transform_edt
 
-    edges = [np.append(np.arange(0, n, b), n) for n, b in zip(geometry.shape, block, strict=True)]
+    blocks = BlockGrid.of_size(geometry.shape, block)
+    edges = blocks.cuts
     # Where nothing is active, files may have any depths: take the nearest column that has some.
     is_void = ~active.any(axis=2) & ~(geometry.thicknesses().sum(axis=2) > 0)
     nearest = distance_transform_edt(is_void, return_distances=False, return_indices=True)
-    levels = np.empty((*(len(e) - 1 for e in edges[:2]), len(edges[2]), 2, 2))
+    levels = np.empty((*blocks.shape[:2], len(edges[2]), 2, 2))
     for a, b in np.ndindex(2, 2):
         i, j = np.ix_(edges[0][a:][: levels.shape[0]] - a, edges[1][b:][: levels.shape[1]] - b)
         column = geometry.depths[nearest[0][i, j], nearest[1][i, j], :, a, b]
@@ -25,8 +30,7 @@ def coarsened(geometry: Geometry, active: np.ndarray, block: Sequence[int]) -> G
     lo, hi = geometry.bounds(active)[:, 2]
     levels = np.maximum.accumulate(levels.clip(lo, hi), axis=2)
 
-    for axis in range(3):
-        active = np.logical_or.reduceat(active, edges[axis][:-1], axis=axis)
+    active = blocks.reduce(np.logical_or, active)
     # A lens of rock may end before it reaches any corner of its box.
     lacking = (_THINNEST - np.diff(levels, axis=2).mean(axis=(3, 4))).clip(min=0) * active
     levels[:, :, 1:] += lacking.cumsum(axis=2)[..., None, None]

@@ -1,9 +1,11 @@
 """The overlapping windows of a grid on which the local problems are solved."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from homog.grid.blocks import BlockGrid
 from homog.grid.cartesian import Window
 
 # Arrays carry this many extra cells on every side. The inner layer stands for boundary
@@ -34,13 +36,17 @@ class Tiling:
         parts, copies = -(-sizes // most), -(-least // sizes)
         return cls(shape, -(-sizes // parts) * copies, np.clip(sizes, *halo))
 
+    @cached_property
+    def tiles(self) -> BlockGrid:
+        return BlockGrid.of_size(self.shape, self.tile.tolist())
+
     @property
     def width(self) -> np.ndarray:
         return np.minimum(self.tile + 2 * self.halo, np.array(self.shape) + 2)
 
     def starts(self, axis: int, cells: np.ndarray) -> np.ndarray:
         """The first cell of each cell's window. At a side of the grid, windows move inwards."""
-        start = cells // self.tile[axis] * self.tile[axis] - self.halo[axis]
+        start = self.tiles.cuts[axis][self.tiles.along(axis)[cells]] - self.halo[axis]
         return np.clip(start, -1, self.shape[axis] + 1 - self.width[axis])
 
     def reach(self, core: Window, block: tuple[int, ...]) -> Window:

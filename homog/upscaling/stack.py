@@ -1,4 +1,4 @@
-"""Stacks of equally shaped blocks, cut from a grid."""
+"""The data of many cell problems of one shape, stacked so that they can be solved together."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Blocks:
-    """Blocks of one shape. Cells are in C order.
+class BlockStack:
+    """The permeabilities and cell widths of equally shaped blocks. Cells are in C order.
 
     `k` is (blocks, cells, components), with 1, d or d * d components.
     `widths` has one (blocks, cells along the axis) array per axis.
@@ -21,7 +21,7 @@ class Blocks:
     @classmethod
     def cut(
         cls, k: np.ndarray, lo: np.ndarray, shape: Sequence[int], widths: Sequence[np.ndarray]
-    ) -> "Blocks":
+    ) -> "BlockStack":
         d, count = len(shape), len(lo)
         ranges = [lo[:, a, None] + np.arange(shape[a]) for a in range(d)]
         if count == 1:
@@ -34,7 +34,7 @@ class Blocks:
         )
 
     @classmethod
-    def stack(cls, k: np.ndarray, widths: Sequence[np.ndarray]) -> "Blocks":
+    def of_fields(cls, k: np.ndarray, widths: Sequence[np.ndarray]) -> "BlockStack":
         """`k` has one field for each block. Widths without a blocks axis hold for all."""
         shape = k.shape[1 : len(widths) + 1]
         return cls(
@@ -45,8 +45,8 @@ class Blocks:
     def __len__(self) -> int:
         return len(self.k)
 
-    def __getitem__(self, which: slice | np.ndarray) -> "Blocks":
-        return Blocks(self.k[which], tuple(w[which] for w in self.widths))
+    def __getitem__(self, which: slice | np.ndarray) -> "BlockStack":
+        return BlockStack(self.k[which], tuple(w[which] for w in self.widths))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,22 +90,22 @@ class Blocks:
         """Whether each block has a cell that is closed along some axis."""
         return ~(self.diagonal() if self.full else self.k).all(axis=(1, 2))
 
-    def single_cells(self, cells: np.ndarray) -> "Blocks":
+    def single_cells(self, cells: np.ndarray) -> "BlockStack":
         """These cells of the first block, each as a block of its own."""
         index = np.unravel_index(cells, self.shape)
         widths = tuple(w[0, i, None] for w, i in zip(self.widths, index, strict=True))
-        return Blocks(self.k[0, cells, None], widths)
+        return BlockStack(self.k[0, cells, None], widths)
 
-    def subdivided(self, parts: int) -> "Blocks":
+    def subdivided(self, parts: int) -> "BlockStack":
         if parts == 1:
             return self
         k = self.k.reshape(len(self), *self.shape, -1)
         for axis in range(self.dimension):
             k = k.repeat(parts, axis=axis + 1)
         widths = tuple(w.repeat(parts, axis=1) / parts for w in self.widths)
-        return Blocks(k.reshape(len(self), -1, k.shape[-1]), widths)
+        return BlockStack(k.reshape(len(self), -1, k.shape[-1]), widths)
 
-    def distinct(self) -> tuple["Blocks", np.ndarray]:
+    def distinct(self) -> tuple["BlockStack", np.ndarray]:
         """The blocks without repeats, and where each of the originals is among them."""
         if len(self) == 1:
             return self, np.zeros(1, dtype=int)

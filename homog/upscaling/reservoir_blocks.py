@@ -1,17 +1,20 @@
-"""Grouping a grid's cells into blocks: boxes, whose borders move to the barriers within them."""
+"""The blocks of a reservoir model: boxes, whose borders move to the barriers within them."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from homog.grid.blocks import BlockGrid
 from homog.grid.network import Network, in_series
 
-_BARRIER = 0.1  # of what the rock on its two sides would transmit
+# A face is a barrier if it transmits less than this share of what the rock beside it would.
+_BARRIER = 0.1
 
 
-class Blocks:
-    """`of_cell` numbers them as boxes in C order. `weights` are the cells' shares in the mean
-    pressure of a block, and by default their pore volumes.
+class ReservoirBlocks:
+    """`of_cell` gives each cell's block, which is its box until `follow_barriers` moves it.
+
+    `weights` are the cells' shares in a block's mean pressure, and by default their pore volumes.
     """
 
     def __init__(
@@ -19,10 +22,8 @@ class Blocks:
     ) -> None:
         self.block, self.fine_shape, self.pores = block, pore_volumes.shape, pore_volumes.ravel()
         self.weights = self.pores if weights is None else weights.ravel()
-        self.shape = tuple(-(-n // b) for n, b in zip(self.fine_shape, block, strict=True))
-        self.size = int(np.prod(self.shape))
-        indices = np.ix_(*(np.arange(n) // b for n, b in zip(self.fine_shape, block, strict=True)))
-        self.of_cell = np.ravel_multi_index(indices, self.shape).ravel()
+        boxes = BlockGrid.of_size(self.fine_shape, block)
+        self.shape, self.size, self.of_cell = boxes.shape, boxes.size, boxes.of_cell()
 
     @property
     def pore_volumes(self) -> np.ndarray:
