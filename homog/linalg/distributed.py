@@ -1,4 +1,4 @@
-"""Numbering, matrices and connectivity of a network that is spread over ranks. All collective."""
+"""Matrices and connectivity of a network that is spread over ranks. All are collective."""
 
 from mpi4py import MPI
 
@@ -7,30 +7,7 @@ from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from homog.core.parallel import RowExchange, concatenate
-
-
-def number(comm: MPI.Comm, labels: np.ndarray) -> tuple[np.ndarray, int]:
-    """Close the gaps between labels, in order; -1 stays. Also gives how many this rank owns.
-
-    Ranks hold ascending parts of the grid, so each owns the labels from its typical first one on.
-    """
-    used = np.zeros(0, dtype=labels.dtype)
-    index = np.full(labels.shape, -1, dtype=PETSc.IntType)
-    if (real := labels >= 0).any():
-        least = labels[real].min()
-        seen = np.zeros(labels.max() - least + 1, dtype=bool)
-        seen[labels[real] - least] = True
-        used = np.flatnonzero(seen) + least
-    leading = labels.ravel()[np.flatnonzero(real.ravel())[:1]]
-    starts = np.sort(concatenate(comm, leading))
-    holders = np.flatnonzero(comm.allgather(len(leading)))
-    exchange = RowExchange(comm, holders[np.searchsorted(starts[1:], used, side="right")])
-    mine, places = np.unique(exchange.send(used), return_inverse=True)
-    numbers = exchange.reply(places + sum(comm.allgather(len(mine))[: comm.rank]))
-    if len(used):
-        index[real] = numbers[seen.cumsum(dtype=PETSc.IntType)[labels[real] - least] - 1]
-    return index, len(mine)
+from homog.core.parallel import concatenate
 
 
 def matrix(comm: MPI.Comm, columns: np.ndarray, values: np.ndarray, owned: int) -> PETSc.Mat:

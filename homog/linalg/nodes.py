@@ -1,15 +1,34 @@
 """Unknowns that are shared out among the ranks, and sparse matrices on them."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 
-from homog.core.parallel import RowExchange
+from homog.core.parallel import RowExchange, concatenate
 
 _HAS_COO = hasattr(PETSc.Mat, "setPreallocationCOO")  # not in petsc4py 3.22
+
+
+class Connections(Protocol):
+    """What this package needs of `grid.network.Network`, which it may not import."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def first(self) -> np.ndarray: ...
+    @property
+    def second(self) -> np.ndarray: ...
+    @property
+    def transmissibility(self) -> np.ndarray: ...
+
+
+_Network = TypeVar("_Network", bound=Connections)
+Owners = Callable[[np.ndarray], np.ndarray]  # gives the rank that owns each label
 
 
 class Nodes:
@@ -30,6 +49,10 @@ class Nodes:
             self._ghosted = PETSc.Vec().createGhostWithArray(
                 self.numbers[size:], self._values, size=(size, self.global_size), comm=comm
             )
+
+    def global_numbers(self, local: np.ndarray) -> np.ndarray:
+        """Return the local nodes' global numbers, and -1 for the ground, which follows them."""
+        return np.append(self.numbers, PETSc.IntType(-1))[local]
 
     def with_ghosts(self, owned: np.ndarray) -> np.ndarray:
         if self._ghosted is None:
@@ -87,6 +110,61 @@ class Nodes:
             self._ghosted.destroy()
         for wider in self._wider.values():
             wider.close()
+
+
+def distributed(
+    comm: MPI.Comm, own: np.ndarray, network: _Network, owners: Owners
+) -> tuple[Nodes, _Network]:
+    """Make nodes of the `own` labels, which ascend, and of those that `network` joins them to.
+
+    The network that is returned joins the local nodes. Collective.
+    """
+    nodes, local = _numbered(comm, own, np.concatenate([network.first, network.second]), owners)
+    first, second = local.reshape(2, -1)
+    return nodes, replace(network, size=len(nodes.numbers), first=first, second=second)
+
+
+def nodes_of_labels(comm: MPI.Comm, labels: np.ndarray) -> tuple[Nodes, np.ndarray, np.ndarray]:
+    """Make a node of each label that any rank uses. The label -1 is the ground. Collective.
+
+    Returns the nodes, the local node of each label, and the labels of the owned nodes. The ground
+    comes after the last local node. Ranks should hold ascending ranges of labels, since each
+    owns those from its first one up to the next rank's first.
+    """
+    leading = labels[labels >= 0][:1].copy()
+    starts = np.sort(concatenate(comm, leading))
+    holders = np.flatnonzero(comm.allgather(len(leading)))
+
+    def owners(labels: np.ndarray) -> np.ndarray:
+        return holders[np.searchsorted(starts[1:], labels, side="right")]
+
+    used = _distinct(labels)
+    own = _distinct(RowExchange(comm, owners(used)).send(used))
+    nodes, local = _numbered(comm, own, used, owners)
+    node_of_label = np.empty(labels.max(initial=-1) + 2, dtype=np.int32)
+    node_of_label[used], node_of_label[-1] = local, len(nodes.numbers)
+    return nodes, node_of_label[labels], own
+
+
+def _distinct(labels: np.ndarray) -> np.ndarray:
+    """Return the labels other than -1, in order. They have few gaps, so no sort is needed."""
+    seen = np.zeros(labels.max(initial=-1) + 2, dtype=bool)
+    seen[labels] = True
+    return np.flatnonzero(seen[:-1])
+
+
+def _numbered(
+    comm: MPI.Comm, own: np.ndarray, labels: np.ndarray, owners: Owners
+) -> tuple[Nodes, np.ndarray]:
+    """Return the nodes, with a ghost for each label that is not `own`, and each label's node."""
+    local = np.searchsorted(own, labels).astype(np.int32)
+    foreign = np.flatnonzero(np.append(own, -1).take(local) != labels)
+    ghosts, place = np.unique(labels[foreign], return_inverse=True)
+    local[foreign] = len(own) + place
+    exchange = RowExchange(comm, owners(ghosts))
+    start = sum(comm.allgather(len(own))[: comm.rank])
+    numbers = exchange.reply(start + np.searchsorted(own, exchange.send(ghosts)))
+    return Nodes(comm, len(own), numbers), local
 
 
 def matrix_of_rows(comm: MPI.Comm, rows: Any, count: int, owned: int) -> Any:

@@ -7,6 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from homog.linalg import distributed
+from homog.linalg.nodes import nodes_of_labels
 from homog.upscaling.condensed import axis_pairs, cell_details, coefficients, number_nodes
 from homog.upscaling.differences import Differences, unit_for
 from homog.upscaling.preconditioner import Preconditioner
@@ -37,9 +38,11 @@ class FacetDifferences(Differences):
         self._cross = list(zip(pairs, terms[end:], strict=False))
         along = terms[d : 2 * d, :, 0].T.repeat(labels.shape[1], axis=0)
         labels[(labels == ground) | (along == 0).reshape(*labels.shape[:3], 1)] = -1
-        self._nodes, self.owned = distributed.number(comm, labels)
+        nodes, local, _ = nodes_of_labels(comm, labels)
+        keep.callback(nodes.close)
+        self._nodes, self.owned = nodes.global_numbers(local), nodes.size
         self._shape = (end - d, *labels.shape[:2])
-        self.is_empty = comm.allreduce(self.owned) == 0
+        self.is_empty = nodes.global_size == 0
         if self.is_empty:
             return
         ends = self._nodes.reshape(-1, d, 2)

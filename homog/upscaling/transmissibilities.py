@@ -146,19 +146,22 @@ def _fitted_to_wells(
 def _solver(
     network: Network, free: np.ndarray, grounding: np.ndarray
 ) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
-    """From the cells' inflows to their pressures, which are 0 in cells that are not `free`."""
+    """Yield a function from the cells' inflows to their pressures, which are 0 unless `free`."""
     from mpi4py import MPI
 
+    from homog.linalg.network_matrix import network_matrix
     from homog.linalg.nodes import Nodes
     from homog.linalg.solver import LinearFailure, LinearSolver, prefers_multigrid
 
     if not (count := int(free.sum())):
         yield np.zeros_like
         return
+    # Only free cells become nodes: with 60% of a grid inactive, the others add a third to the time.
     nodes, number = Nodes(MPI.COMM_SELF, count, np.empty(0, dtype=int)), free.cumsum() - 1
     among = network[free[network.first] & free[network.second]]
-    ends, diagonal = (number[among.first], number[among.second]), network.degrees() + grounding
-    matrix = nodes.symmetric_matrix(*ends, -among.transmissibility, diagonal[free])
+    among = Network(count, number[among.first], number[among.second], among.transmissibility)
+    diagonal = (network.degrees() + grounding)[free]
+    matrix = network_matrix(nodes, among, diagonal, np.ones(count, dtype=bool))
     solver = LinearSolver(matrix, 3, "multigrid" if prefers_multigrid(count, 3) else "spd")
 
     def solve(inflow: np.ndarray) -> np.ndarray:

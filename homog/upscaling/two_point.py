@@ -12,10 +12,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from homog.core.parallel import total
+from homog.core.parallel import concatenate, total
 from homog.grid.network import Network, half_transmissibility, in_series
 from homog.linalg.aggregation import Aggregation, outflow
-from homog.linalg.nodes import Nodes
+from homog.linalg.nodes import nodes_of_labels
 from homog.upscaling.differences import Differences, unit_for
 from homog.upscaling.preconditioner import Preconditioner
 from homog.upscaling.problem import Detail, Problem
@@ -53,30 +53,19 @@ class TwoPointDifferences(Differences):
         self.unit = unit_for(comm, weights)
         weights *= self.unit
 
-        # Number the cells that have an open face. The ground's -1 finds the last entry.
-        linked = np.zeros(len(self._halves[0]) + 1, dtype=bool)
-        linked[first[first != second]] = linked[second[first != second]] = True
-        comm.Allreduce(MPI.IN_PLACE, linked, MPI.LOR)
-        linked[-1] = False
-        self._numbers = np.where(linked, linked.cumsum(dtype=np.int32) - 1, -1)
-        self.is_empty, own = not linked.any(), self._cells[linked[self._cells]]
-        used = np.zeros_like(linked)
-        used[second], used[own] = linked[second], False
-        ghosts = np.flatnonzero(used)
-        self.owned, self._nodes = len(own), Nodes(comm, len(own), self._numbers[ghosts])
-        keep.callback(self._nodes.close)
-        size = len(own) + len(ghosts)
-        local = np.full(len(linked), size, dtype=np.int32)
-        local[np.append(own, ghosts)] = np.arange(size)
-        self._network = network = Network(size + 1, local[first], local[second], weights)
+        # A periodic cell that faces itself needs no unknown: the load alone makes the rise.
+        labels = np.where(first == second, -1, [first, second])
+        nodes, ends, self._own_cells = nodes_of_labels(comm, labels)
+        keep.callback(nodes.close)
+        self._nodes, self.owned, self.is_empty = nodes, nodes.size, nodes.global_size == 0
+        self._network = Network(len(nodes.numbers) + 1, ends[0], ends[1], weights)
 
         if comm.size == 1:
-            self.precondition = Aggregation(size, network.first, network.second, weights)
+            self.precondition = Aggregation(nodes.size, ends[0], ends[1], weights)
         elif not self.is_empty:
-            links = first != second  # a periodic cell may face itself
-            ends = self._numbers[np.stack([first[links], second[links]], axis=1)]
+            ends = nodes.global_numbers(ends.T)
             self.precondition = Preconditioner(
-                comm, ends, weights[links], len(own), "two_point", d, keep
+                comm, ends, weights, nodes.size, "two_point", d, keep
             )
 
     def _index(self, cells: np.ndarray, axis: int) -> np.ndarray:
@@ -120,13 +109,16 @@ class TwoPointDifferences(Differences):
 
     def details(self, w: np.ndarray, detail: Detail) -> np.ndarray:
         cells, d, loads = self._cells, len(self._widths), self._problem.loads
-        inside = w[self._numbers[cells]]
+        # Cells without an unknown have w = 0, as has the ground, whose -1 finds the extra row.
+        by_cell = np.zeros((len(self._halves[0]) + 1, len(loads)))
+        by_cell[concatenate(self.comm, self._own_cells)] = w[:-1]
+        inside = by_cell[cells]
         if detail == "corrector":
             return inside[:, None]
         rows = np.zeros((len(cells), d + len(loads), len(loads)))
         for axis, step in product(range(d), (-1, 1)):
             beside, across, distance = self._faces(cells, axis, step)
-            rise = step * (w[self._numbers[beside]] - inside)
+            rise = step * (by_cell[beside] - inside)
             flux = across[:, None] * (rise + np.outer(distance, np.equal(loads, axis)))
             half = self._halves[axis][cells, None]
             drop = np.divide(flux, half, out=np.zeros_like(flux), where=half > 0)

@@ -13,11 +13,11 @@ from homog.core.stopwatch import Stopwatch
 from homog.flow.problem import CellProblem
 from homog.flow.state import State
 from homog.flow.two_point.loads import GridFaces, GridLoading
-from homog.flow.two_point.numbering import distributed
 from homog.grid.cartesian import Window
 from homog.grid.network import Network
 from homog.grid.partition import Partition
 from homog.linalg.native import call
+from homog.linalg.nodes import distributed
 from homog.medium.completions import Completions, check_wells_are_open, completions
 from homog.medium.connections import cell_numbers, connections
 from homog.medium.fields import check_zones_are_not_empty, read_fine_fields

@@ -15,12 +15,12 @@ from dataclasses import replace
 import numpy as np
 
 from homog.core.errors import SolveError
-from homog.flow.two_point.numbering import distributed
 from homog.grid.cartesian import strides_of
 from homog.grid.network import half_transmissibility
 from homog.homogenization.downscaling.problem import in_pressure_well
 from homog.homogenization.downscaling.solver import FineFlow
 from homog.homogenization.medium import FineMedium
+from homog.linalg.nodes import distributed
 from homog.linalg.solver import LinearFailure, LinearSolver, prefers_multigrid
 from homog.medium.connections import cell_numbers, connections
 from homog.medium.sampling import boundary_layers
