@@ -7,18 +7,24 @@ from mpi4py import MPI
 import numpy as np
 
 from homog.linalg import distributed
-from homog.upscaling.blocks import Blocks
+from homog.linalg.nodes import nodes_of_labels
 from homog.upscaling.condensed import axis_pairs, cell_details, coefficients, number_nodes
 from homog.upscaling.differences import Differences, unit_for
 from homog.upscaling.preconditioner import Preconditioner
 from homog.upscaling.problem import Detail, Problem
+from homog.upscaling.stack import BlockStack
 
 
 class FacetDifferences(Differences):
     """The rises are (term, cell, element): each r_a, then each m_a - m_b."""
 
     def __init__(
-        self, comm: MPI.Comm, block: Blocks, problem: Problem, cells: np.ndarray, keep: ExitStack
+        self,
+        comm: MPI.Comm,
+        block: BlockStack,
+        problem: Problem,
+        cells: np.ndarray,
+        keep: ExitStack,
     ) -> None:
         self.comm, d, box = comm, block.dimension, problem.element == "box"
         self._block, self._problem, self._cells = block, problem, cells
@@ -32,9 +38,11 @@ class FacetDifferences(Differences):
         self._cross = list(zip(pairs, terms[end:], strict=False))
         along = terms[d : 2 * d, :, 0].T.repeat(labels.shape[1], axis=0)
         labels[(labels == ground) | (along == 0).reshape(*labels.shape[:3], 1)] = -1
-        self._nodes, self.owned = distributed.number(comm, labels)
+        nodes, local, _ = nodes_of_labels(comm, labels)
+        keep.callback(nodes.close)
+        self._nodes, self.owned = nodes.global_numbers(local), nodes.size
         self._shape = (end - d, *labels.shape[:2])
-        self.is_empty = comm.allreduce(self.owned) == 0
+        self.is_empty = nodes.global_size == 0
         if self.is_empty:
             return
         ends = self._nodes.reshape(-1, d, 2)

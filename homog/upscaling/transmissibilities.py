@@ -17,7 +17,7 @@ import numpy as np
 
 from homog.core.errors import SolveError
 from homog.grid.network import Network
-from homog.upscaling.partition import Blocks, leading_axis
+from homog.upscaling.reservoir_blocks import ReservoirBlocks, leading_axis
 
 _ACCURACY = 1e-9
 _NOISE = 1e-6  # in a pressure between 0 and 1
@@ -34,7 +34,9 @@ class CoarseNetwork:
     bores: list[Bore]
 
 
-def upscale_network(network: Network, blocks: Blocks, bores: Sequence[Bore]) -> CoarseNetwork:
+def upscale_network(
+    network: Network, blocks: ReservoirBlocks, bores: Sequence[Bore]
+) -> CoarseNetwork:
     """Two blocks are connected if any of their cells are."""
     faces = _Faces(network, blocks)
     values = faces.sums / np.take(blocks.block, faces.axis)  # for blocks that are not adjacent
@@ -49,7 +51,7 @@ def upscale_network(network: Network, blocks: Blocks, bores: Sequence[Bore]) -> 
 class _Faces:
     """The pairs of connected blocks. `fine` has their cells' connections, from the lower block."""
 
-    def __init__(self, network: Network, blocks: Blocks) -> None:
+    def __init__(self, network: Network, blocks: ReservoirBlocks) -> None:
         label = blocks.of_cell
         fine = network[label[network.first] != label[network.second]]
         ends = np.array([fine.first, fine.second])
@@ -69,7 +71,12 @@ class _Faces:
 
 
 def _across_slabs(
-    network: Network, blocks: Blocks, faces: _Faces, axis: int, shift: int, values: np.ndarray
+    network: Network,
+    blocks: ReservoirBlocks,
+    faces: _Faces,
+    axis: int,
+    shift: int,
+    values: np.ndarray,
 ) -> None:
     """Set the `values` of every other plane of faces. Its slabs are solved together."""
     slab, is_upper = np.divmod(np.indices(blocks.shape)[axis].ravel() + shift, 2)
@@ -99,7 +106,11 @@ def _across_slabs(
 
 
 def _fitted_to_wells(
-    network: Network, blocks: Blocks, faces: _Faces, bores: Sequence[Bore], first: np.ndarray
+    network: Network,
+    blocks: ReservoirBlocks,
+    faces: _Faces,
+    bores: Sequence[Bore],
+    first: np.ndarray,
 ) -> CoarseNetwork:
     """One well after another has the pressure 1. The others, and the rock at first, have 0."""
     cells, indices = map(np.concatenate, zip(*bores, strict=True))
@@ -135,19 +146,22 @@ def _fitted_to_wells(
 def _solver(
     network: Network, free: np.ndarray, grounding: np.ndarray
 ) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
-    """From the cells' inflows to their pressures, which are 0 in cells that are not `free`."""
+    """Yield a function from the cells' inflows to their pressures, which are 0 unless `free`."""
     from mpi4py import MPI
 
+    from homog.linalg.network_matrix import network_matrix
     from homog.linalg.nodes import Nodes
     from homog.linalg.solver import LinearFailure, LinearSolver, prefers_multigrid
 
     if not (count := int(free.sum())):
         yield np.zeros_like
         return
+    # Only free cells become nodes: with 60% of a grid inactive, the others add a third to the time.
     nodes, number = Nodes(MPI.COMM_SELF, count, np.empty(0, dtype=int)), free.cumsum() - 1
     among = network[free[network.first] & free[network.second]]
-    ends, diagonal = (number[among.first], number[among.second]), network.degrees() + grounding
-    matrix = nodes.symmetric_matrix(*ends, -among.transmissibility, diagonal[free])
+    among = Network(count, number[among.first], number[among.second], among.transmissibility)
+    diagonal = (network.degrees() + grounding)[free]
+    matrix = network_matrix(nodes, among, diagonal, np.ones(count, dtype=bool))
     solver = LinearSolver(matrix, 3, "multigrid" if prefers_multigrid(count, 3) else "spd")
 
     def solve(inflow: np.ndarray) -> np.ndarray:
