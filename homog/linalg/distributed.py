@@ -43,7 +43,7 @@ def scale(operator: PETSc.Mat, columns: np.ndarray) -> None:
 
 
 def floating_roots(comm: MPI.Comm, network: PETSc.Mat, grounded: np.ndarray) -> np.ndarray:
-    """Of each connected piece with no grounded node, the node of largest diagonal, if ours."""
+    """Return the owned nodes that have the largest diagonal of a piece with no grounded node."""
     first, last = network.getOwnershipRange()
     starts, columns, values = network.getValuesCSR()
     count = last - first
@@ -77,7 +77,8 @@ def _pieces(count: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 def _leaders(pieces: np.ndarray, priority: np.ndarray) -> np.ndarray:
     """The member of highest priority in each piece."""
-    highest = np.zeros(pieces.max(initial=-1) + 1)
+    # An isolated cell's diagonal is zero but for rounding, so a priority can be negative.
+    highest = np.full(pieces.max(initial=-1) + 1, -np.inf)
     np.maximum.at(highest, pieces, priority)
     best = np.flatnonzero(priority == highest[pieces])
     return best[np.unique(pieces[best], return_index=True)[1]]

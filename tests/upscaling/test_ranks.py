@@ -31,6 +31,12 @@ def test_one_block_spread_over_the_ranks(shape, holes, method, element):
     assert all((other == found).all() for other in MPI.COMM_WORLD.allgather(found))
 
 
+def test_isolated_cells_whose_diagonal_rounds_below_zero():
+    rng = np.random.default_rng(2)
+    k = rng.lognormal(0, 2, (9, 6, 5)) * (rng.random((9, 6, 5)) > 0.6)
+    assert_tensors(upscale(k, engine="multigrid"), upscale(k, **ALONE), 1e-9)
+
+
 def test_multigrid_blocks_that_do_not_go_round():
     k = random_medium((16, 5, 3), "full", holes=0.2)
     block, shared = (4, 5, 3), {"engine": "multigrid"}
