@@ -6,9 +6,9 @@
 #define OVERCORRECTION 1.8 /* constant prolongation is too stiff; under 2 keeps the cycle SPD */
 
 /* The graph of the nodes' images under `map`, where `nodes` is the ground. Returns its length. */
-int64_t contract(int64_t links, const int32_t *first, const int32_t *second, const double *given,
-                 const int32_t *map, int64_t nodes, int32_t *start, int32_t *column,
-                 double *weight, double *ground, int32_t *seen) {
+int64_t contract(int64_t links, const int32_t first[links], const int32_t second[links],
+                 const double given[links], const int32_t *map, int64_t nodes, int32_t *start,
+                 int32_t column[links], double weight[links], double *ground, int32_t seen[nodes]) {
     memset(seen, 0, nodes * sizeof *seen);
     EACH(q, links) {
         const int32_t i = map[first[q]], j = map[second[q]], high = i > j ? i : j;
@@ -41,8 +41,8 @@ static int32_t leader(int32_t *above, int32_t i) {
 }
 
 /* Leave above[i] = i only for the node of highest priority in each connected part. */
-void find_leaders(int64_t links, const int32_t *row, const int32_t *column, const double *priority,
-                  int32_t *above) {
+void find_leaders(int64_t links, const int32_t row[links], const int32_t column[links],
+                  int64_t nodes, const double priority[nodes], int32_t above[nodes]) {
     EACH(q, links) {
         const int32_t i = leader(above, row[q]), j = leader(above, column[q]);
         if (priority[i] > priority[j]) above[j] = i;
@@ -54,7 +54,8 @@ void find_leaders(int64_t links, const int32_t *row, const int32_t *column, cons
  * 1 / limit. A node left over joins its strongest neighbour. A lightness of 0 leaves a node
  * out, with the image -1. Returns the number of aggregates. */
 int64_t pair(int64_t nodes, const int32_t *start, const int32_t *column, const double *weight,
-             const double *lightness, int64_t limit, int32_t *map, int32_t *best, double *most) {
+             const double lightness[nodes], int64_t limit, int32_t map[nodes], int32_t best[nodes],
+             double most[nodes]) {
     EACH(i, nodes) {
         map[i] = best[i] = -1, most[i] = 1.0 / limit;
         for (int32_t q = start[i]; q < start[i + 1] && lightness[i]; q++) {
@@ -140,8 +141,8 @@ void cycle(const Level *l) {
 }
 
 /* What leaves each node at the potentials x, and in out[nodes] the dissipation. */
-void outflow(int64_t links, const int32_t *first, const int32_t *second, const double *weight,
-             const double *x, int64_t nodes, double *out) {
+void outflow(int64_t links, const int32_t first[links], const int32_t second[links],
+             const double weight[links], int64_t nodes, const double x[nodes], double *out) {
     double energy = 0;
     memset(out, 0, nodes * sizeof(double));
     EACH(q, links) {

@@ -13,9 +13,13 @@ import numpy as np
 from homog.linalg.native import call
 
 _KERNEL = Path(__file__).with_name("aggregation.c")
+# Two pairings leave about a quarter of the nodes, so that a W-cycle's cost stays linear.
 _PAIRINGS = 2
-_LIMIT = 6  # on a pair's diagonals in series over its link; 3 on a uniform 3D grid
-_DOMINANT = 5  # a diagonal this many times a node's links leaves it to the smoother
+# A pair's diagonals in series may be this many times its link: twice a uniform 3D grid's ratio.
+# A higher limit coarsens faster, but leaves errors within pairs that the smoother cannot remove.
+_LIMIT = 6
+# The smoother alone settles a node whose diagonal is this many times the sum of its links.
+_DOMINANT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +50,19 @@ def _contract(
 
 
 def _ground_floating_parts(graph: _Graph, diagonal: np.ndarray) -> None:
-    """Each at its best conductor, where the rounding of its loads does least harm."""
+    """Ground each floating part at its best conductor, where rounding does least harm."""
     nodes = np.arange(len(diagonal), dtype=np.int32)
     above, priority = nodes.copy(), np.where(graph.ground > 0, np.inf, diagonal)
-    call(_KERNEL, "find_leaders", len(graph.row), graph.row, graph.column, priority, above)
+    call(
+        _KERNEL,
+        "find_leaders",
+        len(graph.row),
+        graph.row,
+        graph.column,
+        len(nodes),
+        priority,
+        above,
+    )
     roots = (above == nodes) & (graph.ground == 0)
     graph.ground[roots] = diagonal[roots]
 
@@ -94,14 +107,8 @@ class Aggregation:
                 coarse, image = _coarsen(graph, masses, limit := 2 * limit)
             left = len(coarse.ground)
             visits = 0 if not left else 2 if 5 * left < 2 * size else 1
-            arrays = [
-                graph.start,
-                graph.column,
-                image,
-                graph.weight,
-                graph.ground + rounding,
-                inverse,
-            ]
+            ground = graph.ground + rounding
+            arrays = [graph.start, graph.column, image, graph.weight, ground, inverse]
             self._arrays.append([*arrays, *np.zeros((4, size + 1))])
             header.append([size, visits, *(array.ctypes.data for array in self._arrays[-1])])
             if not left:
@@ -121,5 +128,5 @@ def outflow(
 ) -> tuple[np.ndarray, float]:
     """What leaves each node, and the dissipation, from differences and in one pass."""
     out = np.empty(len(potential) + 1)
-    call(_KERNEL, "outflow", len(weight), first, second, weight, potential, len(potential), out)
+    call(_KERNEL, "outflow", len(weight), first, second, weight, len(potential), potential, out)
     return out[:-1], float(out[-1])

@@ -43,8 +43,9 @@ static void solve(int64_t size, int64_t width, lanes *band, lanes *x, lanes *sca
 /* Unknown i of a window is node `starts[window] + nodes[i]`. Entry e of its matrix lies at
  * `places[e]` in the band, and is `values[starts[window] + sources[e]]`. Returns 0 on success. */
 int solve_windows(int64_t windows, int64_t size, int64_t width, int64_t entries,
-                  const int64_t *starts, const int64_t *nodes, const int64_t *places,
-                  const int64_t *sources, const double *values, const double *load, double *out) {
+                  const int64_t starts[windows], const int64_t nodes[size],
+                  const int64_t places[entries], const int64_t sources[entries],
+                  const double *values, const double *load, double out[windows * size]) {
     size_t band_bytes = size * (width + 1) * sizeof(lanes);
     lanes *band = malloc(band_bytes + 2 * size * sizeof(lanes));
     if (!band) return 1;

@@ -20,7 +20,7 @@ def nested_dissection(addresses: np.ndarray, unknowns: np.ndarray, count: int) -
 
 
 def morton_addresses(points: np.ndarray) -> np.ndarray:
-    """Of (n, d) lattice points, cut at powers of two as a tree of blocks is."""
+    """Return the addresses of (n, d) lattice points, cut at powers of two as a block tree is."""
     addresses, place = np.zeros(len(points), dtype=np.int64), 0
     bits = [int(largest).bit_length() for largest in points.max(axis=0, initial=0)]
     for bit in range(max(bits)):
@@ -31,7 +31,7 @@ def morton_addresses(points: np.ndarray) -> np.ndarray:
 
 
 def halving_addresses(shape: tuple[int, ...], periodic: bool) -> np.ndarray:
-    """Of the cells of a box in C order, with the longest side halved first."""
+    """Return the addresses of a box's cells in C order, with the longest side halved first."""
     index = np.indices(shape).reshape(len(shape), -1)
     addresses = np.zeros(index.shape[1], dtype=np.int64)
     cuts = [0] * len(shape)

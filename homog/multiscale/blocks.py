@@ -6,8 +6,11 @@ from homog.flow.two_point.problem import TwoPointProblem
 from homog.grid.blocks import BlockGrid
 from homog.grid.cartesian import strides_of
 
-_BLOCKS = 200  # on the whole grid, unless they would be too small, or fewer than the ranks need
+# The whole grid has about this many blocks. More would shrink each, but enlarge the coarse solve.
+_BLOCKS = 200
+# A block has at least this many cells, or its basis functions would save too few unknowns.
 _LEAST_CELLS = 400
+# With many ranks, each still has this many blocks, if they are large enough.
 _LEAST_FOR_A_RANK = 8
 
 

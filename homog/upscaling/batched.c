@@ -22,8 +22,8 @@ typedef struct {
 
 /* Walk the elimination tree from each link (i, j < i), sorted by i. Each column that is passed
  * has an entry in row i: count it in `next`, and write it if `row` is given. */
-void trace_fill(int64_t nodes, int64_t links, const int32_t *high, const int32_t *low,
-                int32_t *parent, int32_t *seen, int64_t *next, int32_t *row) {
+void trace_fill(int64_t nodes, int64_t links, const int32_t high[links], const int32_t low[links],
+                int32_t parent[nodes], int32_t seen[nodes], int64_t next[nodes], int32_t *row) {
     EACH(j, nodes) parent[j] = seen[j] = -1;
     EACH(link, links) {
         int32_t i = high[link];

@@ -1,6 +1,6 @@
 """Effective tensors of boxes of cells."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import prod
 
 import numpy as np
@@ -11,8 +11,10 @@ from homog.upscaling.oversampling import oversampled
 from homog.upscaling.settings import MEANS, Settings
 from homog.upscaling.stack import BlockStack, alike
 
-_CELLS_COMPARED = 2**22  # at once, in search of repeated blocks
-_CELLS_SOLVED = 2**14  # at once: their arrays stay in the processor's cache
+# Repeated blocks are sought among this many cells at once. More would find more, for more memory.
+_CELLS_COMPARED = 2**22
+# This many cells are solved at once, so that their arrays stay in the processor's cache.
+_CELLS_SOLVED = 2**14
 
 
 def box_tensors(
@@ -34,21 +36,38 @@ def stack_tensors(k: np.ndarray, widths: Sequence[np.ndarray], settings: Setting
 def solve_boxes(
     k: np.ndarray, lo: np.ndarray, hi: np.ndarray, widths: Sequence[np.ndarray], solver: Solver
 ) -> np.ndarray:
-    d = len(widths)
-    tensors = np.empty((len(lo), d, d))
+    """Return each box's tensor, as (box, d, d)."""
+    tensors = np.empty((len(lo), len(widths), len(widths)))
+    stacks = box_stacks(k, lo, hi, widths, solver, lambda shape: _CELLS_COMPARED // prod(shape))
+    for which, blocks, inner, step in stacks:
+        tensors[which] = solve_blocks(step, blocks, inner)
+    return tensors
+
+
+def box_stacks(
+    k: np.ndarray,
+    lo: np.ndarray,
+    hi: np.ndarray,
+    widths: Sequence[np.ndarray],
+    solver: Solver,
+    at_once: Callable[[tuple[int, ...]], int],
+) -> Iterator[tuple[np.ndarray, BlockStack, tuple[slice, ...], Solver]]:
+    """Cut out the boxes with their oversampling, in stacks of up to `at_once(shape)`.
+
+    Yields the boxes' numbers, the stack, where a box lies within each of the stack's blocks, and
+    a solver that reports the stack's part of the progress.
+    """
     start, stop = regions(k.shape, lo, hi, solver.settings)
     done = 0
     for group in alike(np.hstack([stop - start, lo - start, hi - start])):
         first = group[0]
-        shape = (stop[first] - start[first]).tolist()
+        shape = tuple((stop[first] - start[first]).tolist())
         inner = tuple(map(slice, lo[first] - start[first], hi[first] - start[first]))
-        for part in batches(len(group), _CELLS_COMPARED // prod(shape)):
+        for part in batches(len(group), at_once(shape)):
             which = group[part]
-            blocks = BlockStack.cut(k, start[which], shape, widths)
             step = solver.during(done / len(lo), len(which) / len(lo))
-            tensors[which] = solve_blocks(step, blocks, inner)
+            yield which, BlockStack.cut(k, start[which], shape, widths), inner, step
             done += len(which)
-    return tensors
 
 
 def regions(
@@ -99,8 +118,7 @@ def _tensors(solver: Solver, blocks: BlockStack, inner: tuple[slice, ...]) -> np
     d = blocks.dimension
     enlarged = inner not in ((), tuple(slice(0, n) for n in blocks.shape))
     tensors = np.zeros((len(blocks), d, d))
-    for problem in solver.problems(d):
-        step = solver.during(problem.loads[0] / d, len(problem.loads) / d)
+    for problem, step in solver.problems(d):
         if enlarged:
             found = oversampled(step, blocks, inner, problem)
         else:

@@ -1,14 +1,15 @@
 """The correctors of boxes of cells, with their free constants fixed."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from homog.grid.network import Network
-from homog.upscaling.boxes import batch_size, batches
+from homog.upscaling.boxes import batch_size, box_stacks
 from homog.upscaling.engines import Solver
 from homog.upscaling.problem import Problem
-from homog.upscaling.stack import BlockStack, alike
+from homog.upscaling.stack import BlockStack
 
 
 def box_correctors(
@@ -19,24 +20,19 @@ def box_correctors(
     solver: Solver,
     largest: tuple[int, ...],
 ) -> np.ndarray:
-    """As (box, *largest, load). Smaller boxes fill the low corner."""
-    d, done = len(widths), 0
+    """Return the boxes' correctors, as (box, *largest, load). Smaller boxes fill the low corner."""
+    d = len(widths)
     result = np.full((len(lo), *largest, d), np.nan)
-    for group in alike(hi - lo):
-        shape = tuple((hi[group[0]] - lo[group[0]]).tolist())
-        for part in batches(len(group), batch_size(solver, shape)):
-            which = group[part]
-            blocks = BlockStack.cut(k, lo[which], shape, widths)
-            step = solver.during(done / len(lo), len(which) / len(lo))
-            columns = []
-            for problem in solver.problems(d):
-                loads = step.during(problem.loads[0] / d, len(problem.loads) / d)
-                w = loads.solve(blocks, problem, "corrector").details[:, :, 0]
-                columns.append(_centred(w, blocks, problem))
-            corner = result[(slice(None), *(slice(n) for n in shape))]
-            corner[which] = np.dstack(columns).reshape(-1, *shape, d)
-            step.progress(1)
-            done += len(which)
+    for which, blocks, _, step in box_stacks(
+        k, lo, hi, widths, solver, partial(batch_size, solver)
+    ):
+        columns = []
+        for problem, part in step.problems(d):
+            w = part.solve(blocks, problem, "corrector").details[:, :, 0]
+            columns.append(_centred(w, blocks, problem))
+        corner = result[(slice(None), *map(slice, blocks.shape))]
+        corner[which] = np.dstack(columns).reshape(-1, *blocks.shape, d)
+        step.progress(1)
     return result
 
 

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from homog.upscaling.boxes import solve_blocks
+from homog.upscaling.boxes import solve_boxes
 from homog.upscaling.engines import Solver
 from homog.upscaling.field import BlockedField
 from homog.upscaling.settings import MEANS, Settings
-from homog.upscaling.stack import BlockStack, alike
 
 # Up to these, each engine gives islands in a poor matrix to about 1e-7.
 _CONTRASTS = {"batched": 1e25, "multigrid": 1e18, "mpc": 1e14, "ufl": 1e14}
+# The test of convergence solves a few small samples, so that it costs little beside the result.
 _SAMPLES = 8
-_SAMPLE_SIDE = {2: 16, 3: 5}  # cells
-_UNCONVERGED = 0.2  # change of a diagonal entry when the elements are halved
+_SAMPLE_SIDE = {2: 16, 3: 5}  # cells, by dimension
+# It warns if a diagonal entry changes by more than this share when the elements are halved.
+_UNCONVERGED = 0.2
 
 
 def contrast_warning(field: BlockedField, settings: Settings) -> str | None:
@@ -56,15 +57,12 @@ def convergence_warning(field: BlockedField, settings: Settings, tensors: np.nda
     # The given tensors are the finer of the two, unless their cells are not subdivided.
     given = replace(settings, oversample=0, engine="auto")
     other = replace(given, subdivide=settings.subdivide // 2 or 2)
-    pairs = np.empty((2, len(lo), d, d))
-    for group in alike(hi - lo):
-        blocks = BlockStack.cut(field.k, lo[group], (hi - lo)[group[0]].tolist(), field.widths)
-        pairs[0, group] = solve_blocks(Solver(other), blocks)
-        if whole and not settings.oversample:
-            pairs[1, group] = tensors.reshape(-1, d, d)[picks[group]]
-        else:
-            pairs[1, group] = solve_blocks(Solver(given), blocks)
-    coarse, fine = np.sort(np.einsum("...ii->...i", pairs), axis=0)
+    others = solve_boxes(field.k, lo, hi, field.widths, Solver(other))
+    if whole and not settings.oversample:
+        own = tensors.reshape(-1, d, d)[picks]
+    else:
+        own = solve_boxes(field.k, lo, hi, field.widths, Solver(given))
+    coarse, fine = np.sort(np.einsum("...ii->...i", [others, own]), axis=0)
     changes = np.divide(fine - coarse, coarse, out=np.zeros_like(fine), where=coarse > 0)
     by_axis = changes.max(axis=0) if whole else np.median(changes, axis=0)
     if by_axis.max() <= _UNCONVERGED:

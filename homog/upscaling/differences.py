@@ -33,11 +33,14 @@ class Differences(ABC):
 
     @abstractmethod
     def details(self, w: np.ndarray, detail: Detail) -> np.ndarray:
-        """For this rank's cells. `w` is (unknown, load), for all ranks, and ends with a zero."""
+        """Return the details of this rank's cells.
+
+        `w` is (unknown, load), for all ranks, and ends with a row of zeros for the ground.
+        """
 
     @abstractmethod
     def outflow(self, w: np.ndarray, load: int | None = None) -> tuple[np.ndarray, float]:
-        """Of each node, B^T C times the rises; and the dissipation."""
+        """Return each owned node's outflow, which is B^T C times the rises, and the dissipation."""
 
     def dissipation(self, correctors: np.ndarray, loads: tuple[int, ...]) -> np.ndarray:
         rises = [self.rises(w, load) for w, load in zip(correctors, loads, strict=True)]
@@ -49,5 +52,5 @@ class Differences(ABC):
 
 
 def unit_for(comm: MPI.Comm, conductances: np.ndarray) -> float:
-    """The power of two that brings the largest near 1."""
+    """Return the power of two that brings the largest conductance near 1. Collective."""
     return float(2.0 ** -np.frexp(comm.allreduce(conductances.max(initial=0), MPI.MAX))[1])

@@ -11,19 +11,21 @@ from homog.core.errors import InputError
 from homog.core.memory import check_memory, explain_no_memory
 from homog.upscaling import batched
 from homog.upscaling.condensed import rounding_floor
-from homog.upscaling.problem import Detail, Problem, Progress, Solution, portion, problems, silent
+from homog.upscaling.problem import Detail, Problem, Progress, Solution, portion, silent
 from homog.upscaling.settings import MEANS, Settings
 from homog.upscaling.stack import BlockStack
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-# Beyond these, multigrid is faster than elimination, or much leaner.
+# Multigrid is faster than elimination beyond this work, which is the cube of a block's smallest
+# cross-section times its aspect ratio: about 16 x 16 x 16 boxes, or 270 x 270 cells.
 _DIRECT_WORK = 2e7
+# A long, thin block is little work, but beyond this many cells multigrid takes much less memory.
 _DIRECT_CELLS = 300_000
-# Beyond this, PETSc's usual 32-bit indices overflow.
+# Beyond this many cells in a block, PETSc's usual 32-bit indices overflow.
 _MOST_CELLS = 3 * 10**8
-# The least that multigrid takes for each conducting cell.
+# Multigrid takes at least this much memory for each conducting cell.
 _BYTES, _TWO_POINT_BYTES = 500, 200
 
 
@@ -40,9 +42,14 @@ class Solver:
         """This solver, reporting to one part of the progress."""
         return replace(self, progress=portion(self.progress, start, size))
 
-    def problems(self, dimension: int) -> list[Problem]:
-        element = "conforming" if self.conforming else self.settings.element_in(dimension)
-        return problems(self.settings.method, element, dimension)
+    def problems(self, d: int) -> list[tuple[Problem, "Solver"]]:
+        """Return the method's problems, each with a solver for its part of the progress."""
+        element = "conforming" if self.conforming else self.settings.element_in(d)
+        method, axes = self.settings.method, tuple(range(d))
+        if method == "sealed":
+            return [(Problem(element, False, (a,), (a,)), self.during(a / d, 1 / d)) for a in axes]
+        dirichlet = axes if method == "linear" else ()
+        return [(Problem(element, method == "periodic", dirichlet, axes), self)]
 
     def engine(self, shape: tuple[int, ...]) -> str:
         """The choice rests on the shape alone, so a block's tensor does not depend on its batch."""

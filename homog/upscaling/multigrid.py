@@ -9,19 +9,17 @@ import numpy as np
 from homog.core.errors import SolveError
 from homog.core.parallel import concatenate
 from homog.linalg.tensors import unit_diagonal
-from homog.upscaling.condensed import (
-    rounding_floor,
-)
+from homog.upscaling.condensed import rounding_floor
 from homog.upscaling.differences import Differences
 from homog.upscaling.facets import FacetDifferences
 from homog.upscaling.problem import Detail, Problem, Progress, Solution, portion
 from homog.upscaling.stack import BlockStack
 from homog.upscaling.two_point import TwoPointDifferences
 
-# On the squared error in the energy norm, which is also the relative error of K*.
+# The tolerance is on the squared error in the energy norm, which is the relative error of K*.
 _TOLERANCE = 1e-11
-# For fluxes and correctors, which are only as good as its square root, and for a tensor whose
-# weakest direction is oblique, and so a small difference of its entries.
+# Fluxes and correctors are only as good as its square root, so they need a finer one. So does a
+# tensor whose weakest direction is oblique, and hence a small difference of its entries.
 _FINE_TOLERANCE = 1e-17
 _MAX_ITERATIONS = 2000
 

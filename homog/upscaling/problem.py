@@ -36,13 +36,6 @@ class Solution:
     details: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
-def problems(method: str, element: str, dimension: int) -> list[Problem]:
-    axes = tuple(range(dimension))
-    if method == "sealed":
-        return [Problem(element, False, (axis,), (axis,)) for axis in axes]
-    return [Problem(element, method == "periodic", axes if method == "linear" else (), axes)]
-
-
 def silent(share: float) -> None:
     """The progress that nobody watches."""
 

@@ -54,7 +54,7 @@ class CoarseModel:
         self.warnings: list[str] = []
 
     def _all_connections(self) -> dict[str, dict[Cell, float]]:
-        """Of each well, at any time, with the factors that they have when first open."""
+        """Return every cell that each well ever opens, with its factor when first open."""
         schedule = Schedule(self._model.shape, self._model.units)
         found: dict[str, dict[Cell, float]] = {}
         seen: dict[str, Mapping] = {}

@@ -49,6 +49,7 @@ def share(
     if comm is None:
         return work(np.arange(count), solver)
     dealt = count - count % comm.size if solver.engine(largest) == "multigrid" else count
+    # Unlike boxes of a `Partition`, turns spread holes and repeats, which cost little, over all.
     hands = [np.arange(rank, dealt, comm.size) for rank in range(comm.size)]
     with abort_unless_all_fail(comm):
         with collective_errors(comm):

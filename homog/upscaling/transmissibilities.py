@@ -19,12 +19,17 @@ from homog.core.errors import SolveError
 from homog.grid.network import Network
 from homog.upscaling.reservoir_blocks import ReservoirBlocks, leading_axis
 
-_ACCURACY = 1e-9
-_NOISE = 1e-6  # in a pressure between 0 and 1
-_STORAGE = 2.0  # of the whole model in a well's flow, over a well's total index
-_DOUBT = 0.03  # the weight of the first value, over the variance of the pressure in the blocks
-_FARTHEST = 100.0  # factor by which the fit may change it
-_MOST_MADE_UP = 3.0  # factor by which a well index may make up for the fit's error
+_ACCURACY = 1e-9  # of a fine solve, which keeps its error far below the noise
+_NOISE = 1e-6  # A smaller drop in a pressure of order 1 gives no transmissibility.
+# The model's whole storage in a well's flow is this many times the wells' mean total index.
+# It lets a lone well flow, as in one time step of a well test.
+_STORAGE = 2.0
+# The fit weights the first value by this share of the pressure's variance within the two blocks.
+_DOUBT = 0.03
+# The fit changes a first value by this factor at most, which keeps it positive and finite.
+_FARTHEST = 100.0
+# A well index makes up for the fit's error in its block's drawdown by this factor at most.
+_MOST_MADE_UP = 3.0
 Bore = tuple[np.ndarray, np.ndarray]  # flat indices of cells, and the well index in each
 
 
