@@ -29,7 +29,7 @@ def job(element: str, phase: str, folder: str) -> None:
 
     import homog
     from homog.core.stopwatch import Stopwatch
-    from homog.flow.balance import CellBalance
+    from homog.flow.equation import Equation
 
     def reach(place: str) -> None:
         if place == phase and MPI.COMM_WORLD.rank == 1:
@@ -40,7 +40,7 @@ def job(element: str, phase: str, folder: str) -> None:
         setattr(owner, name, lambda *given: reach(place or given[-1]) or original(*given))
 
     trap(Stopwatch, "phase", None)
-    trap(CellBalance, "safeguarded", "snes")
+    trap(Equation, "safeguarded", "snes")
     if phase == "report":
         from homog.report import writing
 

@@ -16,12 +16,12 @@ import numpy as np
 import homog
 from homog.simulation.two_point import TwoPointElement
 
-solve = TwoPointElement.solve
+advance = TwoPointElement.advance
 
 
-def repeat_the_first(self, start: float, end: float, step: float):
+def repeat_the_first(self, number: int, start: float, end: float, step: float):
     if not start:
-        self.first = solve(self, start, end, step)
+        self.first = advance(self, number, start, end, step)
         self.clock.append(time.process_time())
     return replace(self.first, end=end)
 
@@ -63,7 +63,7 @@ def measure(name: str, case: dict, steps: int, repeats: int) -> None:
 
 if __name__ == "__main__":
     gc.set_threshold(50_000)  # as the program does
-    TwoPointElement.solve = repeat_the_first
+    TwoPointElement.advance = repeat_the_first
     column = {
         "grid": {"shape": [15], "size": [1.5]},
         "medium": {"permeability": 0.25},

@@ -44,6 +44,8 @@ from homog.case.unit_system import Units
 from homog.case.wells import Well
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES, SIDES, Domain, point_text
+from homog.grid.protocol import Grid as AnyGrid
+from homog.physics.declarations import SATURATED, SOIL, Physics
 from homog.physics.storage import Law
 
 MAX_CELLS = 2**33
@@ -75,7 +77,7 @@ class Case(Section):
     solver: Solver = Constraint(default_factory=Solver)
 
     @cached_property
-    def domain(self) -> Any:
+    def domain(self) -> AnyGrid:
         """The grid: a Cartesian `Domain`, or with `grid.file` a `CornerPointDomain`."""
         if self.grid.file:
             return self.grid.file.domain
@@ -102,6 +104,16 @@ class Case(Section):
             edges.append(np.append(0.0, ends) + (self.grid.origin[axis] if self.grid.origin else 0))
         return Domain(tuple(edges))
 
+    @property
+    def box(self) -> Domain:
+        """The grid, for code that the case's checks allow on a Cartesian one only."""
+        assert isinstance(self.domain, Domain)
+        return self.domain
+
+    @property
+    def physics(self) -> Physics:
+        return SOIL if self.storage.is_soil else SATURATED
+
     @cached_property
     def law(self) -> Law:
         return self.storage.shape(self.parameters)
@@ -126,6 +138,11 @@ class Case(Section):
         return Written(" + ".join([repr(pressure.value - self.gravity.weight * datum), *terms]))
 
     @property
+    def gravity_vector(self) -> np.ndarray:
+        """g, the gradient of a hydrostatic pressure. It is zero without [gravity]."""
+        return self.gravity.vector if self.gravity else np.zeros(self.domain.dimension)
+
+    @cached_property
     def well_names(self) -> list[str]:
         return [well.name or f"well {number}" for number, well in enumerate(self.wells, 1)]
 
@@ -240,22 +257,10 @@ class Case(Section):
 
     def _check_names(self, place: str, field: Field) -> None:
         dimension = self.domain.dimension
-        space, fast = AXES[:dimension], FAST[:dimension]
-        section, key = place.split(".")[0].split("[")[0], place.rpartition(".")[2]
-        variables: tuple[str, ...]
-        if key in ("function", "derivative", "kr"):
-            variables = ("p",)
-        elif key in ("transpiration", "density"):
-            variables = space if key == "density" else ("t",)
-        elif key == "where" or section == "initial":
-            variables = space if key == "where" else (*space, "t")
-        elif section in ("medium", "storage"):
-            variables = (*space, *fast)
-        elif section == "source":
-            variables = (*space, *fast, "t")
-        else:
-            bores = [f"wells[{i}].pressure" for i, well in enumerate(self.wells) if well.has_bore]
-            variables = ("t",) if key in ("rate", "shut") or place in bores else (*space, "t")
+        absent = {*AXES[dimension:], *FAST[dimension:]}
+        variables = [name for name in self.key_at(place).variables if name not in absent]
+        if place in (f"wells[{i}].pressure" for i, well in enumerate(self.wells) if well.has_bore):
+            variables = ["t"]
         # f(x) written for a whole point would take x[0] for a coordinate, and be silently wrong.
         if isinstance(field, Function) and dimension > 1 and field.names & {"x", "y"} == {"x"}:
             raise ValueError(

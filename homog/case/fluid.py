@@ -1,11 +1,11 @@
-"""The [fluid] section: from permeability to mobility, and between head and pressure."""
+"""The [fluid] section: the viscosity in K, and the density between head and pressure."""
 
 from typing import Any
 
 import numpy as np
 
 from homog.case.dimensions import as_number, find_quantities
-from homog.case.unit_keys import MOBILITY, Kind
+from homog.case.keys import PERMEABILITY, Kind
 from homog.core.errors import InputError
 from homog.formats.quantities import LENGTH, PASCAL, Dimension, spell_dimension
 from homog.formats.unit_names import GRAVITY
@@ -26,7 +26,7 @@ class Fluid:
     def factor(self, given: Dimension, kind: Kind, pressure: Dimension, place: str) -> float:
         """What a value in SI is multiplied by to be of `kind`, in a case with this `pressure`."""
         factor, dimension, heads = 1.0, np.array(given, dtype=float), pressure == LENGTH
-        if kind[1:] == MOBILITY[1:] and given == (kind.length, 0, 0):  # or a connection factor
+        if kind[1:] == PERMEABILITY[1:] and given == (kind.length, 0, 0):  # or a connection factor
             factor = 1 / self._needed("viscosity", place)
             dimension -= _PROPERTIES["viscosity"][0]
         if np.allclose(dimension, kind.dimension(pressure)):
@@ -34,7 +34,7 @@ class Fluid:
         if np.allclose(dimension, kind.dimension(PASCAL if heads else LENGTH)):
             return factor * self.weight(place) ** (-kind.pressure if heads else kind.pressure)
         fitting = [spell_dimension(kind.dimension(either)) for either in (PASCAL, LENGTH)]
-        wanted = " or ".join(dict.fromkeys(["m^2"] * (kind == MOBILITY) + fitting))
+        wanted = " or ".join(dict.fromkeys(["m^2"] * (kind == PERMEABILITY) + fitting))
         hint = '; in 2D divide by the thickness: "50 m^3/day / 2 m"' * (kind == Kind(2, -1))
         found = spell_dimension(given)
         raise InputError(f"{place}: in SI this is {found}, but it must be {wanted}{hint}")

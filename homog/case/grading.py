@@ -7,6 +7,10 @@ import numpy as np
 from pydantic import Field as Constraint
 from pydantic import PositiveFloat
 
+from homog.case.keys import (
+    LENGTH,
+    Key,
+)
 from homog.case.section import Section
 from homog.grid.cartesian import AXES
 from homog.grid.grading import Focus, graded_widths
@@ -19,8 +23,8 @@ class Grading(Section):
     """
 
     axis: Literal["x", "y", "z"]
-    at: float
-    first: PositiveFloat
+    at: Annotated[float, Key(LENGTH)]
+    first: Annotated[PositiveFloat, Key(LENGTH)]
     growth: Annotated[float, Constraint(gt=1)] = 1.2
 
 

@@ -148,6 +148,8 @@ def check_grid_file(case: Any) -> None:
     if case.gravity and case.gravity.vector[2] < 0:
         raise ValueError("gravity.direction: points up, since z is depth in a grid.file")
     if case.observations:
-        cells = case.domain.locate(np.array([each.point for each in case.observations]))
+        cells = case.domain.locate(
+            np.array([each.point for each in case.observations]), case.domain.whole
+        )
         if (lost := np.flatnonzero(cells < 0)).size:
             raise ValueError(f"observations[{lost[0]}].point: is in no active cell of the grid")

@@ -1,7 +1,9 @@
 """The sections of a case that choose the grid and the numerical methods."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from datetime import date, datetime
+from math import floor
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -19,10 +21,17 @@ from pydantic import Field as Constraint
 
 from homog.case.grading import Grading
 from homog.case.grid_file import GridFile, as_grid_file
+from homog.case.keys import (
+    LENGTH,
+    PER_PRESSURE,
+    TIME,
+    Key,
+)
 from homog.case.physics import Point
 from homog.case.section import Section
 
 MAX_STEPS = 10**8
+_CLOSE = 1e-9  # Times within this share of a step are the same.
 
 Counts = Annotated[tuple[PositiveInt, ...], Constraint(min_length=1, max_length=3)]
 Fraction = Annotated[float, Constraint(gt=0, lt=1)]
@@ -54,9 +63,12 @@ class Grid(Section):
     """
 
     shape: Counts | None = None
-    size: Annotated[tuple[PositiveFloat, ...], Constraint(min_length=1, max_length=3)] | None = None
-    cell_size: Annotated[tuple, PlainValidator(_as_widths)] | None = None
-    origin: Point | None = None
+    size: Annotated[
+        Annotated[tuple[PositiveFloat, ...], Constraint(min_length=1, max_length=3)] | None,
+        Key(LENGTH),
+    ] = None
+    cell_size: Annotated[Annotated[tuple, PlainValidator(_as_widths)] | None, Key(LENGTH)] = None
+    origin: Annotated[Point | None, Key(LENGTH)] = None
     element: Literal["simplex", "two_point"] | None = None
     file: Annotated[GridFile, PlainValidator(as_grid_file)] | None = None
     ignore: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
@@ -108,11 +120,11 @@ class Time(Section):
     """
 
     start: Annotated[datetime, PlainValidator(as_date)] | None = None
-    end: PositiveFloat
-    step: PositiveFloat
+    end: Annotated[PositiveFloat, Key(TIME)]
+    step: Annotated[PositiveFloat, Key(TIME)]
     tolerance: Fraction | None = None
-    max_step: PositiveFloat | None = None
-    outputs: tuple[NonNegativeFloat, ...] | None = None
+    max_step: Annotated[PositiveFloat | None, Key(TIME)] = None
+    outputs: Annotated[tuple[NonNegativeFloat, ...] | None, Key(TIME)] = None
 
     @model_validator(mode="after")
     def _can_finish(self) -> Self:
@@ -124,8 +136,32 @@ class Time(Section):
             raise ValueError("outputs must increase")
         return self
 
+    def is_over(self, time: float) -> bool:
+        return time >= self.end - _CLOSE * min(self.step, self.end)
+
+    def is_output(self, time: float) -> bool:
+        if self.outputs is None or self.is_over(time):
+            return True
+        return bisect_left(self.outputs, time) < bisect_right(self.outputs, time)
+
+    def step_end(self, time: float, proposed: float) -> float:
+        """Return where the step from `time` ends: never past an output, nor just short of one.
+
+        `proposed` is the length that error control asks for, if there is a tolerance.
+        """
+        outputs = self.outputs or ()
+        ahead = bisect_right(outputs, time + _CLOSE * min(self.step, self.end, proposed))
+        stop = min((*outputs[ahead : ahead + 1], self.end))
+        if self.tolerance is not None:
+            return stop if time + 1.05 * proposed > stop else time + proposed
+        end = (floor(time / self.step + 1e-6) + 1) * self.step
+        # 3 * 0.1 is just over 0.3, and would switch a schedule `t <= 0.3` off a step early.
+        return stop if end > stop - 1e-6 * self.step else float(f"{end:.15g}")
+
 
 class Upscaling(Section):
+    """How the simplex element's blocks get their tensors."""
+
     block: Counts | None = None
     method: Literal["periodic", "linear", "sealed", "harmonic", "arithmetic", "geometric"] = (
         "periodic"
@@ -140,6 +176,8 @@ class Upscaling(Section):
 
 
 class Adaptivity(Section):
+    """How the coarse level follows the solution, and how accurate it must be."""
+
     strategy: Literal["energy", "averaging", "none"] = "energy"
     refine: Annotated[float, Constraint(gt=0, le=1)] = 0.5
     coarsen: Annotated[float, Constraint(ge=0)] = 1.0
@@ -172,8 +210,10 @@ def _as_l(given: Any) -> float | str:
 
 
 class Solver(Section):
+    """The non-linear iteration of each time step, and its linear solver."""
+
     scheme: Literal["hybrid", "newton", "l_scheme"] = "hybrid"
-    L: Annotated[Any, PlainValidator(_as_l)] | None = None
+    L: Annotated[Annotated[Any, PlainValidator(_as_l)] | None, Key(PER_PRESSURE)] = None
     switch: PositiveFloat = 1e-2
     tolerance: Fraction = 1e-10
     max_iterations: PositiveInt = 500

@@ -7,6 +7,18 @@ from pydantic import Field as Constraint
 from pydantic import PositiveFloat, model_validator
 
 from homog.case.fields import Constant, Supplied
+from homog.case.keys import (
+    LENGTH,
+    PERMEABILITY,
+    PLAIN,
+    PRESSURE,
+    SPACE,
+    SPACE_AND_TIME,
+    SPEED,
+    TWO_SCALES,
+    Key,
+    Kind,
+)
 from homog.case.roots import Rate, Roots
 from homog.case.section import Scalar, Section, Tensor
 from homog.case.storage import RegionStorage
@@ -19,8 +31,8 @@ WEATHER = (".rain", ".evaporation", ".transpiration")  # a step has the mean of 
 class Zone(Section):
     """The grid cells whose centres lie in a `box` (two corners), or `where` a field is not 0."""
 
-    box: tuple[Point, Point] | None = None
-    where: Scalar | None = None
+    box: Annotated[tuple[Point, Point] | None, Key(LENGTH)] = None
+    where: Annotated[Scalar | None, Key(PLAIN, SPACE)] = None
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -31,22 +43,24 @@ class Zone(Section):
 class Region(Zone):
     """A part of the medium with its own properties. Later regions cover earlier ones."""
 
-    permeability: Tensor | None = None
-    porosity: Scalar | None = None
+    permeability: Annotated[Tensor | None, Key(PERMEABILITY, TWO_SCALES)] = None
+    porosity: Annotated[Scalar | None, Key(PLAIN, TWO_SCALES)] = None
     storage: RegionStorage | None = None
     roots: Roots | None = None
 
 
 class Medium(Section):
-    permeability: Tensor = Supplied(0.0)  # a case requires it, unless the soil has a texture
-    porosity: Scalar = Constant(1.0)
+    """The rock or soil. A case requires its `permeability`, unless a texture supplies that."""
+
+    permeability: Annotated[Tensor, Key(PERMEABILITY, TWO_SCALES)] = Supplied(0.0)
+    porosity: Annotated[Scalar, Key(PLAIN, TWO_SCALES)] = Constant(1.0)
     regions: tuple[Region, ...] = ()
 
 
 class Source(Section):
     """f, the inflow per unit volume and time."""
 
-    rate: Scalar = Constant(0.0)
+    rate: Annotated[Scalar, Key(Kind(time=-1), (*TWO_SCALES, "t"))] = Constant(0.0)
 
     @property
     def is_zero(self) -> bool:
@@ -56,8 +70,8 @@ class Source(Section):
 class Initial(Section):
     """With a `datum`, the pressure holds at that depth, and is hydrostatic elsewhere."""
 
-    pressure: Scalar = Constant(0.0)
-    datum: float | None = None
+    pressure: Annotated[Scalar, Key(PRESSURE, SPACE_AND_TIME)] = Constant(0.0)
+    datum: Annotated[float | None, Key(LENGTH)] = None
 
     @model_validator(mode="after")
     def _one_pressure_at_the_datum(self) -> Self:
@@ -75,13 +89,13 @@ class Boundary(Section):
     """
 
     sides: Annotated[tuple[Side, ...], Constraint(min_length=1)]
-    where: Scalar | None = None
-    pressure: Scalar | None = None
-    flux: Scalar | None = None
-    rain: Rate | None = None
-    evaporation: Rate | None = None
-    min_pressure: float | None = None
-    ponding: float | None = None
+    where: Annotated[Scalar | None, Key(PLAIN, SPACE)] = None
+    pressure: Annotated[Scalar | None, Key(PRESSURE, SPACE_AND_TIME)] = None
+    flux: Annotated[Scalar | None, Key(SPEED, SPACE_AND_TIME)] = None
+    rain: Annotated[Rate | None, Key(SPEED, SPACE_AND_TIME)] = None
+    evaporation: Annotated[Rate | None, Key(SPEED, SPACE_AND_TIME)] = None
+    min_pressure: Annotated[float | None, Key(PRESSURE)] = None
+    ponding: Annotated[float | None, Key(PRESSURE)] = None
     drainage: Literal[True] | None = None
     seepage: Literal[True] | None = None
 
@@ -103,6 +117,10 @@ class Boundary(Section):
         return self
 
     @property
+    def holds_pressure(self) -> bool:
+        return self.pressure is not None
+
+    @property
     def is_atmospheric(self) -> bool:
         return self.rain is not None or self.evaporation is not None
 
@@ -111,14 +129,14 @@ class Observation(Section):
     """A point whose pressure is recorded at every step."""
 
     name: Annotated[str, Constraint(min_length=1)]
-    point: Point
+    point: Annotated[Point, Key(LENGTH)]
 
 
 class Gravity(Section):
     """Adds `weight` times the height to the pressure: 1 for heads, density times g for Pa."""
 
     direction: Point
-    weight: PositiveFloat = 1.0
+    weight: Annotated[PositiveFloat, Key(Kind(-1, 0, 1))] = 1.0
 
     @model_validator(mode="after")
     def _points_somewhere(self) -> Self:

@@ -5,6 +5,13 @@ from typing import Annotated, Self
 from pydantic import NonNegativeFloat, PlainValidator, model_validator
 
 from homog.case.fields import Field, Formula
+from homog.case.keys import (
+    PLAIN,
+    PRESSURE,
+    SPACE,
+    SPEED,
+    Key,
+)
 from homog.case.section import Scalar, Section
 from homog.case.series import as_rain
 
@@ -19,14 +26,14 @@ class Feddes(Section):
     `h3_high` as the potential transpiration goes from `rate_low` to `rate_high`.
     """
 
-    h1: float
-    h2: float
-    h3: float | None = None
-    h3_high: float | None = None
-    h3_low: float | None = None
-    h4: float
-    rate_high: NonNegativeFloat | None = None
-    rate_low: NonNegativeFloat | None = None
+    h1: Annotated[float, Key(PRESSURE)]
+    h2: Annotated[float, Key(PRESSURE)]
+    h3: Annotated[float | None, Key(PRESSURE)] = None
+    h3_high: Annotated[float | None, Key(PRESSURE)] = None
+    h3_low: Annotated[float | None, Key(PRESSURE)] = None
+    h4: Annotated[float, Key(PRESSURE)]
+    rate_high: Annotated[NonNegativeFloat | None, Key(SPEED)] = None
+    rate_low: Annotated[NonNegativeFloat | None, Key(SPEED)] = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -59,8 +66,8 @@ class Roots(Section):
     A region's roots take the keys that they do not give from [roots].
     """
 
-    transpiration: Rate | None = None
-    density: Scalar | None = None
+    transpiration: Annotated[Rate | None, Key(SPEED, ("t",))] = None
+    density: Annotated[Scalar | None, Key(PLAIN, SPACE)] = None
     feddes: Feddes | None = None
 
     @model_validator(mode="after")

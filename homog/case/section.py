@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
 from homog.case.expression import suggestion
 from homog.case.fields import Field, Formula, as_field, as_formula, as_tensor_field
+from homog.case.keys import PLAIN, Key
 from homog.case.series import with_series
 from homog.core.errors import InputError
 from homog.formats import ReadOptions
@@ -70,6 +71,22 @@ class Section(BaseModel, metaclass=_PlainErrors):
                     yield from item.entries(f"{prefix}{key}[{index}].", defaults)
             elif value is not None and (defaults or value != definition.default):
                 yield prefix + key, value
+
+    @classmethod
+    def declared(cls, name: str) -> "Key | type[Section] | None":
+        """Return the section under one of this section's keys, or what the key declares."""
+        if (field := cls.model_fields.get(name)) is None:
+            return None
+        keys = (item for item in field.metadata if isinstance(item, Key))
+        return _section_in(field.annotation) or next(keys, None)
+
+    @classmethod
+    def key_at(cls, place: str) -> Key:
+        """Return what the key at a place such as `wells[0].rate` declares."""
+        found: Any = cls
+        for part in place.split("."):
+            found = found.declared(part.partition("[")[0])
+        return found or Key(PLAIN)
 
     def require_one(self, *keys: str) -> None:
         given = [key for key in keys if getattr(self, key) is not None]

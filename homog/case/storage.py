@@ -9,6 +9,13 @@ from pydantic import PlainValidator, PositiveFloat, model_validator
 
 from homog.case.expression import suggestion
 from homog.case.fields import Constant, Formula, as_formula
+from homog.case.keys import (
+    PER_PRESSURE,
+    PLAIN,
+    PRESSURE,
+    TWO_SCALES,
+    Key,
+)
 from homog.case.section import Computed, Scalar, Section
 from homog.physics.storage import FunctionLaw, Law, PowerLaw, TableLaw
 from homog.physics.textures import TEXTURES
@@ -52,20 +59,20 @@ class RegionStorage(Section):
 
     law: LawName | None = None
     texture: Annotated[str, PlainValidator(_as_texture)] | None = None
-    pressure: tuple[float, ...] | None = None
-    stored: tuple[float, ...] | None = None
-    function: Computed | None = None
-    kr: Annotated[Any, PlainValidator(_as_kr)] | None = None
-    alpha: Scalar | None = None
-    n: Scalar | None = None
-    kr_alpha: Scalar | None = None
-    kr_n: Scalar | None = None
-    connectivity: Scalar | None = None
-    entry_pressure: Scalar | None = None
-    pore_index: Scalar | None = None
-    theta_r: Scalar | None = None
-    theta_s: Scalar | None = None
-    specific_storage: Scalar | None = None
+    pressure: Annotated[tuple[float, ...] | None, Key(PRESSURE)] = None
+    stored: Annotated[tuple[float, ...] | None, Key(PLAIN)] = None
+    function: Annotated[Computed | None, Key(PLAIN, ("p",))] = None
+    kr: Annotated[Annotated[Any, PlainValidator(_as_kr)] | None, Key(PLAIN, ("p",))] = None
+    alpha: Annotated[Scalar | None, Key(PER_PRESSURE, TWO_SCALES)] = None
+    n: Annotated[Scalar | None, Key(PLAIN, TWO_SCALES)] = None
+    kr_alpha: Annotated[Scalar | None, Key(PER_PRESSURE, TWO_SCALES)] = None
+    kr_n: Annotated[Scalar | None, Key(PLAIN, TWO_SCALES)] = None
+    connectivity: Annotated[Scalar | None, Key(PLAIN, TWO_SCALES)] = None
+    entry_pressure: Annotated[Scalar | None, Key(PRESSURE, TWO_SCALES)] = None
+    pore_index: Annotated[Scalar | None, Key(PLAIN, TWO_SCALES)] = None
+    theta_r: Annotated[Scalar | None, Key(PLAIN, TWO_SCALES)] = None
+    theta_s: Annotated[Scalar | None, Key(PLAIN, TWO_SCALES)] = None
+    specific_storage: Annotated[Scalar | None, Key(PER_PRESSURE, TWO_SCALES)] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -92,9 +99,10 @@ class Storage(RegionStorage):
     """
 
     law: LawName = "linear"
-    coefficient: Scalar = Constant(1.0)
+    # Its dimension is a power of the pressure, which the law sets.
+    coefficient: Annotated[Scalar, Key(PLAIN, TWO_SCALES)] = Constant(1.0)
     exponent: PositiveFloat | None = None
-    derivative: Computed | None = None
+    derivative: Annotated[Computed | None, Key(PER_PRESSURE, ("p",))] = None
 
     @model_validator(mode="after")
     def _keys_fit_the_law(self) -> Self:

@@ -1,6 +1,6 @@
 """A case that has units, as plain numbers in SI.
 
-The solver's K is a mobility: permeability over viscosity. A case works in heads (metres) if it
+The solver's K is the permeability over the viscosity. A case works in heads (metres) if it
 has a soil law or gives only heads, and else in pascals; density times g converts between them.
 """
 
@@ -16,8 +16,9 @@ from homog.case.calendar import is_date
 from homog.case.dimensions import Measured, as_number, find_quantities, parse_expression
 from homog.case.expression import CONSTANTS, Expression, suggestion
 from homog.case.fluid import Fluid
+from homog.case.keys import PERMEABILITY, PLAIN, PRESSURE, TIME, Kind
 from homog.case.storage import LawName
-from homog.case.unit_keys import MOBILITY, PLAIN, PRESSURE, TIME, Kind, Slot, slots
+from homog.case.unit_keys import Slot, slots
 from homog.core.errors import InputError
 from homog.core.parallel import launcher_rank
 from homog.formats.quantities import (
@@ -104,7 +105,9 @@ class _Converter:
         if "file" in (grid := self._section("grid")):
             if "viscosity" in grid:
                 raise InputError("grid.viscosity: in a case with units, give it in [fluid]")
-            grid["viscosity"] = 1 / self._fluid.factor(AREA, MOBILITY, self._pressure, "grid.file")
+            grid["viscosity"] = 1 / self._fluid.factor(
+                AREA, PERMEABILITY, self._pressure, "grid.file"
+            )
             self._written["permeability"] = ("mD", parse_unit("mD", "").factor / grid["viscosity"])
         gravity = self._section("gravity")
         if gravity and "weight" not in gravity and self._pressure == PASCAL:
@@ -131,7 +134,7 @@ class _Converter:
         if law not in _STORAGE_LAWS or "kr" in self._storage:
             return LENGTH
         pressures = {self._given(slot) for slot in self._slots if slot.kind == PRESSURE} - {None}
-        speeds = any(self._given(s) == (1, 0, -1) for s in self._slots if s.kind == MOBILITY)
+        speeds = any(self._given(s) == (1, 0, -1) for s in self._slots if s.kind == PERMEABILITY)
         return LENGTH if pressures == {LENGTH} or (speeds and not pressures) else PASCAL
 
     def _settle_kinds(self) -> None:
@@ -188,7 +191,7 @@ class _Converter:
         if len(units) == 1:
             self._note_unit(slot, units[0], given, factor)
         in_si = units and all(parse_unit(unit, slot.place).factor == 1 for unit in units)
-        if not in_si and not (slot.kind == MOBILITY and given == AREA):
+        if not in_si and not (slot.kind == PERMEABILITY and given == AREA):
             for power in np.flatnonzero(slot.kind if slot.kind != PLAIN else [given != NUMBER]):
                 self._not_in_si.setdefault(int(power), slot.place)
         return True
@@ -209,7 +212,7 @@ class _Converter:
             elif not isinstance(slot.value, Real) or slot.value == 0:
                 continue
             others = [place for power, place in self._not_in_si.items() if power in powers]
-            others += ["[fluid]"] * (slot.kind == MOBILITY and "viscosity" in self._fluid.given)
+            others += ["[fluid]"] * (slot.kind == PERMEABILITY and "viscosity" in self._fluid.given)
             if others and powers:
                 raise InputError(
                     f"{slot.place}: {slot.value!r} has no unit, which is ambiguous beside "

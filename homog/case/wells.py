@@ -8,6 +8,14 @@ from pydantic import Field as Constraint
 from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from homog.case.fields import Formula
+from homog.case.keys import (
+    LENGTH,
+    PLAIN,
+    PRESSURE,
+    SPACE_AND_TIME,
+    Key,
+    Kind,
+)
 from homog.case.physics import Point, Zone
 from homog.case.section import Computed, Scalar, Section
 
@@ -23,12 +31,12 @@ class Completion(Section):
     """
 
     cells: Cells | None = None
-    path: Points | None = None
+    path: Annotated[Points | None, Key(LENGTH)] = None
     axis: Literal["x", "y", "z"] | None = None
-    diameter: PositiveFloat | None = None
+    diameter: Annotated[PositiveFloat | None, Key(LENGTH)] = None
     skin: float | None = None
-    connection_factor: PositiveFloat | None = None
-    shut: Computed | None = None
+    connection_factor: Annotated[PositiveFloat | None, Key(Kind(3, -1, -1))] = None
+    shut: Annotated[Computed | None, Key(PLAIN, ("t",))] = None
 
     def listed(self) -> tuple[np.ndarray, int]:
         """The (n, d) indices of `cells` from 0, and the bore's axis in them."""
@@ -58,15 +66,15 @@ class Well(Zone):
     """
 
     name: Annotated[str, Constraint(min_length=1)] | None = None
-    pressure: Scalar | None = None
-    rate: Computed | None = None
+    pressure: Annotated[Scalar | None, Key(PRESSURE, SPACE_AND_TIME)] = None
+    rate: Annotated[Computed | None, Key(Kind(3, -1), ("t",))] = None
     cells: Cells | None = None
-    path: Points | None = None
+    path: Annotated[Points | None, Key(LENGTH)] = None
     completions: tuple[Completion, ...] = ()
-    diameter: PositiveFloat | None = None
+    diameter: Annotated[PositiveFloat | None, Key(LENGTH)] = None
     skin: float = 0.0
-    datum: float | None = None
-    shut: Computed | None = None
+    datum: Annotated[float | None, Key(LENGTH)] = None
+    shut: Annotated[Computed | None, Key(PLAIN, ("t",))] = None
 
     @property
     def has_bore(self) -> bool:

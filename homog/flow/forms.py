@@ -1,7 +1,11 @@
 """The macro problem in UFL: RT0 flux u, DG0 pressure p, backward Euler.
 
-    (K*^-1 u, v) - (p, div v) + <p_D, v.n>  =  (g, v)
-    ((b*(p) - b*_old) / dt + div u, q)      =  (f*, q)
+    (K*^-1 u, v) - (p, div v) + <p_face, v.n>    =  (g, v)
+    ((b*(p) - b*_old) / dt + div u, q)           =  (inflow(p), q)
+
+`inflow` is the sum of the terms in the cells. On the boundary, either a term gives p_face, or its
+inflow gives -u.n. Laws are tables or Python functions, so each term enters by its values and its
+slope, and a new term needs no form of its own.
 
 Both elements are these forms, and `flow/mixed.py` assembles them as they stand.
 
@@ -21,7 +25,7 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from ufl import FacetNormal, div, dot, ds, dx, inner, max_value
+from ufl import FacetNormal, div, dot, ds, dx, inner
 from ufl.algorithms import expand_derivatives
 
 from homog.core.compat import CELLS, abstract_mesh
@@ -46,7 +50,6 @@ def elements(cell: str) -> dict[str, Any]:
     return {
         "mixed": basix.ufl.mixed_element([flux, scalar]),
         "broken": basix.ufl.element("RT", cell, 1, discontinuous=True),
-        "sides": basix.ufl.element("DG", cell, 0, shape=(2 * dimension,)),
         "scalar": scalar,
         "vector": basix.ufl.element("DG", cell, 0, shape=(dimension,)),
         "tensor": basix.ufl.element("DG", cell, 0, shape=(dimension, dimension)),
@@ -68,15 +71,14 @@ def mixed_forms(cell: str) -> Forms:
     solution = ufl.Coefficient(spaces["mixed"])
     inverse_permeability = ufl.Coefficient(spaces["tensor"])
     gravity = ufl.Coefficient(spaces["vector"])
-    boundary_pressure = ufl.Coefficient(spaces["sides"])  # from x_min to z_max
-    # Laws are tables or Python functions, so b* enters as values: (b*(p) - b*_old) / dt.
-    accumulation, source, slope = (ufl.Coefficient(spaces["scalar"]) for _ in range(3))
+    # The normal component of its flux part is the pressure on each boundary face.
+    boundary_pressure = ufl.Coefficient(spaces["mixed"])
+    accumulation, inflow, slope = (ufl.Coefficient(spaces["scalar"]) for _ in range(3))
     u, p = ufl.split(solution)
     v, q = ufl.TestFunctions(spaces["mixed"])
     _, dp = ufl.TrialFunctions(spaces["mixed"])
-    normal, dimension = FacetNormal(domain), CELLS[cell]
-    facing = [max_value(way * normal[axis], 0) for axis in range(dimension) for way in (-1, 1)]
-    outside = dot(boundary_pressure, ufl.as_vector(facing))
+    normal = FacetNormal(domain)
+    outside = dot(ufl.split(boundary_pressure)[0], normal)
     is_lumped = cell in ("quadrilateral", "hexahedron")
 
     darcy = (
@@ -85,8 +87,8 @@ def mixed_forms(cell: str) -> Forms:
         + outside * dot(v, normal) * ds
         - inner(gravity, v) * dx
     )
-    mass = accumulation * q * dx + outflow(u, q) - source * q * dx
-    # `slope` is b*'(p) / dt for Newton, and L / dt for the L-scheme.
+    mass = accumulation * q * dx + outflow(u, q) - inflow * q * dx
+    # `slope` has b*'(p) / dt for Newton, or L / dt for the L-scheme, and the other terms' slopes.
     jacobian = ufl.derivative(darcy + mass, solution) + slope * dp * q * dx
     # DOLFINx 0.9 misnumbers the coefficients of a form from which some drop out.
     jacobian = expand_derivatives(jacobian)
@@ -98,7 +100,7 @@ def mixed_forms(cell: str) -> Forms:
             "gravity": gravity,
             "boundary_pressure": boundary_pressure,
             "accumulation": accumulation,
-            "source": source,
+            "inflow": inflow,
             "slope": slope,
         },
     )

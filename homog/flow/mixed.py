@@ -1,6 +1,7 @@
 """The macro problem solved as its UFL forms state it: a saddle-point system, factorised."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import mpi4py.MPI  # noqa: F401 - DOLFINx finds its MPI library only once this has loaded it
@@ -10,12 +11,27 @@ import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
-from homog.flow.balance import CellBalance
+from homog.flow.equation import Equation
 from homog.flow.forms import bind, mixed_forms, set_cell_values
 from homog.flow.problem import CellProblem
 from homog.flow.state import Flows, State
-from homog.flow.system import ROUGHLY, IterationLimits, Progress
-from homog.linalg.solver import LinearSolver
+from homog.flow.system import IterationLimits, Jacobian, Progress
+from homog.flow.time_error import Trial, pressure_error
+from homog.linalg.solver import LinearSolver, MatrixKind
+
+
+@dataclass(frozen=True)
+class MixedJacobian:
+    solver: LinearSolver
+    fixed: np.ndarray
+
+    def solve(self, load: np.ndarray, accuracy: float, transposed: bool = False) -> np.ndarray:
+        solution = self.solver.solve(load, accuracy, transposed=transposed)
+        solution[self.fixed] = 0
+        return solution
+
+    def solve_transposed(self, load: np.ndarray, accuracy: float) -> np.ndarray:
+        return self.solve(load, accuracy, transposed=True)
 
 
 class MixedSystem(ABC):
@@ -23,7 +39,8 @@ class MixedSystem(ABC):
 
     For each of the problem's cells, `cells` is its number in `mesh`, and `facets` are DOLFINx's
     numbers for its facets. `closed` marks those that carry nothing. `faces` is the column of each
-    boundary face.
+    boundary face. Where a face's inflow depends on its pressure, that pressure takes the place of
+    the face's flux among the unknowns.
     """
 
     limits = IterationLimits()
@@ -38,14 +55,14 @@ class MixedSystem(ABC):
         closed: np.ndarray,
         faces: np.ndarray,
     ) -> None:
-        self.problem, self._balance = problem, CellBalance(problem)
+        self.problem, self._equation = problem, Equation(problem)
         self._in_mesh_order, shape = np.argsort(cells), mesh.topology.cell_name()
         stated = mixed_forms(shape)
         self._space = dolfinx.fem.functionspace(mesh, stated.coefficients["solution"].ufl_element())
         self.functions = {
             name: dolfinx.fem.Function(
                 self._space
-                if name == "solution"
+                if name in ("solution", "boundary_pressure")
                 else dolfinx.fem.functionspace(mesh, coefficient.ufl_element())
             )
             for name, coefficient in stated.coefficients.items()
@@ -62,20 +79,22 @@ class MixedSystem(ABC):
             dofs[:, -1],
         )
         self._face_dofs = flux_dofs[boundary.cell, faces]
-        self._exit = self._assemble("exit")[self._face_dofs]  # outflow of a unit of each
+        self._exit = self._assemble("exit")[self._face_dofs]  # The outflow of a unit of each.
 
-        # A flux is unknown between two open cells, or between one and a given pressure.
+        # A flux is unknown between two open cells, or between one and an outside pressure.
         marks = dolfinx.la.vector(self._space.dofmap.index_map)
         np.add.at(marks.array, flux_dofs[~closed], 1)
-        marks.array[self._face_dofs[boundary.has_pressure]] += 1
-        marks.array[self._pressure_dofs[self._balance.free]] = 2
+        self._varying = problem.varying_faces
+        marks.array[self._face_dofs[problem.given_faces]] += 1
+        marks.array[self._face_dofs[self._varying]] += 1
+        marks.array[self._pressure_dofs[self._equation.free]] = 2
         marks.scatter_reverse(dolfinx.la.InsertMode.add)
         self._fixed = np.flatnonzero(marks.array[: self.size] < 2).astype(PETSc.IntType)
         matrix = dolfinx.fem.petsc.create_matrix(self._forms["jacobian"])
         matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-        self._solver = LinearSolver(matrix, mesh.topology.dim, "saddle")
-        self._terms: np.ndarray | None = None
-        self.solvers = [self._solver]
+        self.solvers = [LinearSolver(matrix, mesh.topology.dim, MatrixKind.SADDLE)]
+        self._jacobian = MixedJacobian(self.solvers[0], self._fixed)
+        self._diagonal: np.ndarray | None = None
 
     def _set(self, name: str, values: np.ndarray) -> None:
         set_cell_values(self.functions[name], values[self._in_mesh_order])
@@ -85,73 +104,90 @@ class MixedSystem(ABC):
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return vector.array[: self.size].copy()
 
+    def _load(self, name: str, values: np.ndarray) -> None:
+        vector = self.functions[name].x
+        vector.array[: self.size] = values
+        vector.scatter_forward()
+
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
-        volumes, boundary = self.problem.volumes, self.problem.boundary
         x = np.zeros(self.size)
-        x[self._pressure_dofs] = self._balance.begin(old, guess, time, dt)
-        given = self._balance.loads.boundary
-        self._set("source", self._balance.supply / volumes)
-        outside = np.zeros((len(volumes), 2 * len(self.problem.gravity)))
-        outside[boundary.cell, boundary.side] = given * boundary.has_pressure
-        self._set("boundary_pressure", outside)
-        x[self._face_dofs] = np.where(boundary.has_pressure, 0, -given / self._exit)
+        x[self._pressure_dofs] = pressure = self._equation.begin(old, guess, time, dt)
+        x[self._face_dofs[self._varying]] = pressure[self.problem.boundary.cell[self._varying]]
         return x
 
-    def _load(self, x: np.ndarray) -> np.ndarray:
-        """Put x into the solution function, and return its cell pressures."""
-        solution = self.functions["solution"].x
-        solution.array[: self.size] = x
-        solution.scatter_forward()
-        return x[self._pressure_dofs]
-
     def residual(self, x: np.ndarray) -> np.ndarray:
-        accumulation = self._balance.accumulation(self._load(x))
-        self._set("accumulation", accumulation / self.problem.volumes)
+        equation, faces, varying = self._equation, self._face_dofs, self._varying
+        terms, volumes = equation.loads.on_faces, self.problem.volumes
+        equation.evaluate(x[self._pressure_dofs])
+        self._face_pressure = terms.given_pressure.copy()
+        self._face_pressure[varying] = x[faces[varying]]
+        inflow = terms.inflow(self._face_pressure)
+        self._face_inflow = np.where(terms.is_given, -x[faces] * self._exit, inflow)
+        solution, outside = x.copy(), np.zeros(self.size)
+        solution[faces] = np.where(terms.is_given, x[faces], -inflow / self._exit)
+        outside[faces] = self._face_pressure * self.problem.boundary.area / self._exit
+        self._load("solution", solution)
+        self._load("boundary_pressure", outside)
+        self._set("accumulation", equation.storage.accumulation / volumes)
+        self._set("inflow", equation.inflow / volumes)
         residual = self._assemble("residual")
-        self._outflow = residual[self._pressure_dofs] - accumulation + self._balance.supply
+        equation.residual(
+            residual[self._pressure_dofs] - equation.storage.accumulation + equation.inflow
+        )
         residual[self._fixed] = 0
-        self._defects = residual[self._pressure_dofs]
         return residual
 
-    def linearise(self, x: np.ndarray, newton: bool) -> None:
-        self._newton, self._pressure = newton, x[self._pressure_dofs]
-        terms = self._balance.storage_terms(self._pressure, newton)
-        if terms is self._terms:
-            return
-        self._terms, matrix = terms, self._solver.matrix
-        self._set("slope", terms / self.problem.volumes)
+    def jacobian(self, newton: bool) -> Jacobian:
+        equation, pressure = self._equation, self._equation.pressure
+        self._newton, self._storage = newton, equation.storage.slopes(pressure, newton)
+        diagonal = equation.diagonal(pressure, self._storage, newton)
+        has_changed = diagonal is not self._diagonal or bool(equation.loads.on_faces.varying)
+        if not self.problem.comm.allreduce(has_changed):
+            return self._jacobian
+        self._diagonal, matrix = diagonal, self._jacobian.solver.matrix
+        self._set("slope", diagonal / self.problem.volumes)
         matrix.zeroEntries()
         dolfinx.fem.petsc.assemble_matrix(matrix, self._forms["jacobian"])
         matrix.assemble()
+        if equation.loads.on_faces.varying:
+            self._change_to_face_pressures(matrix)
         matrix.zeroRowsColumns(self._fixed + matrix.getOwnershipRange()[0], 1.0)
-        self._solver.matrix_changed()
+        self._jacobian.solver.matrix_changed()
+        return self._jacobian
 
-    def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
-        correction = self._solver.solve(residual, accuracy)
-        correction[self._fixed] = 0
-        if self._newton and self._terms is not None:
-            step = -correction[self._pressure_dofs]
-            safe = self._balance.safeguarded(self._pressure, self._terms, step)
-            correction[self._pressure_dofs] = -safe
+    def _change_to_face_pressures(self, matrix: Any) -> None:
+        """Turn the columns of the faces' fluxes into those of their pressures (chain rule)."""
+        dofs, exits = self._face_dofs[self._varying], self._exit[self._varying]
+        slopes = self._equation.loads.on_faces.slope(self._face_pressure)[self._varying]
+        vector = matrix.createVecRight()
+        vector.set(1.0)
+        vector.array[dofs] = slopes / exits
+        matrix.diagonalScale(None, vector)
+        vector.set(0.0)
+        vector.array[dofs] = exits
+        matrix.setDiagonal(vector, PETSc.InsertMode.ADD_VALUES)
+        vector.destroy()
+
+    def safeguarded(self, correction: np.ndarray) -> np.ndarray:
+        cells = self._pressure_dofs
+        step = self._equation.safeguarded(-correction[cells], self._storage, self._newton)
+        correction[cells] = -step
         return correction
 
-    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
-        assert self._terms is not None
-        load = np.zeros(self.size) if residual is None else residual.copy()
-        load[self._pressure_dofs] += self._terms * change * self._balance.free
-        return self._solver.solve(load, ROUGHLY)[self._pressure_dofs]
+    def progress(self, correction: np.ndarray) -> Progress:
+        slopes = self._equation.loads.on_faces.slope(self._face_pressure)
+        magnitude = slopes @ np.abs(self._face_pressure)
+        return self._equation.progress(correction[self._pressure_dofs], face_magnitude=magnitude)
 
-    def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
+    def finish(self) -> tuple[State, Flows]:
+        equation = self._equation
+        state = self.state(equation.pressure, equation.storage.stored)
+        return state, equation.flows(self._face_inflow)
+
+    def step_error(self, trial: Trial) -> float:
         cells = self._pressure_dofs
-        return self._balance.progress(x[cells], correction[cells], self._defects)
-
-    def finish(self, x: np.ndarray) -> tuple[State, Flows]:
-        pressure = self._load(x)
-        stored, flows = self._balance.finish(
-            pressure, self._outflow, x[self._face_dofs] * self._exit
-        )
-        return self.state(pressure, stored), flows
+        return pressure_error(self.problem, self, trial, self._jacobian, self._storage, cells)
 
     @abstractmethod
     def state(self, pressure: np.ndarray, stored: np.ndarray) -> State:
-        """The element's state, with the fluxes of the `solution` function."""
+        """Return the element's state, with the fluxes of the `solution` function."""

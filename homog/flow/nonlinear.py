@@ -1,8 +1,8 @@
 """PETSc SNES driving the L-scheme, Newton, or first one and then the other.
 
 Both are x <- x - J^-1 F(x) on the same residual. Only J differs: the L-scheme has a constant
-L where Newton has b'(p). SNES sees J^-1 as a preconditioner, which the `System` applies with
-a Krylov solver of its own; that one takes the user's `ksp_` and `pc_` options.
+L where Newton has b'(p). SNES sees J^-1 as a preconditioner, which the system's `Jacobian`
+applies with a Krylov solver; that one takes the user's `ksp_` and `pc_` options.
 """
 
 from collections.abc import Callable
@@ -17,12 +17,15 @@ from petsc4py import PETSc
 from homog.case import Solver
 from homog.core.errors import HomogError, InputError
 from homog.flow.state import Flows, State
-from homog.flow.system import System
+from homog.flow.system import Jacobian, System
 from homog.linalg.options import default_options
 from homog.linalg.solver import LinearFailure
 
 _Reason = PETSc.SNES.ConvergedReason
-_ROUGH_L_ITERATIONS = 3
+_ROUGH_L_ITERATIONS = 3  # The L-scheme is slow, and a rough solve is checked by its caller anyway.
+_LATER_SWITCH = 1e-2  # After Newton has failed, the hybrid waits for an update this much smaller.
+# Where L is far above b', the L-scheme's error is far above its update: up to this many times.
+_L_ERROR_FACTOR = 100
 
 
 class NotConverged(Exception):
@@ -42,12 +45,13 @@ class StepSolver(Protocol):
     """Solves backward Euler steps of a `system`, which it owns. Every method is collective."""
 
     @property
-    def system(self) -> System: ...
+    def system(self) -> Any:
+        """A `System` that also has `step_error`, for error control in time."""
 
     def step(
         self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations
     ) -> tuple[State, Flows]:
-        """The step that ends at `time`. May raise NotConverged."""
+        """Solve the step that ends at `time`, or raise NotConverged."""
 
     def close(self) -> None: ...
 
@@ -66,7 +70,7 @@ def _has_line_search() -> bool:
 
 
 @dataclass
-class _Jacobian:
+class _ShellMatrix:
     """A line search asks only for J times the correction, and that is the residual."""
 
     residual: Any
@@ -78,6 +82,8 @@ class _Jacobian:
 class NonlinearSolver:
     """Every method is collective. `poll` is called at each iteration, and may raise to stop."""
 
+    _matrix: Jacobian
+
     def __init__(
         self, comm: MPI.Comm, system: System, settings: Solver, poll: Callable[[], None]
     ) -> None:
@@ -88,8 +94,8 @@ class NonlinearSolver:
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
         self._views: dict[int, np.ndarray] = {}
-        self._no_correction, self._was_easy = np.zeros(system.size), False
-        self._shell = PETSc.Mat().createPython((sizes, sizes), _Jacobian(self._f), comm=comm)
+        self._no_correction, self._was_quick = np.zeros(system.size), False
+        self._shell = PETSc.Mat().createPython((sizes, sizes), _ShellMatrix(self._f), comm=comm)
         self._shell.setUp()
         self._snes = snes = PETSc.SNES().create(comm)
         snes.setFunction(self._residual, self._f)
@@ -108,10 +114,10 @@ class NonlinearSolver:
         self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations
     ) -> tuple[State, Flows]:
         start, before = self.system.begin(old, guess(), time, dt), len(log.newton)
-        near, self._was_easy = self._was_easy, False
-        solution = self.solve(start, log, near=near)
-        self._was_easy = 0 < len(log.newton) - before <= self.system.limits.easy
-        return self.system.finish(solution)
+        near, self._was_quick = self._was_quick, False
+        self.solve(start, log, near=near)
+        self._was_quick = 0 < len(log.newton) - before <= self.system.limits.quick_newton
+        return self.system.finish()
 
     def solve(
         self, start: np.ndarray, log: Iterations, rough: float = 0.0, near: bool = False
@@ -126,8 +132,10 @@ class NonlinearSolver:
         first = np.inf if near and first else first
         self._log, self._rough = log, rough
         limits = self.system.limits
-        tries = list(zip((first, min(first, settings.switch) * 1e-2), limits.l_scheme, strict=True))
-        if rough:  # the L-scheme is slow, and a rough solve is checked by its caller
+        tries = list(
+            zip((first, min(first, settings.switch) * _LATER_SWITCH), limits.l_scheme, strict=True)
+        )
+        if rough:
             tries[0] = (first, _ROUGH_L_ITERATIONS)
         for switch, self._l_limit in tries + [(0.0, 0)] * limits.l_scheme_alone:
             self._x.setArray(start)
@@ -182,7 +190,7 @@ class NonlinearSolver:
         return f"SNES stopped with {name or self._snes.reason}"
 
     def _read(self, vector: Any) -> np.ndarray:
-        """A view, kept: on a small problem, getting one costs as much as the residual does."""
+        """Return a kept view: on a small problem, a new one costs as much as the residual."""
         if (view := self._views.get(handle := vector.handle)) is None:
             view = self._views[handle] = vector.array_r
         return view
@@ -192,9 +200,9 @@ class NonlinearSolver:
     def _residual(self, _: Any, x: Any, f: Any) -> None:
         f.setArray(self.system.residual(self._read(x)))
 
-    def _jacobian(self, _: Any, x: Any, *__: Any) -> None:
+    def _jacobian(self, *_: Any) -> None:
         try:
-            self.system.linearise(self._read(x), self._newton)
+            self._matrix = self.system.jacobian(self._newton)
         except HomogError as error:
             self._failure = error
 
@@ -205,7 +213,8 @@ class NonlinearSolver:
             self._origin = self._read(self._x).copy()
         try:
             if self._failure is None:
-                self._correction = self.system.correction(self._read(residual), self._accuracy())
+                solution = self._matrix.solve(self._read(residual), self._accuracy())
+                self._correction = self.system.safeguarded(solution)
         except (HomogError, LinearFailure) as error:
             self._failure = error
         correction.setArray(self._correction)
@@ -234,7 +243,7 @@ class NonlinearSolver:
             return _Reason.DIVERGED_LINEAR_SOLVE
         if self._searches:  # the last residual may have been that of a trial point
             self.system.residual(self._read(self._x))
-        progress = self.system.progress(self._read(self._x), self._correction)
+        progress = self.system.progress(self._correction)
         update = progress.update
         (self._log.newton if self._newton else self._log.l_scheme).append(update)
         self._updates.append(update)
@@ -257,10 +266,10 @@ class NonlinearSolver:
         return _Reason.DIVERGED_MAX_IT if iteration >= most else 0
 
     def _remaining(self, update: float) -> float:
-        """The last update, or the sum of the next ones if they go on shrinking as it did."""
+        """Return the error that is left: this update, or the sum of the next if they shrink."""
         if self._switch and not self._newton:
-            return 100 * update  # where L is far above b', the error is far above the update
-        if self._newton and self.system.limits.foresees and len(self._updates) > 1:
+            return _L_ERROR_FACTOR * update
+        if self._newton and self.system.limits.stops_on_rate and len(self._updates) > 1:
             before = self._updates[-2]
             return update * update / (before - update) if before > 10 * update else update
         return update

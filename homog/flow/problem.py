@@ -1,6 +1,7 @@
 """What both elements have: cells with one pressure and one mass equation each."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from homog.case import Case
 from homog.core.errors import InputError
 from homog.core.parallel import collective_errors, total
-from homog.flow.loads import BoundaryFaces, Loading
-from homog.flow.storage import CellStorage
+from homog.flow.terms import TERMS
+from homog.flow.terms.loads import Loading
+from homog.flow.terms.sites import BoundaryFaces, Sites
+from homog.flow.terms.storage import CellStorage
+from homog.flow.terms.wells import Wells
 from homog.grid.cartesian import point_text
 
 if TYPE_CHECKING:
@@ -20,25 +24,41 @@ class CellProblem(ABC):
     """A case on this rank's n cells. Building it is collective, and so is `close`."""
 
     volumes: np.ndarray
-    active: np.ndarray  # False in holes
-    has_holes: bool  # on any rank
-    stiffness: np.ndarray  # the outflow that a unit rise of the cell's pressure causes
+    active: np.ndarray  # It is False in holes.
+    has_holes: bool  # Whether any rank has some.
+    stiffness: np.ndarray  # The outflow that a unit rise of the cell's pressure causes.
     boundary: BoundaryFaces
-    loading: Loading
 
     def __init__(self, case: Case, comm: "Comm", well: np.ndarray, capacity: np.ndarray) -> None:
         self.case, self.comm, self.well = case, comm, well
-        controlled = [index for index, item in enumerate(case.wells) if item.rate is None]
-        self.in_pressure_well = np.isin(well, controlled)
         self.storage = CellStorage(case.law, capacity)
-        self.gravity = case.gravity.vector if case.gravity else np.zeros(case.domain.dimension)
+        self.gravity = case.gravity_vector
+
+    def set_terms(self, sites: Sites) -> None:
+        """Take the case's terms on these sites, and leave out what they do not determine."""
+        self.sites, self.wells = sites, Wells(sites, self.well, self.comm)
+        self.loading = Loading(sites, (self.wells.terms, *TERMS), self.comm)
+        # A formula need not hold at time 0, so the terms' sites are taken from the first step.
+        loads = self.loading.at(min(self.case.time.step, self.case.time.end))
+        self.in_pressure_well, self.given_faces = (terms.is_given for terms in loads)
+        self.varying_faces = loads.on_faces.varying_sites
+        self._anchored_by_faces = self._cells_of(t.anchors for t in loads.on_faces.terms)
+        self._anchored = self._anchored_by_faces.copy()
+        self._fed = self._cells_of([np.arange(len(self.boundary.cell))])
+        for term in loads.in_cells.terms:
+            self._anchored[term.anchors] = self._fed[term.where] = True
+        self.active = self._determined(self._anchored | (self.storage.capacity > 0))
+
+    def _cells_of(self, groups: Iterable[np.ndarray]) -> np.ndarray:
+        cells = np.zeros(len(self.volumes), dtype=bool)
+        for faces in groups:
+            cells[self.boundary.cell[faces]] = True
+        return cells
 
     @property
-    def beside_dirichlet(self) -> np.ndarray:
-        """The cells that have a given pressure, or a face with one."""
-        given = self.in_pressure_well.copy()
-        given[self.boundary.cell[self.boundary.has_pressure]] = True
-        return given
+    def beside_outside_pressure(self) -> np.ndarray:
+        """The cells whose flow to the outside is a difference of pressures."""
+        return self.in_pressure_well | self._anchored_by_faces
 
     @abstractmethod
     def close(self) -> None: ...
@@ -48,36 +68,34 @@ class CellProblem(ABC):
 
     @abstractmethod
     def parts(self) -> np.ndarray:
-        """Numbers for the sets of active cells that are connected within this rank."""
+        """Return numbers for the sets of active cells that are connected within this rank."""
 
     @abstractmethod
     def neighbours(self, cells: np.ndarray) -> np.ndarray:
-        """The cells beside any rank's marked ones. Collective."""
+        """Return the cells beside any rank's marked ones. Collective."""
 
-    def leave_out_undetermined_pockets(self) -> None:
-        """A pocket among holes with no storage and no given pressure has no pressure at all."""
-        anchored = self._connected_to(self.beside_dirichlet | (self.storage.capacity > 0))
+    def _determined(self, anchors: np.ndarray) -> np.ndarray:
+        """Return the cells that have a pressure at all: a pocket without an anchor has none."""
+        anchored = self._connected_to(anchors)
         if not total(self.comm, [anchored.sum()])[0]:
             raise InputError(
                 "the problem has no unique solution: nothing is stored (storage.coefficient or "
                 "porosity is 0), and no well or boundary gives a pressure"
             )
-        fed = (self.well >= 0) | (not self.case.source.is_zero)
-        fed[self.boundary.cell] = True
         with collective_errors(self.comm):
-            if (stranded := np.flatnonzero(self.active & ~anchored & fed)).size:
+            if (stranded := np.flatnonzero(self.active & ~anchored & self._fed)).size:
                 raise InputError(
                     "the problem has no unique solution: the pocket at "
                     f"{point_text(self.centroid(stranded[0]))} has an inflow, "
                     "but holes cut it off from all storage and from every given pressure"
                 )
-        self.active = anchored
+        return anchored
 
     def _connected_to(self, anchors: np.ndarray) -> np.ndarray:
         if not self.has_holes:
             return self.active & (total(self.comm, [anchors.sum()])[0] > 0)
         part, reached = self.parts(), self.active & anchors
-        while True:  # each round crosses one more border between ranks
+        while True:  # Each round crosses one more border between ranks.
             reached = np.isin(part, part[reached])
             new = self.active & ~reached & self.neighbours(reached)
             if not total(self.comm, [new.sum()])[0]:

@@ -14,21 +14,32 @@ from homog.core.errors import SolveError
 from homog.flow.nonlinear import Iterations, NotConverged, StepSolver
 from homog.flow.prediction import predicted
 from homog.flow.problem import CellProblem
-from homog.flow.state import Flows, State
-from homog.flow.time_error import step_error
+from homog.flow.state import Flows, State, Step
+from homog.flow.time_error import Trial
 from homog.linalg.solver import LinearFailure
+
+# Error control cannot see a pulse in a formula that falls wholly inside one step, so by default a
+# run whose data vary takes at least this many.
+_LEAST_STEPS = 50
+_SAFETY = 0.8  # A step aims at this share of the tolerance, so that few are rejected.
+_MOST_REJECTIONS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Advance:
     """An interval of time, crossed in one backward Euler step or in several."""
 
-    state: State
+    last: Step
     end: float
-    parts: list[tuple[float, Flows]]  # each step's length and flows
+    parts: list[tuple[float, Flows]]  # Each step's length and flows.
     iterations: Iterations
     linear_iterations: int
-    next_step: float  # what error control proposes
+    next_step: float  # The length that error control proposes.
+    discarded: tuple["Advance", ...] = ()  # The attempts that a better mesh has replaced.
+
+    @property
+    def state(self) -> State:
+        return self.last.state
 
 
 class Stepper:
@@ -52,33 +63,32 @@ class Stepper:
             isinstance(field, Formula) and "t" in field.names and not isinstance(field, Series)
             for _, field in entries
         )
-        # Error control cannot see a pulse in a formula that falls wholly inside one step.
-        default = max(clock.step, clock.end / 50) if self._data_vary else np.inf
+        default = max(clock.step, clock.end / _LEAST_STEPS) if self._data_vary else np.inf
         self._longest = clock.max_step or default
-        self._is_soil = problem.case.storage.is_soil
         self._starts_newton = problem.case.solver.scheme == "newton"
         self.method = "none"  # of the linear solver
 
     def check(self, state: State, end: float) -> None:
         """Raise now what bad data or solver options would raise in a first step to `end`."""
-        self.system.linearise(self.system.begin(state, state, end, end), newton=self._starts_newton)
+        self.system.residual(self.system.begin(state, state, end, end))
+        self.system.jacobian(self._starts_newton)
 
     def start_near(self, guess: State) -> None:
         """Begin the next step's iteration at a known approximation of its solution."""
         self._guess = guess
 
     def advance(self, state: State, start: float, end: float, step: float) -> Advance:
-        """Go from `start` to `end`, or only as far as error control allows. `step` is its state."""
+        """Go from `start` to `end`, or as far as error control allows. It proposed `step`."""
         log, solvers = Iterations(), self.system.solvers
         before = sum(solver.iterations for solver in solvers)
         if self.problem.case.time.tolerance is None:
-            state, parts = self._cross(state, start, end, log)
+            parts = self._cross(state, start, end, log)[1]
         else:
-            state, parts, end, step = self._controlled(state, start, end, step, log)
+            parts, end, step = self._controlled(state, start, end, step, log)
             step = min(step, self._longest)
         self.method = next((solver.method for solver in solvers), "none")
         linear = sum(solver.iterations for solver in solvers) - before
-        return Advance(state, end, parts, log, linear, step)
+        return Advance(self._last, end, parts, log, linear, step)
 
     def _cross(
         self, state: State, start: float, end: float, log: Iterations
@@ -96,7 +106,7 @@ class Stepper:
     def _retried(
         self, state: State, start: float, end: float, log: Iterations
     ) -> tuple[State, list[tuple[float, Flows]]]:
-        """One step; if it fails, steps of half the size, which grow again as they succeed."""
+        """Take one step; if it fails, steps of half the size, which grow again as they succeed."""
         parts: list[tuple[float, Flows]] = []
         done, halvings = 0.0, 0  # a sum of powers of two, so exact
         while done < 1:
@@ -123,8 +133,8 @@ class Stepper:
 
     def _controlled(
         self, state: State, start: float, end: float, step: float, log: Iterations
-    ) -> tuple[State, list[tuple[float, Flows]], float, float]:
-        """The longest step up to `end` whose error is within the tolerance, and the next one."""
+    ) -> tuple[list[tuple[float, Flows]], float, float]:
+        """Take the longest step within the tolerance. Return it, its end, and the next length."""
         clock, slack = self.problem.case.time, 1e-6 * (end - start)
         tolerance, is_output = clock.tolerance, end == clock.end or end in (clock.outputs or ())
         assert tolerance is not None
@@ -136,24 +146,25 @@ class Stepper:
         elif change < end + step and not is_output:
             end = (start + change) / 2  # two even steps, and no sliver
         halvings = 0
-        for _ in range(60):
+        for _ in range(_MOST_REJECTIONS):
             dt = end - start
             try:
                 new, flows = self._step(state, end, dt, log)
-                solved = (state, new), (start, end)
-                error = step_error(self.problem, self.system, *solved, self._data_vary, jumps)
+                error = self.system.step_error(
+                    Trial(state, new, start, end, self._data_vary, jumps)
+                )
             except (NotConverged, LinearFailure) as cause:
                 self._give_up_after(halvings, start, dt, cause)
                 halvings, step, error = halvings + 1, dt / 2, np.inf
             else:
                 # Sizes are powers of sqrt(2) apart, so that round-off cannot change them.
                 rungs = floor(
-                    log2(0.8 * tolerance / min(max(error, tolerance / 16), 1e3 * tolerance))
+                    log2(_SAFETY * tolerance / min(max(error, tolerance / 16), 1e3 * tolerance))
                 )
                 if error <= tolerance:
                     proposal = dt * 2 ** (rungs / 2)
                     cut_short = dt < 0.999 * step and rungs >= 0
-                    return new, [(dt, flows)], end, max(step, proposal) if cut_short else proposal
+                    return [(dt, flows)], end, max(step, proposal) if cut_short else proposal
                 step = dt * 2.0 ** (rungs if jumps else rungs / 2)  # after a jump, error ~ dt
             end = start + step
             if end <= start * (1 + 1e-12):
@@ -164,8 +175,16 @@ class Stepper:
         )
 
     def _step(self, state: State, time: float, dt: float, log: Iterations) -> tuple[State, Flows]:
-        if self._is_soil:  # its iteration starts from the old heads
-            return self.solver.step(state, lambda: state, time, dt, log)
+        if self.system.limits.extrapolates:
+            new, flows = self._predicted_step(state, time, dt, log)
+        else:
+            new, flows = self.solver.step(state, lambda: state, time, dt, log)
+        self._last = Step(state, new, dt)
+        return new, flows
+
+    def _predicted_step(
+        self, state: State, time: float, dt: float, log: Iterations
+    ) -> tuple[State, Flows]:
         continues = self._recent and self._recent[-1] is state
         recent = self._recent if continues and abs(dt - self._recent_dt) < 1e-9 * dt else [state]
         self._recent = []

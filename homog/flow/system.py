@@ -8,29 +8,54 @@ import numpy as np
 
 from homog.flow.state import Flows, State
 
-ROUGHLY = 0.03  # the accuracy of a linear solve that an error estimate needs
+ESTIMATE_ACCURACY = 0.03  # An error estimate needs its linear solve to only this relative accuracy.
+# Defects of opposite signs cancel in the budget, so their sizes may add up to this many times more.
+_LOCAL_SLACK = 1e3
 
 
 @dataclass(slots=True)
 class Progress:
-    """How far an iteration has come, the same on every rank."""
+    """How far an iteration has come. It is the same on every rank."""
 
-    update: float  # L2 norm of the last pressure update, relative to the range of pressures
-    balanced: bool  # whether the mass equations hold to the tolerance
-    exact: bool = False  # whether they hold to round-off
+    update: float  # The L2 norm of the last pressure update, relative to the range of pressures.
+    balanced: bool  # Whether the mass equations hold to the tolerance.
+    exact: bool = False  # Whether they hold to round-off.
+
+
+def is_balanced(net: float, unsigned: float, allowed: float, round_off: float) -> bool:
+    """Return whether the defects' sum, and their sum without signs, are both small enough."""
+    return bool(abs(net) <= allowed and unsigned <= _LOCAL_SLACK * allowed + round_off)
 
 
 @dataclass(frozen=True)
 class IterationLimits:
-    """How long each scheme may try."""
+    """How the schemes take turns on one kind of system."""
 
-    # Iterations after which the hybrid tries Newton anyway: at first, and when Newton has failed.
+    # The hybrid tries Newton after so many iterations anyway: at first, and once Newton has failed.
     l_scheme: tuple[int, int] = (50, 50)
     newton: int = 50
-    growth: float = 1e3  # of a Newton update over the smallest before it
-    l_scheme_alone: bool = True  # whether it gets a last try, before the step is shortened
-    easy: int = 0  # Newton iterations of a step after which the next one starts with Newton
-    foresees: bool = False  # whether Newton stops once its next update is sure to be small enough
+    # Newton has diverged once an update is this many times the smallest before it.
+    growth: float = 1e3
+    # Whether the L-scheme gets a last try alone, before the step is shortened.
+    l_scheme_alone: bool = True
+    # If a step took no more Newton iterations than this, the next one starts with Newton.
+    quick_newton: int = 0
+    # Whether Newton stops as soon as its rate of convergence shows the next update to be small.
+    stops_on_rate: bool = False
+    # Whether the first iterate continues the earlier steps, or is the old state.
+    extrapolates: bool = True
+
+
+class Jacobian(Protocol):
+    """dF/dx at one iterate, or the L-scheme's matrix in its place.
+
+    An unknown that is given has a solution of 0. A Jacobian shares its system's solvers, so it is
+    valid until the system makes the next. Solves are collective, and may raise LinearFailure.
+    """
+
+    def solve(self, load: np.ndarray, accuracy: float) -> np.ndarray: ...
+
+    def solve_transposed(self, load: np.ndarray, accuracy: float) -> np.ndarray: ...
 
 
 class System(Protocol):
@@ -46,15 +71,17 @@ class System(Protocol):
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         """Set up the step from `old` that ends at `time`, and return the first iterate."""
 
-    def residual(self, x: np.ndarray) -> np.ndarray: ...
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        """Return F(x). The methods below refer to the x of the latest residual."""
 
-    def linearise(self, x: np.ndarray, newton: bool) -> None:
-        """Form Newton's matrix at x, or the L-scheme's."""
+    def jacobian(self, newton: bool) -> Jacobian:
+        """Return Newton's matrix, or the L-scheme's."""
 
-    def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
-        """What to subtract from the x last linearised at. May raise LinearFailure."""
+    def safeguarded(self, correction: np.ndarray) -> np.ndarray:
+        """Return what to subtract from x, given the latest Jacobian's solution for F(x)."""
 
-    def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
-        """Judge the new iterate x, whose residual was the last one evaluated."""
+    def progress(self, correction: np.ndarray) -> Progress:
+        """Judge x, to which this correction has led."""
 
-    def finish(self, x: np.ndarray) -> tuple[State, Flows]: ...
+    def finish(self) -> tuple[State, Flows]:
+        """Return the state and the budget at x."""

@@ -5,59 +5,66 @@ the step, so it is damped by R = (1 - dt df/du)^-1: a rough solve with the matri
 just used (Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.8). A step
 that starts out of balance, as after a jump in the data or on a new mesh, needs R twice.
 
-A system supplies R as `damped(change, residual)`, which is J^-1 (storage terms * change + residual)
-in its cells. No earlier step is used, so a resumed run takes the same steps as one that
-was never stopped.
+No earlier step is used, so a resumed run takes the same steps as one that was never stopped.
 """
 
 from math import sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from homog.core.parallel import extent, total
 from homog.flow.problem import CellProblem
 from homog.flow.state import State
+from homog.flow.system import ESTIMATE_ACCURACY, Jacobian
 
 
-def step_error(
+class Trial(NamedTuple):
+    """A step that has just been solved, and whose error decides whether it stands."""
+
+    old: State
+    new: State
+    start: float
+    end: float
+    data_vary: bool  # Whether some data change within the step, as a formula of t does.
+    follows_jump: bool
+
+    def outflow(self, system: Any, state: State, time: float) -> np.ndarray:
+        """Return -f: the residual of a step that has not left its state."""
+        return system.residual(system.begin(state, state, time, self.end - self.start))
+
+    @property
+    def just_after_start(self) -> float:
+        """A series jumps at the start of a step, so its value there is the last step's."""
+        return self.start + 1e-6 * (self.end - self.start)
+
+
+def pressure_error(
     problem: CellProblem,
     system: Any,
-    states: tuple[State, State],
-    span: tuple[float, float],
-    data_vary: bool,
-    jumps: bool,
+    trial: Trial,
+    jacobian: Jacobian,
+    storage: np.ndarray,
+    cells: slice | np.ndarray,
 ) -> float:
-    """The relative L2 error of the step that `system` has just solved. Collective.
+    """Return the L2 error of the pressure, relative to its range. Collective.
 
-    It is that of the pressure, relative to its range. In a soil it is that of the water content,
-    since the head of dry soil means little. Data that vary within the step are formulas of t.
+    `jacobian` has the `storage` slopes in its rows `cells`.
     """
-    (old, new), (start, end), is_soil = states, span, problem.case.storage.is_soil
-    dt = end - start
-
-    def outflow(state: State, time: float) -> np.ndarray:
-        """-f: the residual of a step that has not left its state."""
-        return system.residual(system.begin(state, state, time, dt))
-
-    if is_soil:
-        rate, first_outflow = system.rates()
-        rise = rate + (outflow(old, start + 1e-6 * dt) if data_vary else first_outflow)
-    else:
-        rise = -outflow(new, end) + outflow(old, start + 1e-6 * dt if data_vary else end)
-    error = system.damped(0.0, rise)
-    error = system.damped(error, None) if jumps else error
+    old, new = trial.old, trial.new
+    first = trial.just_after_start if trial.data_vary else trial.end
+    load = -trial.outflow(system, new, trial.end) + trial.outflow(system, old, first)
+    error = jacobian.solve(load, ESTIMATE_ACCURACY)[cells]
+    if trial.follows_jump:
+        load = np.zeros(system.size)
+        load[cells] = storage * error
+        error = jacobian.solve(load, ESTIMATE_ACCURACY)[cells]
     weights = problem.volumes * problem.active
-    if is_soil:
-        sums = total(
-            problem.comm, [system.water_squares(error), (weights * old.stored) @ old.stored]
-        )
-        return sqrt(sums[0] / (sums[1] or 1.0)) / 2
     sums = total(problem.comm, [weights @ error**2, weights.sum()])
     before, after = (extent(problem.comm, state.pressure[problem.active]) for state in (old, new))
     lo, hi = min(before[0], after[0]), max(before[1], after[1])
     relative = sqrt(sums[0] / sums[1]) / (max(hi - lo, 1e-6 * abs(hi)) or 1.0) / 2
-    if data_vary and before[1] - before[0] <= 1e-9 * abs(hi):
+    if trial.data_vary and before[1] - before[0] <= 1e-9 * abs(hi):
         # From a uniform pressure the range shrinks with the step, so take it as over `time.step`.
-        return min(relative, 1.0) * min(dt / problem.case.time.step, 1.0)
+        return min(relative, 1.0) * min((trial.end - trial.start) / problem.case.time.step, 1.0)
     return relative

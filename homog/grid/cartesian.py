@@ -9,7 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 AXES = ("x", "y", "z")
-SIDES = ("x_min", "x_max", "y_min", "y_max", "z_min", "z_max")  # side s is on axis s // 2
+SIDES = ("x_min", "x_max", "y_min", "y_max", "z_min", "z_max")  # Side s is on axis s // 2.
+# A cell's corners in VTK's order, as offsets along the axes. In 1D and 2D, the first 2 and 4 count.
+CORNERS = np.array([[i, j, k] for k in (0, 1) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
 @dataclass(frozen=True)
@@ -22,15 +24,20 @@ class Window:
 
     @classmethod
     def around(cls, lo: np.ndarray, hi: np.ndarray, side: int | None = None) -> "Window":
-        """The smallest window that holds the given boxes."""
+        """Return the smallest window that holds the given boxes."""
         return cls(tuple(lo.min(axis=0).tolist()), tuple(hi.max(axis=0).tolist()), side)
 
     def grown(self, shape: tuple[int, ...]) -> "Window":
-        """With one more layer of cells all round, as far as a grid of that shape has them."""
+        """Return it with one more layer of cells all round, within a grid of that shape."""
         if 0 in self.shape:
             return self
         lo, hi = np.maximum(np.subtract(self.lo, 1), 0), np.minimum(np.add(self.hi, 1), shape)
         return Window(tuple(lo.tolist()), tuple(hi.tolist()))
+
+    def flat(self, part: "Window") -> np.ndarray:
+        """Return the flat index in this window of each cell of a part of it."""
+        spans = zip(part.lo, part.hi, self.lo, strides_of(self.shape), strict=True)
+        return outer_sum([(np.arange(lo, hi) - start) * step for lo, hi, start, step in spans])
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -43,7 +50,7 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """A box cut into cells by planes at `edges[axis]`."""
+    """A `Grid` that is a box, cut into cells by planes at `edges[axis]`."""
 
     edges: tuple[np.ndarray, ...]
 
@@ -61,8 +68,11 @@ class Domain:
 
     @property
     def bounds(self) -> np.ndarray:
-        """The lowest and the highest corner."""
         return np.array([edges[[0, -1]] for edges in self.edges]).T
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return SIDES[: 2 * self.dimension]
 
     def __str__(self) -> str:
         return " x ".join(f"[{edges[0]:g}, {edges[-1]:g}]" for edges in self.edges)
@@ -74,17 +84,15 @@ class Domain:
         return reduce(np.multiply.outer, self.widths(window))
 
     def areas(self, window: Window, axis: int) -> np.ndarray:
-        """Of the faces across an axis, as one layer."""
+        """Return the areas of the faces across an axis, as one layer."""
         widths = self.widths(window)
         widths[axis] = np.ones(1)
         return reduce(np.multiply.outer, widths)
 
     def hydrostatic(self, window: Window, gravity: np.ndarray) -> np.ndarray:
-        """gravity . x at the centres: the pressure less the potential."""
         return reduce(np.add, [g * x for g, x in zip(gravity, self.centres(window), strict=True)])
 
     def centres(self, window: Window) -> list[np.ndarray]:
-        """One coordinate array per axis, which broadcast to the window's shape."""
         centres = [
             ((edges[1:] + edges[:-1]) / 2)[cut]
             for edges, cut in zip(self.edges, window.slices, strict=True)
@@ -95,7 +103,6 @@ class Domain:
         return list(np.meshgrid(*centres, indexing="ij", sparse=True))
 
     def on_side(self, window: Window, side: int) -> Window | None:
-        """The layer of the window that touches a side of the domain, if any does."""
         axis, upper = divmod(side, 2)
         layer = self.shape[axis] - 1 if upper else 0
         if not window.lo[axis] <= layer < window.hi[axis]:
@@ -104,22 +111,62 @@ class Domain:
         lo[axis], hi[axis] = layer, layer + 1
         return Window(tuple(lo), tuple(hi), side)
 
+    def face_geometry(
+        self, window: Window, cell: np.ndarray, side: np.ndarray, k: np.ndarray, gravity: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        index, axis = np.unravel_index(cell, window.shape), side // 2
+        widths = np.array([w[i] for w, i in zip(self.widths(window), index, strict=True)])
+        across = widths[axis, np.arange(len(cell))]
+        area = widths.prod(axis=0) / across
+        along = k[(*index, *[axis] * (k.ndim - self.dimension))]
+        return area, 2 * along * area / across, gravity[axis] * across * (side % 2 - 0.5)
+
+    def locate(self, points: np.ndarray, window: Window) -> np.ndarray:
+        """A point on a face belongs to the upper cell."""
+        flat, inside = np.zeros(len(points), dtype=np.int64), np.ones(len(points), dtype=bool)
+        for edges, along, lo, hi in zip(self.edges, points.T, window.lo, window.hi, strict=True):
+            index = interval_of(edges, along)
+            flat, inside = flat * (hi - lo) + index - lo, inside & (lo <= index) & (index < hi)
+        return np.where(inside, flat, -1)
+
+    def mesh(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        d, lattice = self.dimension, np.stack(np.meshgrid(*self.edges, indexing="ij"), axis=-1)
+        first = np.column_stack(np.nonzero(chosen)) @ (strides := strides_of(lattice.shape[:-1]))
+        return lattice.reshape(-1, d), first[:, None] + CORNERS[: 2**d, :d] @ strides
+
+    def velocities(self, window: Window, outflows: np.ndarray) -> np.ndarray:
+        through = (outflows[..., 1::2] - outflows[..., ::2]) / 2
+        for axis in range(self.dimension):
+            through[..., axis] /= self.areas(window, axis)
+        return through
+
     def box_widths(self, lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
-        """The (n, d) side lengths of boxes of cells."""
+        """Return the (n, d) side lengths of boxes of cells."""
         return np.column_stack([e[hi[:, a]] - e[lo[:, a]] for a, e in enumerate(self.edges)])
 
     def box_means(
         self, values: np.ndarray, window: Window, lo: np.ndarray, hi: np.ndarray
     ) -> np.ndarray:
-        """Volume means over boxes of a scalar given on the window."""
+        """Return the volume means over boxes of a scalar given on the window."""
         volumes = self.volumes(window)
         lo, hi = lo - window.lo, hi - window.lo
         sums = reduce_boxes(np.add, values * volumes, lo, hi)
         return sums / reduce_boxes(np.add, volumes, lo, hi)
 
 
+def interval_of(planes: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """Return which interval between planes holds each coordinate; on a plane, the upper one."""
+    # The slack keeps round-off in a point from deciding its side of a plane.
+    return np.searchsorted(planes[1:-1] - 1e-9 * np.diff(planes)[:-1], along)
+
+
 def strides_of(shape: tuple[int, ...] | np.ndarray) -> np.ndarray:
     return np.append(np.cumprod(shape[:0:-1])[::-1], 1).astype(np.int64)
+
+
+def leading_axis(first: np.ndarray, second: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """Return the first axis along which each pair of cells differs."""
+    return np.not_equal(np.unravel_index(first, shape), np.unravel_index(second, shape)).argmax(0)
 
 
 def outer_sum(parts: list[np.ndarray]) -> np.ndarray:
@@ -127,7 +174,7 @@ def outer_sum(parts: list[np.ndarray]) -> np.ndarray:
 
 
 def cells_in_boxes(lo: np.ndarray, hi: np.ndarray, shape: tuple) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs (box, flat index of one of its cells), box by box."""
+    """Return pairs (box, flat index of one of its cells), box by box."""
     box, cell = np.arange(len(lo)), lo @ strides_of(shape)
     for axis, stride in enumerate(strides_of(shape)):
         counts = (hi - lo)[box, axis]
@@ -140,7 +187,7 @@ def cells_in_boxes(lo: np.ndarray, hi: np.ndarray, shape: tuple) -> tuple[np.nda
 def boxes_by_shape(
     values: np.ndarray, lo: np.ndarray, hi: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each shape of box: which boxes have it, and their values as one stack."""
+    """Yield, for each shape of box, which boxes have it, and their values as one stack."""
     sizes = hi - lo
     dimension = lo.shape[1]
     kinds = np.ravel_multi_index(tuple(sizes.T), tuple(sizes.max(axis=0, initial=0) + 1))
@@ -154,7 +201,7 @@ def boxes_by_shape(
 def reduce_boxes(
     operation: np.ufunc, values: np.ndarray, lo: np.ndarray, hi: np.ndarray
 ) -> np.ndarray:
-    """The sum, minimum or the like of a scalar over each box lo <= index < hi."""
+    """Return the sum, minimum or the like of a scalar over each box lo <= index < hi."""
     reduced = np.empty(len(lo), dtype=values.dtype)
     for chosen, stack in boxes_by_shape(values, lo, hi):
         reduced[chosen] = operation.reduce(stack.reshape(len(chosen), -1), axis=1)
@@ -162,17 +209,17 @@ def reduce_boxes(
 
 
 def simplex_volumes(corners: np.ndarray) -> np.ndarray:
-    """Of simplices with (n, d + 1, d) corners."""
+    """Return the volumes of simplices with (n, d + 1, d) corners."""
     return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / factorial(corners.shape[2])
 
 
 def inside_out(corners: np.ndarray) -> np.ndarray:
-    """Which simplices have a negative signed volume."""
+    """Return which simplices have a negative signed volume."""
     return np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
 
 
 def swap_last_two(by_corner: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """A copy in which the last two corners of the chosen simplices have changed places."""
+    """Return a copy in which the last two corners of the chosen simplices have changed places."""
     swapped = by_corner.copy()
     swapped[:, -2:] = np.where(chosen[:, None], by_corner[:, :-3:-1], by_corner[:, -2:])
     return swapped

@@ -1,6 +1,7 @@
 """The cells that a path of straight pieces runs through."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,7 @@ _GRAZING = 1e-8  # of the path's length: a piece this short only touches its cel
 Locator = Callable[[np.ndarray], np.ndarray]
 
 
-def cells_along(
-    domain: Domain | CornerPointDomain, path: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def cells_along(domain: Any, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (n, d) indices of the cells, in the order in which the path enters them, and how far it
     runs along each axis of each, as a share of the cell. What is outside the grid is left out.
     """

@@ -66,7 +66,7 @@ class FineMedium:
         """Labels that must be uniform in a leaf: the wells, and each side's conditions."""
         case, window = self.case, self.fields.window
         labels = [(window, self.fields.well)]
-        fed = [index for index, item in enumerate(case.boundaries) if item.pressure is None]
+        fed = [index for index, item in enumerate(case.boundaries) if not item.holds_pressure]
         for layer, label in boundary_layers(case, window):
             label[np.isin(label, fed) & ~self.fields.is_open[self.fields.cut(layer)]] = -1
             labels.append((layer, label))
@@ -104,7 +104,7 @@ class FineMedium:
         lo, hi = self.layout.cell_box(blocks)
 
         def mean(values: np.ndarray) -> np.ndarray:
-            return case.domain.box_means(values, window, lo, hi)
+            return case.box.box_means(values, window, lo, hi)
 
         fine = sample(case, case.initial_pressure, window)
         least, most = (

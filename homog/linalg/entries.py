@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from homog.core.parallel import concatenate
 from homog.linalg.kernel import Kernel
 from homog.linalg.nodes import Assembly, Nodes
-from homog.linalg.solver import LinearFailure, LinearSolver
+from homog.linalg.solver import LinearFailure, LinearSolver, MatrixKind
 
 _NARROW = 32  # up to this width, a band's LU costs less than a few iterations with ILU
 _SMALL = 2000  # unknowns, up to which a parallel solve costs more in messages than it saves
@@ -23,7 +23,7 @@ class SparseEntries:
     def __init__(self, assembly: Assembly, size: int, count: int, dimension: int) -> None:
         self.entries, self.load, self.solution = np.zeros(count), np.zeros(size), np.zeros(size)
         self._assembly = assembly
-        self._solver = LinearSolver(assembly.matrix, max(dimension, 2), "changing")
+        self._solver = LinearSolver(assembly.matrix, max(dimension, 2), MatrixKind.CHANGING)
         self.close = self._solver.close
 
     @property
@@ -37,8 +37,8 @@ class SparseEntries:
     def changed(self) -> None:
         self._assembly.fill(self.entries)
 
-    def solve(self, accuracy: float) -> None:
-        self.solution[:] = self._solver.solve(self.load, accuracy)
+    def solve(self, accuracy: float, transposed: bool = False) -> None:
+        self.solution[:] = self._solver.solve(self.load, accuracy, transposed=transposed)
 
 
 class BandEntries:
@@ -50,7 +50,7 @@ class BandEntries:
         width = int(np.abs(rows - columns).max())
         kernel: Any = Kernel(
             Path(__file__).with_name("narrow.c"),
-            "factorise substitute",
+            "factorise substitute substitute_transposed",
             size=len(order),
             width=width,
             row=2 * width + 1,
@@ -62,9 +62,9 @@ class BandEntries:
         self.entries, self.load, self.solution = kernel.entries, kernel.load, kernel.solution
         self.iterations = 0
 
-    def solve(self, accuracy: float) -> None:
+    def solve(self, accuracy: float, transposed: bool = False) -> None:
         self.iterations += 1
-        if not self._kernel.substitute():
+        if not (self._kernel.substitute_transposed if transposed else self._kernel.substitute)():
             raise LinearFailure(f"the linear solver ({self.method}) met a singular matrix")
 
     def close(self) -> None:
@@ -99,9 +99,9 @@ class GatheredEntries:
         self._comm.Allgatherv(self.entries, (self._whole.entries, self._counts))
         self._whole.changed()
 
-    def solve(self, accuracy: float) -> None:
+    def solve(self, accuracy: float, transposed: bool = False) -> None:
         self._comm.Allgatherv(self.load, (self._whole.load, self._sizes))
-        self._whole.solve(accuracy)
+        self._whole.solve(accuracy, transposed)
 
     def close(self) -> None:
         self._whole.close()

@@ -47,3 +47,18 @@ int substitute(Band *s) {
     }
     return isfinite(sum);
 }
+
+/* The same for the transposed matrix, U^T L^T. */
+int substitute_transposed(Band *s) {
+    double *x = s->work, sum = 0;
+    for (int64_t i = 0; i < s->size; i++) {
+        double value = s->load[s->order[i]];
+        for (int64_t j = i > s->width ? i - s->width : 0; j < i; j++) value -= row(s, j)[i] * x[j];
+        x[i] = value * row(s, i)[i];
+    }
+    for (int64_t i = s->size - 1; i >= 0; i--) {
+        for (int64_t last = end(s, i), j = i + 1; j < last; j++) x[i] -= row(s, j)[i] * x[j];
+        sum += s->solution[s->order[i]] = x[i];
+    }
+    return isfinite(sum);
+}

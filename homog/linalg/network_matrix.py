@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from homog.linalg.nodes import Connections, Nodes
+from homog.linalg.nodes import Connections, Nodes, matrix_of_rows
 
 
 def network_matrix(
@@ -16,7 +16,17 @@ def network_matrix(
     are given for the owned nodes. `network` joins local nodes, and a connection between two ranks
     must be given on both.
     """
+    from scipy.sparse import coo_array
+
     is_free = nodes.with_ghosts(free) > 0
     kept = is_free[network.first] & is_free[network.second]
-    ends = (network.first[kept], network.second[kept])
-    return nodes.symmetric_matrix(*ends, -network.transmissibility[kept], diagonal)
+    first, second, values = (
+        network.first[kept],
+        network.second[kept],
+        network.transmissibility[kept],
+    )
+    own = np.arange(nodes.size, dtype=first.dtype)
+    rows, columns = np.concatenate([first, second, own]), np.concatenate([second, first, own])
+    entries = (np.concatenate([-values, -values, diagonal]), (rows, nodes.numbers.take(columns)))
+    local = coo_array(entries, (len(nodes.numbers), nodes.global_size)).tocsr()
+    return matrix_of_rows(nodes.comm, local, nodes.size, nodes.size)

@@ -93,18 +93,6 @@ class Nodes:
         np.maximum.at(local, nodes, values)
         return self.summed(local, PETSc.InsertMode.MAX)
 
-    def symmetric_matrix(
-        self, first: np.ndarray, second: np.ndarray, values: np.ndarray, diagonal: np.ndarray
-    ) -> Any:
-        """From entries between local nodes, each given on the ranks of both. Repeats add up."""
-        from scipy.sparse import coo_array
-
-        own = np.arange(self.size, dtype=first.dtype)
-        rows, columns = np.concatenate([first, second, own]), np.concatenate([second, first, own])
-        entries = (np.concatenate([values, values, diagonal]), (rows, self.numbers.take(columns)))
-        local = coo_array(entries, (len(self.numbers), self.global_size)).tocsr()
-        return matrix_of_rows(self.comm, local, self.size, self.size)
-
     def close(self) -> None:
         if self._ghosted is not None:
             self._ghosted.destroy()

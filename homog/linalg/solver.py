@@ -4,6 +4,7 @@ Successive matrices differ in their storage terms only, so an old factor solves 
 a few iterations. It is rebuilt once the extra iterations have cost as much as a new one would.
 """
 
+from enum import Enum, auto
 from typing import Any
 
 import mpi4py.MPI  # noqa: F401
@@ -16,22 +17,20 @@ from homog.linalg.options import default_options
 
 # Multigrid needs about 100 iterations on flat, anisotropic cells such as SPE10's, so a kept
 # factorisation wins for as long as it fits in memory.
-_DIRECT_UP_TO = {1: np.inf, 2: 4_000_000, 3: 1_500_000}  # unknowns
-_NATIVE_UP_TO = {
-    1: np.inf,
-    2: 200_000,
-    3: 3_000,
-}  # below this, PETSc's own factorisation beats MUMPS
-_NATIVE_COARSE = 300
-_WITHOUT_MUMPS = 30_000  # up to here, PETSc's own factorisation still beats multigrid
-_MULTIGRID_FROM = {1: np.inf, 2: 100_000, 3: 4_000}  # two-point matrices, which suit multigrid
-_MUMPS_NO_MEMORY = (-5, -7, -13, -17, -19, -20)  # errors that PETSc may call something else
-_PARALLEL_ANALYSIS_FROM = 100_000  # on one rank, ordering takes longer than factorising
-_SETUP_COST = 15  # of a new preconditioner, in Krylov iterations
+_DIRECT_UP_TO = {1: np.inf, 2: 4_000_000, 3: 1_500_000}  # Limits count unknowns, by dimension.
+# Up to here PETSc's own factorisation beats MUMPS, which gains once the fronts are large and dense.
+_NATIVE_UP_TO = {1: np.inf, 2: 200_000, 3: 3_000}
+_NATIVE_BLOCKS = 300  # The same for a matrix of dense blocks.
+_WITHOUT_MUMPS = 30_000  # Up to here PETSc's own factorisation still beats multigrid.
+# Two-point matrices suit multigrid, which beats a kept factorisation of them from here on.
+_MULTIGRID_FROM = {1: np.inf, 2: 100_000, 3: 4_000}
+_MUMPS_NO_MEMORY = (-5, -7, -13, -17, -19, -20)  # PETSc may report these errors as something else.
+_PARALLEL_ANALYSIS_FROM = 100_000  # From here, ordering on one rank takes longer than factorising.
+_SETUP_COST = 15  # A new preconditioner costs about as much as so many Krylov iterations.
 _MAX_ITERATIONS = 1000
-_ILU_FROM = 2000  # unknowns, up to which a factorisation costs next to nothing
-_ILU_ITERATIONS = {2: 80, 3: 400}  # which cost about as much as the robust method
-_ILU_PAUSE = 20  # solves without a try, after a try has failed
+_ILU_FROM = 2000  # Below this, a factorisation costs next to nothing.
+_ILU_ITERATIONS = {2: 80, 3: 400}  # So many cost about as much as the factorisation.
+_ILU_PAUSE = 20  # After ILU has failed, so many solves go without it.
 
 
 def has_mumps() -> bool:
@@ -64,7 +63,7 @@ def _mumps_orders_in_parallel(comm: Any) -> bool:
 
 
 def prefers_multigrid(unknowns: int, dimension: int) -> bool:
-    """For a two-point matrix."""
+    """Return whether multigrid beats a factorisation for a two-point matrix of this size."""
     return unknowns >= _MULTIGRID_FROM[dimension]
 
 
@@ -72,32 +71,44 @@ class LinearFailure(Exception):
     """A linear solve that did not converge. The non-linear solver decides what follows."""
 
 
+class MatrixKind(Enum):
+    """What is known of a matrix, which decides how it is solved."""
+
+    SPD = auto()
+    NETWORK = auto()  # A two-point matrix for multigrid, which only `set_storage` changes.
+    SPD_BLOCKS = auto()  # An SPD matrix of dense blocks, which MUMPS suits even if it is small.
+    SADDLE = auto()  # It is always factorised, with pivoting.
+    GENERAL = auto()
+    # A general matrix that changes too much from solve to solve for a factor to be kept. BiCGStab
+    # with ILU is tried first, which is enough where storage dominates.
+    CHANGING = auto()
+
+    @property
+    def is_spd(self) -> bool:
+        return self in (MatrixKind.SPD, MatrixKind.NETWORK, MatrixKind.SPD_BLOCKS)
+
+
 class LinearSolver:
     """Solves with `matrix`, which it owns. Every method is collective.
 
-    `kind` is "spd", "general", "saddle" (always factorised, with pivoting) or "changing": general,
-    and changed too much by each solve for a factor to be kept. Unless the user chose a method,
-    that first tries BiCGStab with ILU, which is enough where storage dominates. "multigrid" is
-    for a two-point matrix that only `set_storage` changes, and "coarse" for an SPD one of
-    dense blocks. A `dissected` matrix is in a good order
-    for factorising already.
+    A `dissected` matrix is already in a good order for factorising.
     """
 
-    def __init__(self, matrix: Any, dimension: int, kind: str, dissected: bool = False) -> None:
-        self._native_up_to = _NATIVE_COARSE if kind == "coarse" else _NATIVE_UP_TO[dimension]
-        kind = "spd" if kind == "coarse" else kind
+    def __init__(
+        self, matrix: Any, dimension: int, kind: MatrixKind, dissected: bool = False
+    ) -> None:
         self._ordering = "natural" if dissected else "nd"
         self.matrix = matrix
         self.iterations = self._last_iterations = 0
         self._solution, self._load = matrix.createVecs()
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOperators(matrix)
-        if kind in ("spd", "multigrid"):
+        if kind.is_spd:
             matrix.setOption(PETSc.Mat.Option.SPD, True)
             matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._choose_method(dimension, kind)
         self._diagonal, self._multigrid = None, None
-        if kind == "multigrid" and self._ksp.getPC().getType() == "python":
+        if kind == MatrixKind.NETWORK and self._ksp.getPC().getType() == "python":
             from homog.linalg.multigrid import Multigrid
 
             self._multigrid = Multigrid(matrix)
@@ -109,28 +120,31 @@ class LinearSolver:
         self._is_direct = self._ksp.getPC().getType() in ("cholesky", "lu") and not watched
         self._fresh_rate: float | None = None  # iterations a digit, with a new preconditioner
         self._wasted = 0.0
-        self._changed, self._always_changed = True, kind == "changing"
+        self._changed, self._always_changed = True, kind == MatrixKind.CHANGING
         self._last_used = self._ksp
-        self._ilu = _ilu_solver(matrix, dimension) if kind == "changing" else None
+        self._ilu = _ilu_solver(matrix, dimension) if kind == MatrixKind.CHANGING else None
         self._ilu_pause = 0
 
-    def _choose_method(self, dimension: int, kind: str) -> None:
+    def _choose_method(self, dimension: int, kind: MatrixKind) -> None:
         ksp, size = self._ksp, self.matrix.getSize()[0]
-        ksp.setType({"spd": "cg", "multigrid": "cg", "saddle": "preonly"}.get(kind, "gmres"))
+        ksp.setType("cg" if kind.is_spd else "preonly" if kind == MatrixKind.SADDLE else "gmres")
         pc = ksp.getPC()
-        most = self._native_up_to if has_mumps() else max(self._native_up_to, _WITHOUT_MUMPS)
-        native = kind != "saddle" and self.matrix.comm.size == 1 and size <= most
-        if kind == "multigrid":
+        most = _NATIVE_BLOCKS if kind == MatrixKind.SPD_BLOCKS else _NATIVE_UP_TO[dimension]
+        most = most if has_mumps() else max(most, _WITHOUT_MUMPS)
+        native = kind != MatrixKind.SADDLE and self.matrix.comm.size == 1 and size <= most
+        if kind == MatrixKind.NETWORK:
             defaults: dict[str, Any] = {"pc_type": "python"}
-        elif not has_mumps() and kind == "saddle":
+        elif not has_mumps() and kind == MatrixKind.SADDLE:
             if not PETSc.Options().hasName("pc_type"):
                 raise InputError(
                     'solver.linear: "mixed" needs MUMPS, which this PETSc lacks; leave the key '
                     "out, or choose a pivoting solver with solver.petsc"
                 )
             defaults = {}
-        elif kind == "saddle" or (size <= _DIRECT_UP_TO[dimension] and (native or has_mumps())):
-            pc.setType("cholesky" if kind == "spd" else "lu")
+        elif kind == MatrixKind.SADDLE or (
+            size <= _DIRECT_UP_TO[dimension] and (native or has_mumps())
+        ):
+            pc.setType("cholesky" if kind.is_spd else "lu")
             if native:
                 defaults = {"pc_factor_mat_ordering_type": self._ordering}
             else:
@@ -165,8 +179,11 @@ class LinearSolver:
         self._load.array[:] = self._diagonal + terms
         self.matrix.setDiagonal(self._load)
 
-    def solve(self, load: np.ndarray, accuracy: float, floor: float = 0.0) -> np.ndarray:
-        """To a relative `accuracy`, or to an error of norm `floor`. May raise LinearFailure."""
+    def solve(
+        self, load: np.ndarray, accuracy: float, floor: float = 0.0, transposed: bool = False
+    ) -> np.ndarray:
+        """Solve to a relative `accuracy` or an error of norm `floor`, or raise LinearFailure."""
+        self._is_transposed = transposed
         self._load.array[:] = load
         if accuracy >= 1 and self._multigrid:
             self._multigrid.apply(None, self._load, self._solution)
@@ -227,19 +244,23 @@ class LinearSolver:
             self._ilu_pause = max(self._ilu_pause - 1, 0)
             return False
         self._ilu.setTolerances(rtol=accuracy)
-        self._ilu.solve(self._load, self._solution)
+        self._run(self._ilu)
         self.iterations += self._ilu.its
         self._last_used, self._ilu_pause = self._ilu, 0 if self._ilu.reason > 0 else _ILU_PAUSE
         return not self._ilu_pause
 
+    def _run(self, ksp: Any) -> None:
+        (ksp.solveTranspose if self._is_transposed else ksp.solve)(self._load, self._solution)
+
     def _iterate(self, limit: int) -> bool:
-        if self._is_direct and not self._changed:  # checking it would double the cost
+        # Checking a fresh factorisation would double the cost.
+        if self._is_direct and not (self._changed or self._is_transposed):
             self._ksp.getPC().apply(self._load, self._solution)
             self._last_iterations = 1
             self.iterations += 1
             return True
         self._ksp.max_it = min(limit, self._max_iterations)
-        self._ksp.solve(self._load, self._solution)
+        self._run(self._ksp)
         self._last_iterations = self._ksp.its
         self.iterations += self._ksp.its
         return self._ksp.reason > 0

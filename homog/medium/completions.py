@@ -8,6 +8,7 @@ from homog.case import Case, Well
 from homog.case.wells import Completion
 from homog.core.errors import InputError
 from homog.grid.cartesian import Domain, Window, point_text
+from homog.grid.corner_point import CornerPointDomain
 from homog.grid.network import permeability_along
 from homog.grid.paths import cells_along
 from homog.medium.fields import FineFields
@@ -108,6 +109,7 @@ def _indices(
     if isinstance(domain, Domain):
         widths[:, :d] = domain.box_widths(cells, cells + 1)
     else:
+        assert isinstance(domain, CornerPointDomain)
         widths[:] = [domain.extents(box).ravel() for box in _boxes(cells)]
         widths[:, 2] *= fields.net_to_gross[at]
     diameter = interval.diameter or well.diameter

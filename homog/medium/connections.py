@@ -8,15 +8,9 @@ from homog.case import Case
 from homog.case.elements import SIMPLEX
 from homog.case.grid_file import FromGrid
 from homog.core.errors import InputError
-from homog.grid.cartesian import Window, outer_sum, strides_of
+from homog.grid.cartesian import Window
 from homog.grid.network import Network, cartesian_network, permeability_along
 from homog.medium.fields import FineFields, read_fine_fields
-
-
-def cell_numbers(shape: tuple[int, ...], window: Window) -> np.ndarray:
-    """The flat index in the grid of each of a window's cells."""
-    spans = zip(window.lo, window.hi, strides_of(shape), strict=True)
-    return outer_sum([np.arange(lo, hi) * stride for lo, hi, stride in spans])
 
 
 def connections(case: Case, fields: FineFields, window: Window) -> Network:
@@ -26,12 +20,12 @@ def connections(case: Case, fields: FineFields, window: Window) -> Network:
         _check_diagonal(k, fields.window)
     if case.grid.file:
         return _of_file(case, window)
-    around = cartesian_network(domain.widths(fields.window), k)
+    around = cartesian_network(case.box.widths(fields.window), k)
     if window != fields.window:
         inside = np.zeros(fields.window.shape, dtype=bool)
         inside[fields.cut(window)] = True
         around = around[inside.take(around.first) | inside.take(around.second)]
-    numbers = cell_numbers(domain.shape, fields.window)
+    numbers = domain.whole.flat(fields.window)
     ends = numbers.take(around.first), numbers.take(around.second)
     return Network(int(np.prod(domain.shape)), *ends, around.transmissibility)
 

@@ -40,6 +40,10 @@ class FineFields:
     soils: tuple[SoilSet, np.ndarray] | None  # the distinct soils, and each cell's number
     net_to_gross: np.ndarray  # of a grid.file: not in the permeability, but in the porosity
 
+    def in_pressure_well(self, case: Case) -> np.ndarray:
+        given = [index for index, well in enumerate(case.wells) if well.pressure is not None]
+        return np.isin(self.well, given)
+
     def cut(self, part: Window) -> tuple[slice, ...]:
         """Where a smaller window lies in these arrays."""
         ranges = zip(part.lo, part.hi, self.window.lo, strict=True)

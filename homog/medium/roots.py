@@ -38,6 +38,6 @@ def root_densities(case: Case, window: Window) -> np.ndarray:
                 f"{place_of(case, roots.density)}: is negative at {point}; max(0, ...) cuts it off"
             )
     depthwise = np.moveaxis(densities, axis + 1, -1)
-    integral = depthwise.sum(axis=0) @ domain.widths(columns)[axis]
+    integral = depthwise.sum(axis=0) @ case.box.widths(columns)[axis]
     depthwise /= np.where(integral > 0, integral, 1)[..., None]
     return np.moveaxis(depthwise[..., window.slices[axis]], -1, axis + 1)

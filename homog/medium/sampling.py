@@ -9,7 +9,7 @@ from homog.case.fields import FAST, Array, Components, Field, File, Formula
 from homog.case.grid_file import FromGrid
 from homog.case.physics import Zone
 from homog.core.errors import InputError
-from homog.grid.cartesian import AXES, SIDES, Window, point_text
+from homog.grid.cartesian import AXES, Window, point_text
 
 _CHUNK = 4_000_000  # samples of a two-scale field held at once
 
@@ -127,24 +127,24 @@ def inside(case: Case, zone: Zone, window: Window) -> np.ndarray:
 def boundary_labels(case: Case, window: Window) -> np.ndarray:
     """Which of `case.boundaries` holds on each face of a side's window; -1 if sealed."""
     assert window.side is not None
-    labels = np.full(window.shape, -1)
+    labels, tag = np.full(window.shape, -1), case.domain.tags[window.side]
     for index, boundary in enumerate(case.boundaries):
-        if SIDES[window.side] not in boundary.sides:
+        if tag not in boundary.sides:
             continue
         chosen = np.ones(window.shape, dtype=bool)
         if boundary.where is not None:
             chosen = sample(case, boundary.where, window) != 0
         if (taken := labels[chosen & (labels >= 0)]).size:
-            raise InputError(
-                f"boundaries[{index}]: overlaps boundaries[{taken[0]}] on {SIDES[window.side]}"
-            )
+            raise InputError(f"boundaries[{index}]: overlaps boundaries[{taken[0]}] on {tag}")
         labels[chosen] = index
     return labels
 
 
 def boundary_layers(case: Case, window: Window) -> list[tuple[Window, np.ndarray]]:
     """The window's layer on each side that is not wholly sealed, and its `boundary_labels`."""
-    used = sorted({SIDES.index(name) for boundary in case.boundaries for name in boundary.sides})
+    used = sorted(
+        {case.domain.tags.index(tag) for boundary in case.boundaries for tag in boundary.sides}
+    )
     layers = [case.domain.on_side(window, side) for side in used if 0 not in window.shape]
     return [(layer, boundary_labels(case, layer)) for layer in layers if layer]
 

@@ -1,1 +1,1 @@
-"""Local fine problems: downscaling, local-global tensors and basis functions."""
+"""The two-point element's coarse level: a basis in blocks, enriched from the fine residual."""

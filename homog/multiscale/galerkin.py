@@ -6,6 +6,7 @@ Each block's constant is a test function, so each block conserves mass.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import mpi4py.MPI  # noqa: F401 - PETSc finds its MPI library only once this has loaded it
@@ -15,16 +16,20 @@ from petsc4py import PETSc
 from scipy.sparse import coo_array
 
 from homog.core.parallel import total
-from homog.flow.balance import ROUND_OFF, pressure_scale
+from homog.flow.equation import pressure_scale
 from homog.flow.nonlinear import Iterations, NonlinearSolver
+from homog.flow.safeguards import ROUND_OFF
 from homog.flow.state import Flows, State
-from homog.flow.system import IterationLimits, Progress
+from homog.flow.system import IterationLimits, Jacobian, Progress
 from homog.flow.two_point.system import TwoPointSystem
-from homog.linalg.solver import LinearSolver
+from homog.linalg.solver import LinearSolver, MatrixKind
 from homog.multiscale.basis import Basis
 
-_BALANCE = 1e-12  # of all that flows, for the sum of the blocks' defects
-_SETTLED = 1e-3  # an update after which Newton's matrix is kept, for as long as it converges fast
+_BALANCE = 1e-12  # The blocks' defects may add up to this share of all that flows.
+# Forming the matrix costs a pass over the fine grid. So it is kept once Newton's update is below
+# _SETTLED, for as long as each update is below _FAST times the one before.
+_SETTLED, _FAST = 1e-3, 0.05
+_NON_LINEAR_ACCURACY = 1e-5  # The solve is cheap beside the residual, so it may as well be good.
 
 
 class BlockNetwork:
@@ -47,6 +52,20 @@ class BlockNetwork:
         self.rows, self.columns = (
             np.append(np.arange(basis.size), b) for b in np.divmod(names, count)
         )
+
+
+@dataclass(frozen=True)
+class GalerkinJacobian:
+    """P^T J P. It is solved to a fixed `accuracy`, whatever is asked."""
+
+    solver: LinearSolver
+    accuracy: float
+
+    def solve(self, load: np.ndarray, accuracy: float) -> np.ndarray:
+        return self.solver.solve(load, self.accuracy)
+
+    def solve_transposed(self, load: np.ndarray, accuracy: float) -> np.ndarray:
+        return self.solver.solve(load, self.accuracy, transposed=True)
 
 
 class GalerkinSystem:
@@ -79,10 +98,10 @@ class GalerkinSystem:
         self._pattern = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)
         self._shape = ((self.size, sum(sizes)),) * 2
         self.solvers: list[LinearSolver] = []
-        self._terms: np.ndarray | None = None
+        self._diagonal: np.ndarray | None = None
 
     def start_at(self, offset: np.ndarray) -> np.ndarray:
-        """The first iterate, in a step that the fine system has begun."""
+        """Return the first iterate, in a step that the fine system has begun."""
         self._offset, self._update, self._is_settled = offset, np.inf, False
         return np.zeros(self.size)
 
@@ -102,35 +121,34 @@ class GalerkinSystem:
         self._defects = tested[:, 0]
         return tested[self._used]
 
-    def linearise(self, x: np.ndarray, newton: bool) -> None:
-        if newton and self._is_settled:
-            return
-        self._newton = newton
-        if (terms := self._fine.balance.storage_terms(self.pressure, newton)) is self._terms:
-            return
-        self._terms = terms
-        self._parts[: self._basis.size] = self._stiffness + self._basis.squares(terms)
+    def jacobian(self, newton: bool) -> Jacobian:
+        if not (newton and self._is_settled):
+            self._newton, diagonal = newton, self._fine.jacobian(newton).diagonal
+            if self._comm.allreduce(diagonal is not self._diagonal):
+                self._diagonal = diagonal
+                self._parts[: self._basis.size] = self._stiffness + self._basis.squares(diagonal)
+                self._set_matrix()
+        is_linear = self._fine.equation.is_linear
+        return GalerkinJacobian(self.solvers[0], 1e-14 if is_linear else _NON_LINEAR_ACCURACY)
+
+    def _set_matrix(self) -> None:
         csr = (*self._pattern, self._parts.take(self._entries))
         if not self.solvers:
             matrix: Any = PETSc.Mat().createAIJ(self._shape, csr=csr, comm=self._comm)
-            self.solvers = [LinearSolver(matrix, 3, "coarse")]
+            self.solvers = [LinearSolver(matrix, 3, MatrixKind.SPD_BLOCKS)]
             return
         self.solvers[0].matrix.setValuesCSR(*csr)
         self.solvers[0].matrix.assemble()
         self.solvers[0].matrix_changed()
 
-    def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
-        return self.solvers[0].solve(residual, 1e-14 if self._fine.balance.is_linear else 1e-5)
+    def safeguarded(self, correction: np.ndarray) -> np.ndarray:
+        return correction
 
-    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
-        return self._fine.damped(change, residual)
-
-    def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
+    def progress(self, correction: np.ndarray) -> Progress:
         """The fine residual judges the pressure, so the iteration ends once the blocks balance."""
-        balance = self._fine.balance
-        turnover, stored = balance.amounts()
-        size = np.abs(self.pressure)
-        fixed = self._fine.problem.stiffness[self._fine.fixed] @ size[self._fine.fixed]
+        equation, size = self._fine.equation, np.abs(self.pressure)
+        turnover, stored = equation.turnover(), equation.magnitude()
+        fixed = self._fine.problem.stiffness[equation.fixed] @ size[equation.fixed]
         sums = [self._defects.sum(), np.abs(self._defects).sum(), turnover + self._fine.exchange]
         sums += [stored + fixed + self._fine.problem.grounding @ size, self._border @ size]
         net, local, turnover, outer, inner = total(self._comm, sums)
@@ -138,42 +156,42 @@ class GalerkinSystem:
         if abs(net) <= allowed and local <= allowed + ROUND_OFF * inner:
             return Progress(0.0, True)
         update = self._basis.norm(self.coefficients(correction))
-        update /= pressure_scale(*balance.expected_range)
+        update /= pressure_scale(*equation.expected_range)
         if 0.3 * self._update <= update <= self._fine.problem.case.solver.tolerance:
-            return Progress(0.0, True)  # only round-off is left
-        self._is_settled = self._newton and update < min(_SETTLED, 0.05 * self._update)
+            return Progress(0.0, True)  # The update has stopped falling, so it is round-off.
+        self._is_settled = self._newton and update < min(_SETTLED, _FAST * self._update)
         self._update = update if self._newton else np.inf
         return Progress(update, False)
 
-    def finish(self, x: np.ndarray) -> tuple[State, Flows]:
-        return self._fine.finish(self.pressure)
+    def finish(self) -> tuple[State, Flows]:
+        return self._fine.finish()
 
 
 class CoarseLevel:
     """The basis, and SNES on its Galerkin problem, in steps that `fine` has begun. Collective."""
 
     def __init__(self, fine: TwoPointSystem, poll: Callable[[], None]) -> None:
-        self._fine, self._balance, self._poll = fine, fine.balance, poll
+        self._fine, self._equation, self._poll = fine, fine.equation, poll
         # With a linear law the same shapes return whenever the controls change, so more are kept.
-        self.basis = Basis(fine.problem, fine.balance.free, 16 if fine.balance.is_linear else 8)
+        self.basis = Basis(fine.problem, fine.equation.free, 16 if fine.equation.is_linear else 8)
         self._network = BlockNetwork(fine, self.basis)
         self._solving: tuple[GalerkinSystem, NonlinearSolver] | None = None
         self.is_empty, self.has_predicted = True, False
 
     def predict(self, start: np.ndarray, change: np.ndarray | None, log: Iterations) -> np.ndarray:
-        """The step's pressure from the basis alone, given a guess at its `change` from `start`."""
+        """Return the step's pressure from the basis alone, given a guess at its `change`."""
         basis, self.has_predicted = self.basis, True
         guess = None if change is None else basis.project(change)
-        near = guess is not None or self._fine.balance.is_linear
+        near = guess is not None or self._fine.equation.is_linear
         pressure = self.solve(start if guess is None else basis.prolong(guess, start), log, near)
         basis.note(self._found if guess is None else self._found + guess)
         return pressure
 
     def solve(self, offset: np.ndarray, log: Iterations, near: bool = True) -> np.ndarray:
         fine, problem = self._fine, self._fine.problem
-        if fine.balance is not self._balance:  # a well has changed its control
-            self._balance = fine.balance
-            self.basis.set_free(fine.balance.free)
+        if fine.equation is not self._equation:  # a well has changed its control
+            self._equation = fine.equation
+            self.basis.set_free(fine.equation.free)
             if problem.network is not self._network.source:  # or its completions
                 self._network = BlockNetwork(fine, self.basis)
             self.close()

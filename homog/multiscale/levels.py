@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from homog.case import Case
+from homog.flow.algorithm import Algorithm
 from homog.flow.nonlinear import NonlinearSolver, StepSolver
 from homog.flow.soil.system import RichardsSystem
 from homog.flow.state import State
@@ -17,7 +19,9 @@ from homog.flow.two_point.system import TwoPointSystem
 from homog.multiscale.history import Totals
 
 if TYPE_CHECKING:
-    from homog.multiscale.enrichment import MultiscaleSolver
+    from mpi4py.MPI import Comm
+
+    from homog.multiscale.solver import MultiscaleSolver
 
 DEFAULT_TOLERANCE = 0.01
 # By dimension, the nodes below which a step on the fine grid costs no more than a coarse one.
@@ -27,17 +31,23 @@ _TINY = {1: np.inf, 2: 8000, 3: 3000}
 class TwoPointLevels:
     """Collective. `note` says why a run that was not asked to is on the fine grid."""
 
-    def __init__(self, problem: TwoPointProblem, fine: bool, poll: Callable[[], None]) -> None:
-        case = problem.case
-        self._problem, self.tolerance = problem, case.adaptivity.tolerance or DEFAULT_TOLERANCE
+    def __init__(self, case: Case, comm: "Comm", fine: bool, algorithm: Algorithm) -> None:
+        kind = SoilProblem if case.storage.is_soil else TwoPointProblem
+        self.problem = problem = kind(case, comm, algorithm.watch)
+        self.tolerance = case.adaptivity.tolerance or DEFAULT_TOLERANCE
         self.note = None if fine else _why_fine(problem)
         self._multiscale: MultiscaleSolver | None = None
         self._is_fine = fine
         self.active_cells = problem.comm.allreduce(int(problem.active[: len(problem.place)].sum()))
-        self.stepper = Stepper(problem, self._solver(fine or self.note is not None, poll))
+        self.stepper = Stepper(problem, self._solver(fine or self.note is not None, algorithm))
 
-    def _solver(self, fine: bool, poll: Callable[[], None]) -> StepSolver:
-        problem, case = self._problem, self._problem.case
+    def measure_from(self, initial: Callable[[], np.ndarray]) -> None:
+        """Give the multiscale level, if any, the initial pressure that changes are taken from."""
+        if self._multiscale is not None:
+            self._multiscale.estimator.initial = initial()
+
+    def _solver(self, fine: bool, algorithm: Algorithm) -> StepSolver:
+        problem, case, poll = self.problem, self.problem.case, algorithm.poll
         if isinstance(problem, SoilProblem):
             return NonlinearSolver(problem.comm, RichardsSystem(problem.soil), case.solver, poll)
         if case.solver.linear == "mixed":
@@ -49,16 +59,16 @@ class TwoPointLevels:
         if fine:
             solver = NonlinearSolver(problem.comm, system, case.solver, poll)
         else:
-            from homog.multiscale.enrichment import MultiscaleSolver
+            from homog.multiscale.solver import MultiscaleSolver
 
             # Error control in time must not take the coarse level's error for its own.
             tolerance = min(self.tolerance, case.time.tolerance or 1)
-            solver = self._multiscale = MultiscaleSolver(system, tolerance, poll)
+            solver = self._multiscale = MultiscaleSolver(system, tolerance, algorithm)
         return WellControls(system, solver) if len(problem.completions.well) else solver
 
     def entry(self, state: State) -> dict[str, Any]:
-        """For the summary of the step that ended in this state."""
-        problem, unknowns = self._problem, self.active_cells
+        """Return the size and the estimates of the step that ended in this state."""
+        problem, unknowns = self.problem, self.active_cells
         if self._multiscale is None:
             exact = {} if self._is_fine else dict.fromkeys(_ESTIMATES, 0.0)
             return {"cells": unknowns, **exact}
@@ -88,26 +98,26 @@ class TwoPointLevels:
         return entry
 
     def blocks(self) -> np.ndarray | None:
-        """Each node's block, numbered over all ranks."""
+        """Return each node's block, numbered over all ranks."""
         if self._multiscale is None:
             return None
-        basis, comm = self._multiscale.coarse.basis, self._problem.comm
-        return basis.block[: self._problem.size] + sum(comm.allgather(basis.size)[: comm.rank])
+        basis, comm = self._multiscale.coarse.basis, self.problem.comm
+        return basis.block[: self.problem.size] + sum(comm.allgather(basis.size)[: comm.rank])
 
     def basis_sizes(self) -> np.ndarray | None:
-        """How many basis functions each node's block has."""
+        """Return how many basis functions each node's block has."""
         if self._multiscale is None:
             return None
         basis = self._multiscale.coarse.basis
-        return basis.counts.astype(np.uint8).take(basis.block[: self._problem.size])
+        return basis.counts.astype(np.uint8).take(basis.block[: self.problem.size])
 
     def memory(self, state: State) -> list[float]:
-        """What `resume` needs. The basis is learnt anew."""
+        """Return what `resume` needs. The basis is learnt anew."""
         return list(astuple(state.history.totals)) if hasattr(state, "history") else []
 
     def resume(self, memory: list[float]) -> None:
         if self._multiscale is not None and len(memory):
-            self._multiscale.resumed = Totals(*memory)
+            self._multiscale.resume(Totals(*memory))
 
 
 _ESTIMATES = (
@@ -121,7 +131,7 @@ _ESTIMATES = (
 def _why_fine(problem: TwoPointProblem) -> str | None:
     if problem.case.solver.linear == "mixed":
         return 'solved on the fine grid, as solver.linear = "mixed" asks'
-    if problem.case.storage.is_soil:
+    if isinstance(problem, SoilProblem):
         return "solved on the fine grid: the two-point element has no coarse level for soils"
     if problem.nodes.global_size < _TINY[problem.case.domain.dimension]:
         return "solved on the fine grid, which is too small for a coarse level to pay"

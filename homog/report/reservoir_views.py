@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from homog.grid.corner_point import outlines
+from homog.grid.corner_point import CornerPointDomain, outlines
 from homog.report.sections import Pixels, Plane, Polygons
 from homog.report.views import Picture, View
 from homog.results import Result
@@ -22,6 +22,7 @@ class ReservoirView(View):
     def __init__(self, result: Result, plane: Plane, detail: int) -> None:
         super().__init__(result, plane, detail)
         self._axis, domain = plane.axis, result.reader.domain
+        assert isinstance(domain, CornerPointDomain)
         geometry, active = domain.geometry(self.window), domain.active(self.window)
         active = active.reshape(self.shape)
         if plane.axis == 2:

@@ -22,16 +22,17 @@ def compare(result: Result | str | Path, reference: Result | str | Path) -> dict
     pressure, except with soils. Those have `water_content_error`, the same for the downscaled
     water content, and `water_content_error_of_means` for that of the blocks.
 
-    `E_T_of_change`, which `adaptivity.tolerance` bounds, is the error in `E_T` relative to the
+    `E_T_of_change`, the aim of `adaptivity.tolerance`, is the error in `E_T` relative to the
     reference's change from its initial state. `worst_cell` has the `point` and the `time` of the
     largest error after downscaling, and that `error` relative to the largest change.
     """
     run, exact = (r if isinstance(r, Result) else load_result(r) for r in (result, reference))
     _check_comparable(run, exact)
+    has_water = all("water_content" in r.reader.physics.fields for r in (run, exact))
     last, exact_last = run.summary["steps"][-1], exact.summary["steps"][-1]
     return {
         **space_time_errors(run, _truths(exact)),
-        **(_water_errors(run, exact) if run.reader.has_soil and exact.reader.has_soil else {}),
+        **(_water_errors(run, exact) if has_water else {}),
         "cell_share": last["cells"] / exact_last["cells"],
         **_well_errors(run, exact),
     }
@@ -53,7 +54,7 @@ def space_time_errors(
     """Given the truth at each step from 1. Points that are the same array are located once."""
     sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     points, worst, largest_change = None, (-1.0, 0.0, np.empty(0)), 0.0
-    downscale = downscale and not run.reader.has_soil
+    downscale = downscale and run.reader.physics.has_potential_flow
     for step, (dt, truth) in enumerate(zip(np.diff(run.times), truths, strict=True), 1):
         if truth.points is not points:
             points = truth.points

@@ -9,6 +9,7 @@ import numpy as np
 
 from homog.core.files import atomic_write, check_destination
 from homog.flow.two_point.conservation import net_outflow
+from homog.flow.two_point.grid_flows import GridFlows
 from homog.grid.cartesian import AXES, Domain
 from homog.grid.network import Network
 
@@ -43,10 +44,18 @@ class Downscaled:
     pressure: np.ndarray  # NaN in holes
     flux: tuple[np.ndarray, ...]  # along each axis, through its faces: one more than cells
     wells: np.ndarray
-    source: np.ndarray
+    source: np.ndarray  # It has the exchanges too.
     storage_rate: np.ndarray
     non_neighbours: NonNeighbours | None = None
     hexahedra: Hexahedra | None = None
+
+    @classmethod
+    def of(
+        cls, time: float, edges: tuple[np.ndarray, ...], pressure: np.ndarray, flows: GridFlows
+    ) -> "Downscaled":
+        in_cells = (flows.wells, flows.source, flows.storing)
+        wells, source, storing = (values.reshape(pressure.shape) for values in in_cells)
+        return cls(time, edges, pressure, flows.faces.along_axes(), wells, source, storing)
 
     @property
     def outflow(self) -> np.ndarray:

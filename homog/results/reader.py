@@ -6,12 +6,23 @@ from typing import Any
 import numpy as np
 
 from homog.core.errors import InputError
-from homog.grid.cartesian import SIDES, Domain, Window
+from homog.flow.terms.term import Account
+from homog.grid.cartesian import Domain, Window
 from homog.grid.corner_point import CornerPointDomain, Geometry
 from homog.grid.layout import Layout
-from homog.homogenization.downscaling.problem import Side
-from homog.results.records import HEADER, SIDE_ARRAYS, step_name
+from homog.grid.protocol import Grid
+from homog.physics.declarations import PHYSICS, SATURATED, SOIL, Physics
+from homog.results.records import HEADER, step_name
 from homog.results.store import MemoryStore, Store
+
+
+def physics_of(summary: dict[str, Any]) -> Physics:
+    if "physics" in summary:
+        return PHYSICS[summary["physics"]]
+    # Up to format version 2, only the case's keys told.
+    return (
+        SOIL if any(f"storage.{key}" in summary["case"] for key in ("theta_s", "kr")) else SATURATED
+    )
 
 
 class Reader:
@@ -21,7 +32,7 @@ class Reader:
 
     @cached_property
     def edges(self) -> tuple[np.ndarray, ...]:
-        """Of a corner-point grid, the numbers of its faces."""
+        """The planes along each axis. A corner-point grid has only their numbers."""
         axes = range(len(self.summary["shape"]))
         return tuple(self.array(HEADER, f"edges/{axis}") for axis in axes)
 
@@ -30,8 +41,7 @@ class Reader:
         return "geometry/depths" not in self.arrays(HEADER)
 
     @cached_property
-    def domain(self) -> Any:
-        """A Domain or a CornerPointDomain, as the case's was."""
+    def domain(self) -> Grid:
         if self.is_cartesian:
             return Domain(self.edges)
 
@@ -45,12 +55,27 @@ class Reader:
         return CornerPointDomain(shape, bounds, geometry, lambda w: self.fine("active", w.slices))
 
     @cached_property
+    def box(self) -> Domain:
+        """The grid of a run that `is_cartesian`."""
+        return Domain(self.edges)
+
+    @cached_property
     def layout(self) -> Layout:
-        return Layout(self.domain, tuple(self.summary["block"]))
+        return Layout(self.box, tuple(self.summary["block"]))
 
     @cached_property
     def has_soil(self) -> bool:
         return self.has(0, "water_content")
+
+    @cached_property
+    def physics(self) -> Physics:
+        return physics_of(self.summary)
+
+    @cached_property
+    def pressure_wells(self) -> list[int]:
+        """The indices of the wells that have a `pressure`."""
+        wells = range(len(self.summary["wells"]))
+        return [index for index in wells if f"wells[{index}].pressure" in self.summary["case"]]
 
     @cached_property
     def gravity(self) -> np.ndarray:
@@ -75,7 +100,7 @@ class Reader:
         return values.copy() if isinstance(self.store, MemoryStore) else values
 
     def fine(self, name: str, where: Any = ()) -> np.ndarray:
-        """The permeability, porosity, capacity or well labels on the grid, or a slice of it."""
+        """Return the permeability, porosity, capacity or well labels on a slice of the grid."""
         return self.array(HEADER, f"fine/{name}", where)
 
     def has(self, step: int, name: str) -> bool:
@@ -84,25 +109,8 @@ class Reader:
     def read(self, step: int, name: str, where: Any = ()) -> np.ndarray:
         return self.array(step_name(self.index(step)), name, where)
 
-    def load(self, step: int, name: str, where: Any = ()) -> np.ndarray | None:
-        """A source or boundary data, which only step 1 holds unless it depends on time."""
-        holder = next((index for index in (step, 1) if self.has(index, f"fine/{name}")), None)
-        return None if holder is None else self.read(holder, f"fine/{name}", where)
-
-    @cached_property
-    def _open_sides(self) -> set[int]:
-        return {side for side in range(len(SIDES)) if self.has(1, f"fine/side_{side}/label")}
-
-    def side(self, step: int, side: int, window: Window) -> Side | None:
-        """The conditions where a window touches a side of the domain, unless it is sealed."""
-        if side not in self._open_sides or not self.domain.on_side(window, side):
-            return None
-        layer = tuple(slice(1) if a == side // 2 else cut for a, cut in enumerate(window.slices))
-        label, held, value = (self.load(step, f"side_{side}/{name}", layer) for name in SIDE_ARRAYS)
-        return None if label is None or held is None or value is None else Side(label, held, value)
-
     def wells(self, window: Window) -> np.ndarray:
-        """The index of the well that each cell is in, or open to; or -1."""
+        """Return the index of the well that each cell is in, or open to; or -1."""
         labels = self.fine("well", window.slices)
         if "completions/cell" in self.arrays(HEADER):
             cells = np.unravel_index(self.array(HEADER, "completions/cell"), self.domain.shape)
@@ -110,6 +118,15 @@ class Reader:
             inside = ((index >= 0) & (index < window.shape)).all(axis=1)
             labels[tuple(index[inside].T)] = self.array(HEADER, "completions/well")[inside]
         return labels
+
+    def rates(self, step: int) -> dict[Account, float]:
+        """Return the net rate of each named line of the budget, at the end of a step."""
+        rates: dict[Account, float] = {}
+        for key, values in self.summary["steps"][step - 1].items():
+            if (kind := key.removesuffix("_rates")) != key:
+                named = values.items() if isinstance(values, dict) else enumerate(values)
+                rates |= {Account(kind, str(name)): rate for name, rate in named}
+        return rates
 
     def mesh_name(self, step: int) -> str:
         return self.store.notes(step_name(self.index(step)))["mesh"]

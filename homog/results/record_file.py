@@ -28,7 +28,7 @@ from homog.results.records import NewRecord, Record, Slab, StoredArray, stored_a
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ADVICE = "The steps before are stored; make room, and continue with --resume"
 _KEPT_BYTES = 1 << 20  # a dataset up to this size is read once, whole
 

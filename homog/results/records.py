@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 HEADER = "result.h5"
 CHECKPOINT = "checkpoint.h5"
-SIDE_ARRAYS = ("label", "held", "value")  # the fields of a boundary `Side`, as stored
 
 
 def step_name(index: int) -> str:

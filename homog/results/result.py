@@ -55,13 +55,13 @@ class Result:
         With two-point fluxes it is always the fine cell's.
         """
         points, step = self._checked(points), self.reader.index(step)
-        if downscale or self.reader.has_soil:
+        if downscale or not self.reader.physics.has_potential_flow:
             return self.fields.fine_pressure(points)(step)
         return self.fields.cell_values("pressure", points)(step)
 
     def downscale(self, step: int = -1) -> Downscaled:
         """The pressure on the fine grid, and a flux that balances in each of its cells."""
-        if self.reader.has_soil:
+        if not self.reader.physics.has_potential_flow:
             raise InputError("downscale: pressure and flux cannot be downscaled with a soil law")
         if not (step := self.reader.index(step)):
             raise InputError("step: the initial state has no flux to downscale; steps start at 1")
@@ -72,7 +72,7 @@ class Result:
     ) -> np.ndarray:
         """A soil's water content at points: the block's mean, or that of each point's own soil."""
         points, step = self._checked(points), self.reader.index(step)
-        if not self.reader.has_soil:
+        if "water_content" not in self.reader.physics.fields:
             raise InputError("this run has no soil law, and so no water content")
         if downscale:
             return self.fields.fine_water_content(points)(step)

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from homog.grid.cartesian import SIDES
+from homog.results.budget import initial_stored
 from homog.results.result import Result
 from homog.results.units import RunUnits, Unit
 
@@ -73,9 +74,6 @@ def water_balance(result: Result) -> WaterBalance:
 
 def _summed(result: Result) -> WaterBalance:
     summary, extent = result.summary, np.array([np.ptp(edges) for edges in result.edges])
-    initial = next((step.get("initial_stored") for step in summary["steps"]), None)
-    if initial is None:  # before the first step, or in a run of version 0.1
-        initial = result.fields.cells(0)[1] @ result.fields.values("stored", 0)
     rows = [row for step in summary["steps"] for row in (*step.get("between", ()), step)]
     unit = RunUnits(summary).water_depth
     volume = unit.size * np.delete(extent, vertical(summary).axis).prod()  # of a unit of depth
@@ -94,5 +92,5 @@ def _summed(result: Result) -> WaterBalance:
         {name: depths for name, depths in weather.items() if name in WEATHER or depths.any()},
         [total("boundary_volumes", index) for index in range(boundary_count(summary["case"]))],
         others,
-        np.append(initial / volume, total("stored")[1:]),
+        np.append(initial_stored(result) / volume, total("stored")[1:]),
     )

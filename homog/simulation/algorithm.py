@@ -1,29 +1,20 @@
-"""The paper's Algorithm 1: adapt, solve, estimate, and on to the next step."""
+"""The time loop. Each element takes its steps through Algorithm 1, in `flow/algorithm.py`."""
 
-from collections.abc import Callable, Iterator
-from itertools import count
+from collections.abc import Iterator
 
-from homog.core.stopwatch import Stopwatch
+from homog.flow.algorithm import Algorithm
 from homog.flow.stepping import Advance
 from homog.results.writing.totals import RunTotals
 from homog.simulation.element import Element
 
 
-def steps(
-    element: Element, totals: RunTotals, watch: Stopwatch, poll: Callable[[], None]
-) -> Iterator[Advance]:
+def steps(element: Element, totals: RunTotals, algorithm: Algorithm) -> Iterator[Advance]:
     """Yield each accepted step, up to the case's end time. Collective."""
     clock = element.case.time
-    while not totals.is_finished(clock):
-        for attempt in count():
-            poll()
-            element.adapt(totals.number + 1, attempt)
-            with watch.phase("solve"):
-                advance = element.solve(totals.time, totals.next_time(clock), totals.step_size)
-            with watch.phase("estimate"):
-                repeat = element.estimate(advance, totals.time, totals.number + 1, attempt)
-            totals.count_work(advance, repeat)
-            if not repeat:
-                break
+    while not clock.is_over(totals.time):
+        algorithm.poll()
+        end = clock.step_end(totals.time, totals.step_size)
+        with algorithm.watch.phase("solve"):
+            advance = element.advance(totals.number + 1, totals.time, end, totals.step_size)
         totals.accept(advance)
         yield advance

@@ -15,6 +15,7 @@ from homog.core.failures import abort_unless_all_fail
 from homog.core.memory import explain_no_memory
 from homog.core.parallel import collective_errors
 from homog.core.stopwatch import Stopwatch
+from homog.flow.algorithm import Algorithm
 from homog.linalg.options import petsc_options, unused_options
 from homog.results import Result
 from homog.results.store import FolderStore, MemoryStore
@@ -77,9 +78,9 @@ def _simulate(
         abort_unless_all_fail(comm),
         explain_no_memory(*describe(case, fine)),
     ):
-        poll = stack.enter_context(stop_requests(comm))
+        algorithm = Algorithm(watch, stack.enter_context(stop_requests(comm)))
         options = stack.enter_context(petsc_options(case.solver.petsc))
-        element = _element_type(case)(case, comm, fine, watch, poll)
+        element = _element_type(case)(case, comm, fine, algorithm)
         stack.callback(element.close)
         store = FolderStore(folder) if folder else MemoryStore()
         recorder, stored = Recorder(store, element, fine), None
@@ -96,7 +97,7 @@ def _simulate(
         else:
             clock = case.time
             totals = RunTotals(step_size=min(clock.step, clock.max_step or clock.step))
-            element.start(totals.next_time(clock))
+            element.start(clock.step_end(0.0, totals.step_size))
             if folder and not resume:  # only now that all input has passed its checks
                 stack.enter_context(claimed(comm, folder, overwrite))
             with watch.phase("output"):
@@ -122,7 +123,7 @@ def _simulate(
 
         try:
             with abort_unless_all_fail(comm), explain_no_memory(*describe(case, fine)):
-                for advance in steps(element, totals, watch, poll):
+                for advance in steps(element, totals, algorithm):
                     with watch.phase("output"):
                         entry = recorder.add(advance, totals)
                     if entry and on_step:

@@ -41,7 +41,7 @@ def least_bytes(case: Case, fine: bool, open_share: float = 1.0) -> float:
     if fine or (is_two_scale(case.medium.permeability) and not case.upscaling.block):
         return cells * (_FIELDS + _SIMPLEX[d])
     meshed = 1 / prod(case.upscaling.block or (4,) * d)
-    if adaptivity.strategy != "energy" or case.storage.is_soil:
+    if adaptivity.strategy != "energy" or not case.physics.has_potential_flow:
         return cells * (_FIELDS + meshed * _SIMPLEX[d])
     if adaptivity.max_cells is None and adaptivity.tolerance is None:
         meshed = max(meshed, _BUDGET * open_share)

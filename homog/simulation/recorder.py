@@ -8,14 +8,16 @@ from homog.case.description import describe, units_and_start
 from homog.core.parallel import collective_errors
 from homog.flow.state import State
 from homog.flow.stepping import Advance
+from homog.flow.two_point.grid_terms import GridTerms
 from homog.results.record_file import FORMAT_VERSION
 from homog.results.records import HEADER, NewRecord
 from homog.results.store import FolderStore, Store
+from homog.results.stored_terms import TermWriter
 from homog.results.writing.batches import StepWriter
 from homog.results.writing.folder import clear, remove_later
 from homog.results.writing.listings import Listings
-from homog.results.writing.pieces import StoredLoads
-from homog.results.writing.totals import EntryKeys, RunTotals
+from homog.results.writing.pieces import Sums
+from homog.results.writing.totals import RunTotals, weather_keys
 from homog.simulation.element import Element
 
 
@@ -31,6 +33,7 @@ class Recorder:
             "format_version": FORMAT_VERSION,
             "title": self._case.title,
             "homog": __version__,
+            "physics": self._case.physics.name,
             "fine": fine,
             "shape": list(self._case.domain.shape),
             "wells": self._case.well_names,
@@ -38,8 +41,11 @@ class Recorder:
             "case": self._comm.bcast(description),
         }
         self.summary: dict[str, Any] = {"status": "running", **self.header, "steps": []}
-        self._loads = StoredLoads(self._case, self._comm, element.cells)
-        self._keys = EntryKeys(self._case)
+        self._physics, self._weather = self._case.physics, weather_keys(self._case)
+        self._terms: TermWriter | None = None  # Only downscaling needs them.
+        if self._physics.has_potential_flow:
+            self._terms = TermWriter(GridTerms(element.fine_sites(), self._comm), self._comm)
+        self._sums: Sums | None = None
         self._listings = None
         if isinstance(store, FolderStore) and self._comm.rank == 0:
             self._listings = Listings(store)
@@ -54,7 +60,7 @@ class Recorder:
         header = NewRecord(HEADER, self.header, self._element.medium_pieces())
         self.store.write(self._comm, [header])
         self._writer = StepWriter(self.store, self._comm, self.summary["run"], 0)
-        self._initial(self._element.state, totals)
+        self._initial(totals)
         self.publish()
 
     def carry_on(self, summary: dict[str, Any], totals: RunTotals) -> None:
@@ -66,32 +72,36 @@ class Recorder:
             remove_later(self.store, totals.outputs, totals.number)
         self._comm.Barrier()
 
-    def _initial(self, state: State, totals: RunTotals) -> None:
-        totals.initial_mass = self._element.sums.mass_and_mean(state)[0]
-        totals.initial_gross = self._element.sums.unsigned_mass(state)
-        self._writer.add_output(self._element.solution(state), totals, [])
+    def _mass_and_mean(self, state: State) -> tuple[float, float]:
+        if self._sums is None or self._sums.problem is not self._element.problem:
+            self._sums = Sums(self._element.problem)
+        return self._sums.mass_and_mean(state)
+
+    def _initial(self, totals: RunTotals) -> None:
+        state, sums = self._element.initial, Sums(self._element.problem)
+        totals.initial_mass = sums.mass_and_mean(state)[0]
+        totals.initial_gross = sums.unsigned_mass(state)
+        self._writer.add_output(self._element.solution(None, False), totals, {}, [])
         self._writer.flush()
 
     def add(self, advance: Advance, totals: RunTotals) -> dict[str, Any] | None:
         """Take an accepted step; return its summary if it is an output, and None if not."""
         element, case, entry = self._element, self._case, None
-        if totals.number == 1 and totals.work["repeats"]:
-            self._initial(element.before, totals)
-        solution = element.solution(advance.state)
-        if totals.is_output(case.time):
-            mass, mean = element.sums.mass_and_mean(advance.state)
+        if totals.number == 1 and advance.discarded:  # The initial state is on a new mesh.
+            self._initial(totals)
+        if case.time.is_output(totals.time):
+            solution = element.solution(advance.last, totals.work["substeps"] == 1)
+            mass, mean = self._mass_and_mean(advance.state)
             entry = {"time": totals.time, **element.entry(), "mean_pressure": mean}
-            entry |= totals.close_entry(self._keys, advance, mass)
-            self._writer.add_output(
-                solution, totals, self._loads.pieces(totals.time, totals.outputs == 1)
-            )
+            entry |= totals.close_entry(case, self._weather, advance, mass)
+            terms = self._terms.record(totals.time, totals.outputs) if self._terms else ({}, [])
+            self._writer.add_output(solution, totals, *terms)
             self.summary["steps"].append(entry)
         else:
-            if case.storage.is_soil:
-                totals.keep_balance(
-                    self._keys, advance, element.sums.mass_and_mean(advance.state)[0]
-                )
-            self._writer.add_unlisted(solution, totals)
+            if self._physics.has_water_balance:
+                mass = self._mass_and_mean(advance.state)[0]
+                totals.between.append(totals.volumes(self._weather, advance.parts[-1][1], mass))
+            self._writer.add_unlisted(element.solution(advance.last, True), totals)
         if self._writer.is_due:
             self.flush()
             self.publish(hurried=True)

@@ -43,7 +43,7 @@ def restart(
     if name is None:
         return None
     with collective_errors(comm):
-        totals = _totals(store.notes(name))
+        totals = RunTotals.from_stored(_totals(store.notes(name)), summary)
         _check_times(store, summary["case"], element.case.time, totals, name == CHECKPOINT)
     element.restore(store, name)
     if name != CHECKPOINT:
@@ -58,8 +58,8 @@ def fine_because(store: FolderStore, comm: MPI.Comm) -> str | None:
     return comm.bcast(notes.get("fine_because"))
 
 
-def _totals(notes: dict[str, Any]) -> RunTotals:
-    return RunTotals(**notes.get("totals") or notes["ledger"])  # as version 1 called them
+def _totals(notes: dict[str, Any]) -> dict[str, Any]:
+    return notes.get("totals") or notes["ledger"]  # Version 1 called them so.
 
 
 def _check_whole(store: FolderStore, name: str) -> None:
@@ -87,7 +87,7 @@ def _latest(store: FolderStore, outputs: int) -> str | None:
     if not store.has_file(CHECKPOINT):
         return last
     try:
-        if _totals(store.notes(CHECKPOINT)).outputs != outputs:
+        if _totals(store.notes(CHECKPOINT))["outputs"] != outputs:
             return last
         for name in (CHECKPOINT, step_name(0)):
             _check_whole(store, name)
@@ -119,7 +119,7 @@ def _check_times(
     store: FolderStore, old: dict[str, Any], clock: Time, totals: RunTotals, unlisted: bool
 ) -> None:
     """An `unlisted` step lies between outputs, so the run cannot end on it."""
-    if clock.end < totals.time * (1 - 1e-9) or (unlisted and totals.is_finished(clock)):
+    if clock.end < totals.time * (1 - 1e-9) or (unlisted and clock.is_over(totals.time)):
         raise InputError(f"time.end: the run in {store} has already reached {totals.time:g}")
     before, now = (
         None if outputs is None else [t for t in outputs if 0 < t < totals.time * (1 - 1e-9)]

@@ -1,6 +1,5 @@
 """The simplex element in a run: upscaled blocks, on a mesh that follows the estimate."""
 
-from collections.abc import Callable
 from math import factorial, prod
 from typing import Any
 
@@ -10,15 +9,15 @@ import numpy as np
 
 from homog.case import Case
 from homog.core.parallel import collective_errors, total
-from homog.core.stopwatch import Stopwatch
-from homog.flow.state import State
+from homog.flow.algorithm import Algorithm
+from homog.flow.simplex.problem import MacroProblem
+from homog.flow.state import State, Step
 from homog.flow.stepping import Advance
+from homog.flow.two_point.sites import GridSites
 from homog.grid.layout import Layout
-from homog.homogenization.choice import make_strategy
-from homog.homogenization.discretisation import Discretisation, Plan
+from homog.homogenization.adaptive_step import AdaptiveMesh
 from homog.homogenization.locating import Sampler
 from homog.homogenization.medium import FineMedium
-from homog.homogenization.strategy import Decision, SolvedStep
 from homog.homogenization.tree import BlockTree
 from homog.linalg.tensors import anisotropy, anisotropy_sums
 from homog.medium.sampling import is_two_scale
@@ -33,88 +32,76 @@ _HINT = 'in 3D with a diagonal K, grid.element = "two_point" is faster and more 
 
 
 class SimplexElement:
-    mesh: Discretisation = None  # type: ignore[assignment]  # until `start` or `restore`
+    _stored: StoredMesh = None  # type: ignore[assignment]  # `start` or `restore` makes it.
+    _sampler: Sampler | None = None
     _anisotropy: tuple[float, float] | None = None
 
-    def __init__(
-        self, case: Case, comm: MPI.Comm, fine: bool, watch: Stopwatch, poll: Callable[[], None]
-    ) -> None:
-        self.case, self.comm, self._watch, self._poll = case, comm, watch, poll
+    def __init__(self, case: Case, comm: MPI.Comm, fine: bool, algorithm: Algorithm) -> None:
+        self.case, self.comm, self._watch = case, comm, algorithm.watch
         # A two-scale medium has no fine grid: its grid cells are the macro cells already.
         edge = 1 if fine or is_two_scale(case.medium.permeability) else _DEFAULT_BLOCK
         block = (None if fine else case.upscaling.block) or (edge,) * case.domain.dimension
-        self._medium = FineMedium(case, Layout(case.domain, block), comm, watch)
-        self._strategy, self.cells = make_strategy(self._medium, poll), self._medium.cells
+        self._medium = FineMedium(case, Layout(case.box, block), comm, self._watch)
+        self.cells = self._medium.cells
+        self._adaptive = AdaptiveMesh(self._medium, algorithm)
+        self._strategy = self._adaptive.strategy
         k = self._medium.fields.permeability
         is_oblique = k.ndim == 5 and bool((k * (1 - np.eye(3))).any())
         is_plain = case.domain.dimension == 3 and not is_two_scale(case.medium.permeability)
         self._suits_two_point = is_plain and not comm.allreduce(is_oblique)
 
-    def _build(self, plan: Plan) -> None:
-        if self.mesh is not None:
-            self.mesh.close()
-        self.mesh = Discretisation(self._medium, plan, self._poll, self.mesh)
-        self._count = int(total(self.comm, [self.mesh.problem.active.sum()])[0])
-        self._sampler: Sampler | None = None
-        self._stored, self.sums = StoredMesh(self.mesh), pieces.Sums(self.mesh.problem)
+    @property
+    def problem(self) -> MacroProblem:
+        return self._adaptive.mesh.problem
+
+    @property
+    def initial(self) -> State:
+        return self._adaptive.before
+
+    def _follow_mesh(self) -> None:
+        """Renew what belongs to one mesh, if that has changed."""
+        if self._stored is None or self._stored.discretisation is not self._adaptive.mesh:
+            self._stored, self._sampler = StoredMesh(self._adaptive.mesh), None
+            self._count = int(total(self.comm, [self.problem.active.sum()])[0])
 
     def start(self, end: float) -> None:
-        self._decision = Decision(np.empty(0), Plan(self._strategy.required))
         with self._watch.phase("mesh"):
-            self._build(self._decision.plan)
-            self.before = self.state = self.mesh.initial_state()
-            self.mesh.stepper.check(self.state, end)
+            self._adaptive.start()
+            self._adaptive.mesh.stepper.check(self.initial, end)
+        self._follow_mesh()
 
     def restore(self, store: FolderStore, name: str) -> None:
         with collective_errors(self.comm):
             plan, following, memory = read_plans(store, name, self._medium.layout)
-            self._strategy.restore(memory, pieces.read_history(store.read(name).arrays, self.cells))
-        self._build(plan)
-        self._decision = Decision(np.empty(0), following)
-        self.state = self._stored.read_state(store, name)
+            history = pieces.read_history(store.read(name).arrays, self.cells)
+            self._strategy.restore(memory, history)
+        self._adaptive.resume(plan, following)
+        self._follow_mesh()
+        self._adaptive.state = self._stored.read_state(store, name)
 
-    def adapt(self, number: int, attempt: int) -> None:
-        if not attempt:
-            self._origin, self.before = self.mesh, self.state
-        if self._decision.plan == (previous := self.mesh).plan:
-            return
-        with self._watch.phase("mesh"):
-            self._build(self._decision.plan)
-        with self._watch.phase("transfer"):
-            mesh = self.mesh
-            if attempt:
-                mesh.stepper.start_near(mesh.receive(self._tried, previous))
-            # Every attempt starts from the accepted state, so that transfers do not pile up.
-            self.before = (
-                mesh.receive(self.state, self._origin) if number > 1 else mesh.initial_state()
-            )
-
-    def solve(self, start: float, end: float, step: float) -> Advance:
-        return self.mesh.stepper.advance(self.before, start, end, step)
-
-    def estimate(self, advance: Advance, start: float, number: int, attempt: int) -> bool:
-        step = SolvedStep(self.mesh, start, self.before, advance, number, attempt)
-        self._decision, self._tried = self._strategy.decide(step), advance.state
-        if not self._decision.repeat:
-            self.state = advance.state
-        return self._decision.repeat
+    def advance(self, number: int, start: float, end: float, step: float) -> Advance:
+        advance = self._adaptive.advance(number, start, end, step)
+        self._follow_mesh()
+        return advance
 
     def _observe(self) -> dict[str, float | None]:
-        mesh, active = self.mesh.problem.mesh, self.mesh.problem.active
+        mesh, active, state = self.problem.mesh, self.problem.active, self._adaptive.state
         if self._sampler is None:
             points = np.array([observation.point for observation in self.case.observations])
             leaves = mesh.leaf_keys[mesh.leaf[active]]
-            self._sampler = Sampler(self.mesh.tree, mesh.corners[active], leaves, points)
-        sums = self._sampler.sums(self.state.pressure[active])
-        if self.case.storage.is_soil:
-            sums = self._sampler.linear_sums(self.state.traces[active])
+            self._sampler = Sampler(self._adaptive.mesh.tree, mesh.corners[active], leaves, points)
+        if self.case.physics.has_potential_flow:
+            sums = self._sampler.sums(state.pressure[active])
+        else:  # Its unknowns are on the facets.
+            sums = self._sampler.linear_sums(state.traces[active])
         return pieces.observed(self.case, self.comm, sums, self._sampler.counts)
 
     def entry(self) -> dict[str, Any]:
-        entry: dict[str, Any] = {"cells": self._count, **(self._decision.estimates or {})}
+        decision = self._adaptive.decision
+        entry: dict[str, Any] = {"cells": self._count, **(decision.estimates or {})}
         if self.case.observations:
             entry["observations"] = self._observe()
-        return entry | ({"warning": self._decision.warning} if self._decision.warning else {})
+        return entry | ({"warning": decision.warning} if decision.warning else {})
 
     def summary(self, steps: list[dict[str, Any]]) -> dict[str, Any]:
         layout, tensors = self._medium.layout, self._medium.tensors
@@ -135,17 +122,21 @@ class SimplexElement:
             "block": list(layout.block),
             "engine": ", ".join(sorted(set().union(*engines))) or "none",
             "cell_problems": {"solved": sum(solved), "from_cache": sum(cached)},
-            "linear_solver": self.mesh.stepper.method,
+            "linear_solver": self._adaptive.mesh.stepper.method,
             "notes": [_HINT] if self._suits_two_point else [],
             "warnings": [text] if most > full else [],
         }
 
+    def fine_sites(self) -> GridSites:
+        return GridSites.on_window(self.case, self._medium.fields, self.cells)
+
     def medium_pieces(self) -> list[Piece]:
         return pieces.medium_pieces(self.case, self.comm, self.cells, self._medium.fields)
 
-    def solution(self, state: State) -> Solution:
-        stored, decision = self._stored, self._decision
-        indicator = np.zeros(len(state.pressure)) if state is self.before else decision.indicator
+    def solution(self, step: Step | None, follows_stored: bool) -> Solution:
+        stored, decision = self._stored, self._adaptive.decision
+        state = step.state if step else self.initial
+        indicator = decision.indicator if step else np.zeros(len(state.pressure))
         memory, history = self._strategy.memory(), self._strategy.history()
         return Solution(
             stored,
@@ -158,6 +149,4 @@ class SimplexElement:
         )
 
     def close(self) -> None:
-        self._strategy.close()
-        if self.mesh is not None:
-            self.mesh.close()
+        self._adaptive.close()

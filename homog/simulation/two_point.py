@@ -1,6 +1,5 @@
 """The two-point element in a run: the grid's own cells, with or without a multiscale basis."""
 
-from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
@@ -10,46 +9,41 @@ import numpy as np
 
 from homog.case import Case
 from homog.core.parallel import collective_errors
-from homog.core.stopwatch import Stopwatch
-from homog.flow.state import State
+from homog.flow.algorithm import Algorithm
+from homog.flow.state import State, Step
 from homog.flow.stepping import Advance
-from homog.flow.two_point.problem import TwoPointProblem
-from homog.flow.two_point.soil import SoilProblem
+from homog.flow.two_point.sites import GridSites
 from homog.multiscale.levels import TwoPointLevels
 from homog.results.records import Piece
 from homog.results.store import FolderStore
-from homog.results.two_point.geometry import locate
 from homog.results.writing import pieces
 from homog.results.writing.batches import Solution
 from homog.results.writing.stored_grid import StoredGrid
 
 
 class TwoPointElement:
-    """The multiscale solver estimates and enriches inside a step, so none is ever repeated."""
+    initial: State
 
-    def __init__(
-        self, case: Case, comm: MPI.Comm, fine: bool, watch: Stopwatch, poll: Callable[[], None]
-    ) -> None:
+    def __init__(self, case: Case, comm: MPI.Comm, fine: bool, algorithm: Algorithm) -> None:
         self.case, self.comm = case, comm
-        with watch.phase("mesh"):
-            kind = SoilProblem if case.storage.is_soil else TwoPointProblem
-            self._problem = problem = kind(case, comm, watch)
-            self._levels = TwoPointLevels(problem, fine, poll)
+        with algorithm.watch.phase("mesh"):
+            self._levels = TwoPointLevels(case, comm, fine, algorithm)
+            self.problem = problem = self._levels.problem
+            self._levels.measure_from(lambda: problem.initial_state().pressure)
         case.release_files()  # this rank has its window of them now
         self._stepper, self._is_fine = self._levels.stepper, fine
         self.cells, self._stored = problem.window, StoredGrid(problem)
-        self.sums = pieces.Sums(problem)
         self._observed = self._observed_nodes() if case.observations else np.empty(0, dtype=int)
 
     def _observed_nodes(self) -> np.ndarray:
-        """-1 for points in other ranks' cells, and in holes."""
-        problem, points = self._problem, np.array([each.point for each in self.case.observations])
-        place = locate(self.case.domain, problem.window, points)
+        """Return each observation's node, or -1 if it is in a hole or on another rank."""
+        problem, points = self.problem, np.array([each.point for each in self.case.observations])
+        place = self.case.domain.locate(points, problem.window)
         nodes = problem.on_window(np.arange(problem.size), fill=-1)
         return np.append(nodes, -1)[place]
 
     def start(self, end: float) -> None:
-        self.before = self.state = self._problem.initial_state()
+        self.initial = self.state = self.problem.initial_state()
         self._stepper.check(self.state, end)
         self.case.release_files()  # now also that of the initial pressure
 
@@ -57,23 +51,18 @@ class TwoPointElement:
         with collective_errors(self.comm):
             arrays = store.read(name).arrays
             pressure, memory = arrays["pressure"][self.cells.slices], pieces.read_memory(arrays)
-        self.state = self._problem.state_from(pressure.reshape(self.cells.shape))
+        self.state = self.problem.state_from(pressure.reshape(self.cells.shape))
         self._levels.resume(memory["totals"].tolist())
 
-    def adapt(self, number: int, attempt: int) -> None:
-        self.before = self.state
-
-    def solve(self, start: float, end: float, step: float) -> Advance:
-        return self._stepper.advance(self.before, start, end, step)
-
-    def estimate(self, advance: Advance, start: float, number: int, attempt: int) -> bool:
-        self.state = advance.state
-        return False
+    def advance(self, number: int, start: float, end: float, step: float) -> Advance:
+        advance = self._stepper.advance(self.state, start, end, step)
+        self.initial = self.state = advance.state  # Only the first step needs the initial one.
+        return advance
 
     def entry(self) -> dict[str, Any]:
         entry = self._levels.entry(self.state)
-        if self._problem.plugged.any():
-            entry["shut_completions"] = np.flatnonzero(self._problem.plugged).tolist()
+        if self.problem.plugged.any():
+            entry["shut_completions"] = np.flatnonzero(self.problem.plugged).tolist()
         if self.case.observations:
             sums, here = np.zeros(len(self._observed)), self._observed >= 0
             sums[here] = self.state.pressure[self._observed[here]]
@@ -92,15 +81,20 @@ class TwoPointElement:
             "warnings": list(dict.fromkeys(warnings)),
         }
 
+    def fine_sites(self) -> GridSites:
+        return self.problem.sites
+
     def medium_pieces(self) -> list[Piece]:
         return self._stored.medium_pieces()
 
-    def solution(self, state: State) -> Solution:
-        stored, levels = self._stored, self._levels
+    def solution(self, step: Step | None, follows_stored: bool) -> Solution:
+        stored, levels, state = self._stored, self._levels, step.state if step else self.initial
         return Solution(
             stored,
             lambda: stored.mesh_pieces(levels.blocks()),
-            lambda: stored.state_pieces(state, levels.basis_sizes()),
+            lambda: stored.state_pieces(
+                state, levels.basis_sizes(), None if follows_stored else step
+            ),
             lambda: pieces.memory_pieces(self.comm, {"totals": levels.memory(state)}),
         )
 

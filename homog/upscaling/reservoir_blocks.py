@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from homog.grid.blocks import BlockGrid
+from homog.grid.cartesian import leading_axis
 from homog.grid.network import Network, in_series
 
 # A face is a barrier if it transmits less than this share of what the rock beside it would.
@@ -71,8 +72,3 @@ class ReservoirBlocks:
         cells = np.flatnonzero(network.degrees() > 0)
         pairs = np.unique(self.of_cell[cells] * network.size + network.components()[cells])
         return np.flatnonzero(np.bincount(pairs // network.size) > 1)
-
-
-def leading_axis(first: np.ndarray, second: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-    """The first axis along which each pair of cells differs."""
-    return np.not_equal(np.unravel_index(first, shape), np.unravel_index(second, shape)).argmax(0)

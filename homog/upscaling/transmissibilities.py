@@ -16,8 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from homog.core.errors import SolveError
+from homog.grid.cartesian import leading_axis
 from homog.grid.network import Network
-from homog.upscaling.reservoir_blocks import ReservoirBlocks, leading_axis
+from homog.upscaling.reservoir_blocks import ReservoirBlocks
 
 _ACCURACY = 1e-9  # of a fine solve, which keeps its error far below the noise
 _NOISE = 1e-6  # A smaller drop in a pressure of order 1 gives no transmissibility.
@@ -156,7 +157,7 @@ def _solver(
 
     from homog.linalg.network_matrix import network_matrix
     from homog.linalg.nodes import Nodes
-    from homog.linalg.solver import LinearFailure, LinearSolver, prefers_multigrid
+    from homog.linalg.solver import LinearFailure, LinearSolver, MatrixKind, prefers_multigrid
 
     if not (count := int(free.sum())):
         yield np.zeros_like
@@ -167,7 +168,8 @@ def _solver(
     among = Network(count, number[among.first], number[among.second], among.transmissibility)
     diagonal = (network.degrees() + grounding)[free]
     matrix = network_matrix(nodes, among, diagonal, np.ones(count, dtype=bool))
-    solver = LinearSolver(matrix, 3, "multigrid" if prefers_multigrid(count, 3) else "spd")
+    kind = MatrixKind.NETWORK if prefers_multigrid(count, 3) else MatrixKind.SPD
+    solver = LinearSolver(matrix, 3, kind)
 
     def solve(inflow: np.ndarray) -> np.ndarray:
         pressure = np.zeros(network.size)

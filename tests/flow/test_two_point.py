@@ -145,7 +145,7 @@ def test_the_compiled_outflow_is_the_networks():
 
     problem = TwoPointProblem(everything((9, 7), LAWS["linear"]), MPI.COMM_WORLD, Stopwatch())
     potential, network = np.random.default_rng(0).random(problem.size), problem.network
-    expected = network.outflow(network.fluxes(problem.nodes.with_ghosts(potential)))
+    expected = network.outflow(problem.fluxes(potential))
     np.testing.assert_allclose(problem.outflow(potential), expected[: problem.size], atol=1e-13)
     problem.close()
 

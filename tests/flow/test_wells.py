@@ -179,7 +179,9 @@ def test_a_path_across_faults_opens_the_cells_that_hold_its_points(tmp_path):
     path = np.array([[200.0, 300, 2040], [1500, 1000, 2030], [2800, 1300, 2070]])
     domain = faulted(tmp_path).domain
     points = np.concatenate([np.linspace(*path[n : n + 2], 5000) for n in range(2)])
-    expected = [cell for cell in dict.fromkeys(domain.locate(points).tolist()) if cell >= 0]
+    expected = [
+        cell for cell in dict.fromkeys(domain.locate(points, domain.whole).tolist()) if cell >= 0
+    ]
     cells = cells_along(domain, path)[0]
     assert len(expected) > 12
     assert np.ravel_multi_index(tuple(cells.T), domain.shape).tolist() == expected

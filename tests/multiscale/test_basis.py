@@ -25,9 +25,9 @@ def fine():
 
 
 def enriched(fine, changes, width=8):
-    basis = Basis(fine.problem, fine.balance.free, width)
+    basis = Basis(fine.problem, fine.equation.free, width)
     for change in changes:
-        basis.enrich(change * fine.balance.free, 1e-3)
+        basis.enrich(change * fine.equation.free, 1e-3)
     return basis
 
 
@@ -44,8 +44,8 @@ def test_the_coarse_matrix_is_the_galerkin_product(fine):
     np.testing.assert_allclose(basis.restrict(values)[basis.used], p.T @ values, atol=1e-10)
 
     coarse = GalerkinSystem(fine, basis, BlockNetwork(fine, basis))
-    coarse.residual(x := coarse.start_at(np.zeros(fine.size)))
-    coarse.linearise(x, newton=True)
+    coarse.residual(coarse.start_at(np.zeros(fine.size)))
+    coarse.jacobian(newton=True)
     expected = p.T @ (problem.network.laplacian() @ p + 0.1 * p)
     np.testing.assert_allclose(coarse.solvers[0].matrix[:, :], expected, atol=1e-9)
     coarse.solvers[0].close()

@@ -34,6 +34,9 @@ def test_it_gives_the_values_that_it_gave_when_written(folder):
     snapshot = result.snapshot()
     assert snapshot.volumes @ snapshot.stored == pytest.approx(series(result, "stored")[-1])
     assert homog.compare(result, result)["E_T"] == 0
+    if "fluxes" in expected:
+        fluxes = [np.abs(flux).sum() for flux in result.downscale().flux]
+        np.testing.assert_allclose(fluxes, expected["fluxes"], rtol=1e-6)
     assert write_report(result, folder).stat().st_size > 0
 
 
@@ -47,3 +50,15 @@ def test_it_resumes_from_its_checkpoint(folder):
     if "unbroken" in expected:  # what the code that wrote it gave without a stop
         pressures = result.pressure_at(expected["points"])
         np.testing.assert_allclose(pressures, expected["unbroken"], rtol=0.02)
+    if "volumes" in expected:
+        last = result.summary["steps"][-1]
+        volumes = [*last["well_volumes"].values(), *last["boundary_volumes"]]
+        np.testing.assert_allclose(volumes, expected["volumes"], rtol=1e-6)
+
+
+def test_its_budget_closes_across_a_resume(folder):
+    homog.run(folder / "case.toml", folder, resume=True, report=False)
+    table = np.genfromtxt(folder / "budget.csv", delimiter=",", skip_header=1)
+    volumes, error = table[:, 1:-1], table[:, -1]
+    assert (np.diff(volumes, axis=0) >= 0).all()
+    assert np.abs(error).max() < 1e-8 * volumes.max()

@@ -8,7 +8,7 @@ import pytest
 from cases import SMALL_CASE_FILE, run_command
 
 import homog
-from homog.flow.balance import CellBalance
+from homog.flow.equation import Equation
 from homog.linalg import solver
 
 FAILURES = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/failures.py"))
@@ -87,7 +87,7 @@ def test_a_failed_allocation_inside_snes_is_one_message(element, monkeypatch):
     def fail(*_):
         raise MemoryError("std::bad_alloc")
 
-    monkeypatch.setattr(CellBalance, "safeguarded", fail)
+    monkeypatch.setattr(Equation, "safeguarded", fail)
     with pytest.raises(homog.SolveError, match=r"64 cells ran out of memory.*more nodes"):
         homog.run(front(element))
 

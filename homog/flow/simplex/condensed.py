@@ -2,19 +2,59 @@
 
 With facet pressures l as unknowns, a cell's fluxes are q = C (p - l), where C inverts its
 element matrix. The equations are the cells' mass balances, and continuity of q at facets.
-With c = C 1, a = 1.c and the storage term s, eliminating each p from a linearised step leaves
+With c = C 1, a = 1.c and the terms' slope s, eliminating each p from a linearised step leaves
 the cell matrices C - c c^T / (a + s).
 """
 
 import numpy as np
 
-from homog.flow.balance import CellBalance
+from homog.flow.equation import Equation
 from homog.flow.simplex.facets import apply_dirichlet
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
-from homog.flow.system import ROUGHLY, IterationLimits, Progress
-from homog.linalg.nodes import Assembly
-from homog.linalg.solver import LinearSolver
+from homog.flow.system import IterationLimits, Jacobian, Progress
+from homog.flow.time_error import Trial, pressure_error
+from homog.linalg.solver import LinearSolver, MatrixKind
+
+
+class CondensedJacobian:
+    """The symmetric matrix on facets and cells, solved on the facets alone."""
+
+    def __init__(self, problem: MacroProblem, free: np.ndarray, dirichlet: np.ndarray) -> None:
+        self._problem, self._facets = problem, problem.facets
+        self._free, self._dirichlet = free, dirichlet
+        self._coupling = problem.conductance.sum(axis=2)
+        self._assembly = self._facets.assembly()
+        matrix, is_dissected = self._assembly.matrix, self._facets.is_dissected
+        self.solver = LinearSolver(matrix, problem.mesh.dimension, MatrixKind.SPD, is_dissected)
+        self._slopes: tuple[np.ndarray | None, np.ndarray] = (None, np.empty(0))
+
+    def set_slopes(self, in_cells: np.ndarray, on_faces: np.ndarray) -> None:
+        """Take the terms' slopes in the cells and on the boundary faces."""
+        problem, faces = self._problem, self._problem.boundary
+        is_same = in_cells is self._slopes[0] and np.array_equal(on_faces, self._slopes[1])
+        if problem.comm.allreduce(not is_same) == 0:
+            return
+        self._slopes, resisting = (in_cells, on_faces), problem.stiffness + in_cells
+        self._compliance = np.divide(1, resisting, out=np.zeros_like(resisting), where=self._free)
+        scaled = self._coupling * self._compliance[:, None]
+        matrices = problem.conductance - np.einsum("ni,nj->nij", scaled, self._coupling)
+        matrices[faces.cell, faces.facet, faces.facet] += on_faces
+        diagonal = np.where(problem.active, problem.stiffness, 1.0)
+        self._assembly.fill(apply_dirichlet(matrices, problem.dirichlet_facets, diagonal))
+        self.solver.matrix_changed()
+
+    def solve(self, load: np.ndarray, accuracy: float) -> np.ndarray:
+        on_facets, in_cells = load[: self._facets.size], load[self._facets.size :]
+        shares = self._coupling * (self._compliance * in_cells)[:, None]
+        condensed = on_facets + self._facets.sum(shares)
+        condensed[self._dirichlet] = 0
+        traces = self.solver.solve(condensed, accuracy)
+        traces[self._dirichlet] = 0
+        driven = np.einsum("ni,ni->n", self._coupling, self._facets.to_cells(traces))
+        return np.concatenate([traces, self._compliance * (in_cells + driven)])
+
+    solve_transposed = solve
 
 
 class CondensedSystem:
@@ -23,96 +63,71 @@ class CondensedSystem:
     limits = IterationLimits()
 
     def __init__(self, problem: MacroProblem) -> None:
-        self._problem = problem
-        self._facets = problem.facets
-        self._balance = CellBalance(problem)
-        self._split = self._facets.size
-        self.size = self._split + len(problem.mesh)
-        self._coupling = problem.conductance.sum(axis=2)
+        self._problem, self._facets, self._equation = problem, problem.facets, Equation(problem)
+        self.size = self._facets.size + len(problem.mesh)
+        self._cells = slice(self._facets.size, None)
         self._dirichlet = np.flatnonzero(self._facets.sum(problem.dirichlet_facets))
+        self._on_boundary = problem.boundary.cell, problem.boundary.facet
+        # A boundary facet has one cell, so the rank of that cell owns it.
+        self._faces = self._facets.of_cells[self._on_boundary]
         # Each scheme keeps its own factors: the two matrices are too unlike to share them.
-        self._solvers: dict[bool, LinearSolver] = {}
-        self._assemblies: dict[bool, Assembly] = {}
-        self._terms_in: dict[bool, np.ndarray] = {}
-        self._newton = False
-        self.solvers = self._solvers.values()
+        self._matrices: dict[bool, CondensedJacobian] = {}
+        self.solvers: list[LinearSolver] = []
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
-        problem, boundary = self._problem, self._problem.boundary
-        pressure = self._balance.begin(old, guess, time, dt)
-        given = self._balance.loads.boundary
-        traces, inflow = guess.traces.copy(), np.zeros_like(guess.traces)
-        traces[boundary.with_pressure] = given[boundary.has_pressure]
-        inflow[boundary.cell, boundary.facet] = np.where(boundary.has_pressure, 0, given)
-        self._inflow = self._facets.sum(inflow)
-        weights = np.broadcast_to(problem.active[:, None], traces.shape)
-        return np.concatenate([self._facets.mean(traces, weights), pressure])
-
-    def residual(self, x: np.ndarray) -> np.ndarray:
-        balance, pressure = self._balance, x[self._split :]
-        flux = self._problem.fluxes(pressure, self._facets.to_cells(x[: self._split]))
-        on_facets = -self._facets.sum(flux) - self._inflow
-        on_facets[self._dirichlet] = 0
-        outflow = flux @ np.ones(flux.shape[1])
-        self._defects = (balance.accumulation(pressure) + outflow - balance.supply) * balance.free
-        self._facet_defect = float(on_facets.sum())
-        return np.concatenate([on_facets, self._defects])
-
-    def linearise(self, x: np.ndarray, newton: bool) -> None:
-        self._newton, self._pressure = newton, x[self._split :].copy()
-        terms = self._balance.storage_terms(self._pressure, newton)
-        if terms is self._terms_in.get(newton):
-            return
-        self._terms_in[newton] = terms
-        problem, stiffness = self._problem, self._balance.stiffness
-        if newton not in self._solvers:
-            self._assemblies[newton] = self._facets.assembly()
-            matrix = self._assemblies[newton].matrix
-            self._solvers[newton] = LinearSolver(
-                matrix, problem.mesh.dimension, "spd", self._facets.is_dissected
-            )
-        scaled = self._coupling * self._compliance()[:, None]
-        matrices = problem.conductance - np.einsum("ni,nj->nij", scaled, self._coupling)
-        diagonal = np.where(problem.active, stiffness, 1.0)
-        self._assemblies[newton].fill(apply_dirichlet(matrices, problem.dirichlet_facets, diagonal))
-        self._solvers[newton].matrix_changed()
-
-    def _compliance(self) -> np.ndarray:
-        """1 / (a + s) in the cells whose pressure is unknown, 0 in the others."""
-        balance = self._balance
-        resisting = balance.stiffness + self._terms_in[self._newton]
-        return np.divide(1, resisting, out=np.zeros_like(resisting), where=balance.free)
-
-    def _solve(self, residual: np.ndarray, accuracy: float) -> tuple[np.ndarray, np.ndarray]:
-        compliance, in_cells = self._compliance(), residual[self._split :]
-        shares = self._coupling * (compliance * in_cells)[:, None]
-        load = residual[: self._split] + self._facets.sum(shares)
-        load[self._dirichlet] = 0
-        traces = self._solvers[self._newton].solve(load, accuracy)
-        traces[self._dirichlet] = 0
-        driven = np.einsum("ni,ni->n", self._coupling, self._facets.to_cells(traces))
-        return traces, compliance * (in_cells + driven)
-
-    def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
-        traces, pressure = self._solve(residual, accuracy)
-        if self._newton:
-            pressure = -self._balance.safeguarded(self._pressure, self._terms_in[True], -pressure)
+        pressure = self._equation.begin(old, guess, time, dt)
+        terms = self._equation.loads.on_faces
+        weights = np.broadcast_to(self._problem.active[:, None], guess.traces.shape)
+        traces = self._facets.mean(guess.traces, weights)
+        traces[self._faces[terms.is_given]] = terms.given_pressure[terms.is_given]
         return np.concatenate([traces, pressure])
 
-    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
-        load = np.zeros(self.size) if residual is None else residual.copy()
-        load[self._split :] += self._terms_in[self._newton] * change
-        return self._solve(load, ROUGHLY)[1]
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        equation, traces, pressure = self._equation, x[: self._facets.size], x[self._cells].copy()
+        equation.evaluate(pressure)
+        self._traces, self._face_pressure = self._facets.to_cells(traces), traces[self._faces]
+        self._flux = flux = self._problem.fluxes(pressure, self._traces)
+        on_facets = -self._facets.sum(flux)
+        on_facets[self._faces] -= equation.loads.on_faces.inflow(self._face_pressure)
+        on_facets[self._dirichlet] = 0
+        self._facet_defect = float(on_facets.sum())
+        return np.concatenate([on_facets, equation.residual(flux @ np.ones(flux.shape[1]))])
 
-    def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
-        cells = slice(self._split, None)
-        return self._balance.progress(
-            x[cells], correction[cells], self._defects, self._facet_defect
+    def jacobian(self, newton: bool) -> Jacobian:
+        equation, pressure = self._equation, self._equation.pressure
+        if newton not in self._matrices:
+            self._matrices[newton] = CondensedJacobian(
+                self._problem, equation.free, self._dirichlet
+            )
+            self.solvers.append(self._matrices[newton].solver)
+        self._newton, self._storage = newton, equation.storage.slopes(pressure, newton)
+        self._jacobian = self._matrices[newton]
+        self._jacobian.set_slopes(
+            equation.diagonal(pressure, self._storage, newton),
+            equation.loads.on_faces.slope(self._face_pressure),
         )
+        return self._jacobian
 
-    def finish(self, x: np.ndarray) -> tuple[State, Flows]:
-        pressure, traces = x[self._split :], self._facets.to_cells(x[: self._split])
-        flux, boundary = self._problem.fluxes(pressure, traces), self._problem.boundary
-        leaving = flux[boundary.cell, boundary.facet]
-        stored, flows = self._balance.finish(pressure, flux.sum(axis=1), leaving)
-        return State(pressure.copy(), traces, flux, stored), flows
+    def safeguarded(self, correction: np.ndarray) -> np.ndarray:
+        step = -correction[self._cells]
+        correction[self._cells] = -self._equation.safeguarded(step, self._storage, self._newton)
+        return correction
+
+    def progress(self, correction: np.ndarray) -> Progress:
+        slopes = self._equation.loads.on_faces.slope(self._face_pressure)
+        magnitude = slopes @ np.abs(self._face_pressure)
+        return self._equation.progress(correction[self._cells], 0.0, self._facet_defect, magnitude)
+
+    def finish(self) -> tuple[State, Flows]:
+        equation = self._equation
+        state = State(equation.pressure, self._traces, self._flux, equation.storage.stored)
+        inflow = -self._flux[self._on_boundary]
+        for term in equation.loads.on_faces.terms:
+            if not (term.holds_pressure or term.depends_on_pressure):
+                inflow[term.where] = term.inflow(self._face_pressure[term.where])
+        return state, equation.flows(inflow)
+
+    def step_error(self, trial: Trial) -> float:
+        return pressure_error(
+            self._problem, self, trial, self._jacobian, self._storage, self._cells
+        )

@@ -6,11 +6,11 @@ import numpy as np
 
 from homog.case.fields import Formula
 from homog.core.parallel import collective_errors
-from homog.flow.loads import is_uniform
-from homog.flow.simplex.loads import leaf_means
 from homog.flow.simplex.problem import MacroProblem
+from homog.flow.simplex.sites import leaf_means
 from homog.flow.simplex.soil import initial_soil_state
 from homog.flow.state import State
+from homog.flow.terms.sites import is_uniform
 from homog.medium.sampling import evaluate
 
 
@@ -39,7 +39,7 @@ def initial_state(
 
 
 def resting_state(problem: MacroProblem, pressure: np.ndarray) -> State:
-    """With no flow inside any simplex."""
+    """Return the state with these cell pressures, and no flow inside any simplex."""
     traces = np.repeat(pressure[:, None], problem.mesh.dimension + 1, axis=1)
     if problem.rise is not None:
         traces += problem.rise

@@ -9,7 +9,7 @@ from homog.core.parallel import collective_errors, total
 from homog.flow.forms import BrokenFluxes
 from homog.flow.problem import CellProblem
 from homog.flow.simplex.facets import FacetSpace
-from homog.flow.simplex.loads import BoundaryFacets, SimplexLoading
+from homog.flow.simplex.sites import BoundaryFacets, SimplexSites
 from homog.grid.mesh import MacroMesh
 from homog.grid.network import Network
 from homog.medium.leaf_soils import LeafSoils
@@ -48,10 +48,9 @@ class MacroProblem(CellProblem):
         is_hole = leaves.open_share == 0
         self.active = ~is_hole[mesh.leaf]
         with collective_errors(self.comm):
-            self.boundary = BoundaryFacets(case, mesh, self.active)
+            self.boundary = BoundaryFacets.of(case, mesh, self.active)
         self.has_holes = bool(total(self.comm, [is_hole.sum()])[0])
-        self.leave_out_undetermined_pockets()
-        self.loading = SimplexLoading(case, mesh, self.boundary, self.well, leaves.open_share)
+        self.set_terms(SimplexSites(case, mesh, self.boundary, leaves.open_share))
 
         self.broken = BrokenFluxes(mesh)
         self.solvable_tensors = np.where(
@@ -63,7 +62,7 @@ class MacroProblem(CellProblem):
         self.stiffness = self.conductance.sum(axis=(1, 2))
 
         self.dirichlet_facets = np.zeros(mesh.facets.shape, dtype=bool)
-        self.dirichlet_facets[self.boundary.with_pressure] = True
+        self.dirichlet_facets[self.boundary.cell, self.boundary.facet] = self.given_faces
         if self.has_holes:
             neighbours = self.facets.sum(np.broadcast_to(self.active[:, None], mesh.facets.shape))
             self.dirichlet_facets |= self.facets.to_cells(neighbours) == 0

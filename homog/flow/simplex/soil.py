@@ -9,8 +9,8 @@ import numpy as np
 
 from homog.case.fields import Formula
 from homog.core.parallel import collective_errors
-from homog.flow.simplex.loads import leaf_means
 from homog.flow.simplex.problem import MacroProblem
+from homog.flow.simplex.sites import leaf_means
 from homog.flow.simplex.soil_links import FacetLinks
 from homog.flow.soil.network import Points, SoilNetwork
 from homog.flow.state import State
@@ -73,7 +73,7 @@ def _roots(problem: MacroProblem) -> np.ndarray:
         densities = root_densities(case, window)
     areas = np.zeros((len(densities), len(mesh)))
     for area, density in zip(areas, densities, strict=True) if len(mesh) else ():
-        area[:] = case.domain.box_means(density, window, lo, hi)[mesh.leaf]
+        area[:] = case.box.box_means(density, window, lo, hi)[mesh.leaf]
     return areas * mesh.volumes * problem.active
 
 

@@ -56,13 +56,13 @@ static inline Flux two_point_flux(const double *curve, int64_t length, const End
                        ? upper->kr / top->moist
                        : exp(least(upper->log_kr - top->log_moist, 300));
     double peclet = clip(height * ratio, 1e-20, 500), fitting = peclet / expm1(peclet);
-    double drop = source.moist - bottom->moist, carried = excess > 0 ? 0 : falling;
+    double drop = source.moist - bottom->moist, advected = excess > 0 ? 0 : falling;
     double by_upper = fitting * source.moist_slope + source.wet_slope;
     /* In a Gardner soil P is constant. The table's error in its slope would outweigh dry storage. */
     double rate = upper->log_kr_slope - top->log_slope;
     if (fabs(rate) <= 1e-3 * upper->log_kr_slope) rate = 0;
-    double through_kr = carried * upper->log_kr_slope + fitting * (1 - peclet - fitting) * drop * rate;
-    return (Flux){carried + fitting * drop + (source.wet - bottom->wet), by_upper,
+    double through_kr = advected * upper->log_kr_slope + fitting * (1 - peclet - fitting) * drop * rate;
+    return (Flux){advected + fitting * drop + (source.wet - bottom->wet), by_upper,
                   -fitting * bottom->moist_slope - bottom->wet_slope,
                   most(through_kr, -0.9 * by_upper)};
 }

@@ -13,7 +13,7 @@ from homog.physics.head_tables import HeadTable
 from homog.physics.soil_set import SoilSet
 
 _STAGES = """take_heads evaluate balance differentiate equilibrate assemble measure_change update
-    flood whole_residual whole_matrix whole_update progress tally"""
+    saturate_clay whole_residual whole_matrix whole_update progress tally"""
 
 
 class Points(NamedTuple):
@@ -55,7 +55,7 @@ class SoilNetwork:
         return self.ends.node[self.links.ends]
 
     def kernel(self, labels: int, **given: np.ndarray) -> Any:
-        """The functions and arrays of system.c, for a case with so many boundaries. Collective."""
+        """Return system.c's functions and arrays, for so many boundaries. Collective."""
         nodes, points, ends, links = self.nodes, self.points, self.ends, self.links
         potential, log_kr = ends.potential.packed(), ends.log_kr.packed()
         entry, scale = ends.potential.entry[ends.curve], ends.potential.scale[ends.curve]
@@ -74,6 +74,7 @@ class SoilNetwork:
             roots=share * len(cell),
             crops=len(self.roots),
             labels=labels,
+            tally_count=2 * labels + 8,
             places=2 * len(links.height) + nodes.size,
             paired=len(links.height) - 2 * links.pairs,
             curves=len(potential),
@@ -110,9 +111,9 @@ class SoilElement(Protocol):
     network: SoilNetwork
 
     def begin(self, old: Any, ceiling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The owned nodes' heads, and their volumes of water above the residual."""
+        """Return the owned nodes' heads, and their volumes of water above the residual."""
 
     def finish(
         self, h: np.ndarray, water: np.ndarray, flow: np.ndarray, supply: np.ndarray, dt: float
     ) -> State:
-        """From the local heads, the points' theta - theta_r, the links' flows, and the sources."""
+        """Return the state, given local heads, the points' water, link flows and sources."""

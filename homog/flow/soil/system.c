@@ -10,8 +10,13 @@ typedef struct {
     int64_t paired; /* from this link on, each two are in series */
     int64_t curves, curve_length, mixed, mixed_length; /* rows of the two tables */
     int64_t newton, evaluated;
-    int64_t count, last_gain, next_flood; /* iterations of this scheme */
-    double dt, largest, damping, least;
+    /* Iterations of this scheme: so far, when the change last halved, and from when clay may be
+     * saturated again. */
+    int64_t count, last_gain, next_saturation;
+    int64_t tally_count; /* It is 2 for each label, and the TOTALS. */
+    double dt, damping;
+    double largest; /* The largest scaled defect, relative to the soil's scale. */
+    double least;   /* The smallest squared change of this scheme's iterations. */
     /* The network. */
     ARRAYS(int64_t, points, *point_node);
     ARRAYS(double, points, *point_volume);
@@ -40,20 +45,21 @@ typedef struct {
     ARRAYS(int64_t, owned, *fixed);
     double transpiration;
     /* Its linearisation. */
-    ARRAYS(double, local, *conduction, *diagonal, *carriage, *kr_rate, *rows, *columns);
+    ARRAYS(double, local, *conduction, *diagonal, *advection, *kr_rate, *rows, *columns);
     ARRAYS(double, 5 * owned, *terms);
     ARRAYS(double, 2 * links, *couplings);
     ARRAYS(double, places, *entries);
     ARRAYS(double, owned, *own, *load, *solution, *to_change, *to_water);
     ARRAYS(double, owned, *change, *last_change, *correction);
     ARRAYS(double, 10, *sums);
-    ARRAYS(double, labels, *entering);
+    ARRAYS(double, tally_count, *tallies);
 } System;
 
 #define EACH(i, length) for (int64_t i = 0; i < s->length; i++)
 #define CLEAR(name) memset(s->name, 0, s->local * sizeof(double))
-#define SLACK 1e-3
-#define STALL 5 /* iterations that fail to halve the change, before it is damped */
+#define IN_WELL 2 /* This marks a Dirichlet node whose head a well gives. */
+#define SLACK 1e-3 /* At most this is added to a unit diagonal, to keep the matrix regular. */
+#define STALL 5 /* After so many iterations that fail to halve the change, it is damped. */
 
 static inline End *end_of(const System *s, int64_t link, int lower) {
     return (End *)s->at_ends + s->link_ends[lower * s->links + link];
@@ -154,21 +160,21 @@ void balance(System *s) {
 
 /* Newton's matrix is the exact derivative. The L-scheme's lags kr, and has L for theta'. */
 void differentiate(System *s) {
-    CLEAR(conduction), CLEAR(diagonal), CLEAR(carriage), CLEAR(kr_rate);
+    CLEAR(conduction), CLEAR(diagonal), CLEAR(advection), CLEAR(kr_rate);
     EACH(k, links) {
         Flux f = ((Flux *)s->flux)[k];
-        double own[2] = {f.by_upper, -f.by_lower}, carried[2] = {f.through_kr, 0}, drop;
-        if (!s->newton) own[0] = own[1] = moves(s, k, &drop) ? f.flow / drop : own[1], carried[0] = 0;
+        double own[2] = {f.by_upper, -f.by_lower}, advected[2] = {f.through_kr, 0}, drop;
+        if (!s->newton) own[0] = own[1] = moves(s, k, &drop) ? f.flow / drop : own[1], advected[0] = 0;
         s->couplings[k] = -own[1];
-        s->couplings[s->links + k] = -own[0] - carried[0];
+        s->couplings[s->links + k] = -own[0] - advected[0];
         for (int lower = 0; lower < 2; lower++) {
             int64_t node = node_of(s, k, lower);
             double rate = end_of(s, k, lower)->log_kr_slope;
-            if (s->newton && s->draining[node]) carried[lower] += drainage(s, k, lower) * rate;
+            if (s->newton && s->draining[node]) advected[lower] += drainage(s, k, lower) * rate;
             s->diagonal[node] += own[lower];
             s->conduction[node] += fabs(own[lower]);
             s->kr_rate[node] += fabs(own[lower]) * rate;
-            s->carriage[node] += carried[lower];
+            s->advection[node] += advected[lower];
         }
     }
 }
@@ -181,7 +187,7 @@ void equilibrate(System *s) {
         double conduction = s->conduction[i], guard = 1e-100 * s->stiffness[i] + 1e-200;
         /* Wet soil stifles roots, which must not outweigh the terms that keep the matrix regular. */
         double uptake = most(s->uptake_slope[i], s->newton ? -0.5 * (conduction + storage) : 0);
-        OwnTerms t = {conduction + guard, storage + most(uptake, 0), most(s->carriage[i], 0),
+        OwnTerms t = {conduction + guard, storage + most(uptake, 0), most(s->advection[i], 0),
                       s->capacity[i] / (fabs(s->water[i]) + 1e-300),
                       conduction > 0 ? s->kr_rate[i] / conduction : 0};
         ((OwnTerms *)s->terms)[i] = t;
@@ -189,13 +195,12 @@ void equilibrate(System *s) {
         double smooth = t.conduction + t.storage, size = smooth + 1e-6 * s->stiffness[i];
         s->rows[i] = s->fixed[i] ? 0 : 1 / size;
         s->to_change[i] = s->fixed[i] ? 0 : size / smooth;
-        s->columns[i] = s->to_change[i] * smooth / (smooth + t.carriage);
+        s->columns[i] = s->to_change[i] * smooth / (smooth + t.advection);
         s->to_water[i] = s->columns[i] * storage * s->dt;
         /* The excess keeps the matrix regular where a sealed soil is full. */
-        double diagonal = s->diagonal[i] * (1 + 1e-13) + s->carriage[i] + storage + uptake;
+        double diagonal = s->diagonal[i] * (1 + 1e-13) + s->advection[i] + storage + uptake;
         s->own[i] = s->fixed[i] ? 1 : diagonal * s->columns[i] * s->rows[i] + guard / smooth;
-        s->load[i] = -s->defects[i] * s->rows[i];
-        s->largest = most(fabs(s->load[i]) / s->scale[i], s->largest);
+        s->largest = most(fabs(s->defects[i] * s->rows[i]) / s->scale[i], s->largest);
     }
 }
 
@@ -210,7 +215,7 @@ void assemble(System *s) {
     /* Nodes at the cusp hold no more water, so a pocket of them may leave the matrix singular. */
     EACH(i, owned) {
         const OwnTerms *t = (OwnTerms *)s->terms + i;
-        int at_cusp = !s->fixed[i] && t->carriage > t->conduction + t->storage;
+        int at_cusp = !s->fixed[i] && t->advection > t->conduction + t->storage;
         entries[2 * s->links + i] = s->own[i] + (at_cusp ? least(s->largest, SLACK) : 0);
     }
 }
@@ -219,7 +224,7 @@ void assemble(System *s) {
 void measure_change(System *s) {
     s->sums[0] = s->sums[1] = 0;
     EACH(i, owned) {
-        double change = s->change[i] = s->solution[i] * s->to_change[i], last = s->last_change[i];
+        double change = s->change[i] = -s->solution[i] * s->to_change[i], last = s->last_change[i];
         double size = least(fabs(change) / (fabs(s->h[i]) + s->scale[i]), 1);
         s->sums[0] += size * size;
         s->sums[1] += (change > 0 && last < 0) || (change < 0 && last > 0) ? size * size : 0;
@@ -237,7 +242,7 @@ static inline void propose(System *s, int64_t i, double h) {
  * Sums: how many nodes of clay come under pressure. */
 void update(System *s) {
     double whole = s->sums[0], swung = s->count ? s->sums[1] : 0;
-    if (!s->count++) s->least = INFINITY, s->damping = 1, s->last_gain = s->next_flood = 0;
+    if (!s->count++) s->least = INFINITY, s->damping = 1, s->last_gain = s->next_saturation = 0;
     if (whole < s->least / 4) s->least = whole, s->last_gain = s->count;
     int stalled = s->count >= s->last_gain + STALL && swung > whole / 2;
     s->damping = stalled ? most(s->damping / 2, 1. / 16) : least(1.5 * s->damping, 1);
@@ -255,11 +260,11 @@ void update(System *s) {
     }
 }
 
-/* When clay comes under pressure, saturate all of it that is within a hair of that. The pressure
+/* Once some clay comes under pressure, saturate all clay whose kr is within 0.1% of 1. The pressure
  * crosses such soil at once; linearised as unsaturated, it would pass one node an iteration. */
-void flood(System *s) {
-    if (!s->sums[0] || s->count < s->next_flood) return;
-    s->next_flood = 3 * s->count; /* or floods could keep the iteration going */
+void saturate_clay(System *s) {
+    if (!s->sums[0] || s->count < s->next_saturation) return;
+    s->next_saturation = 3 * s->count; /* Otherwise this could keep the iteration going. */
     EACH(i, owned) {
         double next = s->proposed[i], scale = s->scale[i];
         if (!s->fixed[i] && s->cusp[i] > 1 && s->h[i] < 0 && next < 0 && next > -1e-3 * scale &&
@@ -271,44 +276,59 @@ void flood(System *s) {
 /* With nothing to exchange, the stages run in one call. */
 void whole_residual(System *s) { take_heads(s), evaluate(s), balance(s); }
 void whole_matrix(System *s) { differentiate(s), equilibrate(s), assemble(s); }
-void whole_update(System *s) { measure_change(s), update(s), flood(s); }
+void whole_update(System *s) { measure_change(s), update(s), saturate_clay(s); }
 
-/* The sums that `RichardsSystem.progress` names. */
+/* The extremes and sums that judge an iterate; `RichardsSystem.progress` names them alike. */
+enum { LOWEST, HIGHEST, LEAST_SCALE, SQUARES, VOLUME, UNSIGNED, NET, TURNOVER, OUTER, INNER, SUMS };
+
 void progress(System *s) {
-    double sums[10] = {INFINITY, -INFINITY, INFINITY};
+    double sums[SUMS] = {[LOWEST] = INFINITY, [HIGHEST] = -INFINITY, [LEAST_SCALE] = INFINITY};
     EACH(i, owned) {
         double h = s->h[i], reach = fabs(h) + s->scale[i];
         double change = least(fabs(s->change[i]), 1e3 * reach);
         double noise = ((OwnTerms *)s->terms)[i].conduction * reach;
         double taken = s->inflow[i] + s->rain[i] - s->evaporation[i] + s->fixed[i] * s->lacking[i];
-        if (s->volume[i] > 0) sums[0] = least(sums[0], h), sums[1] = most(sums[1], h);
-        sums[2] = least(sums[2], s->scale[i]);
-        sums[3] += s->volume[i] * change * change;
-        sums[4] += s->volume[i];
-        sums[5] += fabs(s->defects[i]);
-        sums[6] += s->defects[i];
-        sums[7] += fabs(s->water[i] - s->old_water[i]) / s->dt + fabs(taken) + fabs(s->source[i]);
-        sums[8] += fabs(s->water[i]) / s->dt + s->fixed[i] * noise;
-        sums[9] += noise;
+        if (s->volume[i] > 0) {
+            sums[LOWEST] = least(sums[LOWEST], h);
+            sums[HIGHEST] = most(sums[HIGHEST], h);
+        }
+        sums[LEAST_SCALE] = least(sums[LEAST_SCALE], s->scale[i]);
+        sums[SQUARES] += s->volume[i] * change * change;
+        sums[VOLUME] += s->volume[i];
+        sums[UNSIGNED] += fabs(s->defects[i]);
+        sums[NET] += s->defects[i];
+        sums[TURNOVER] +=
+            fabs(s->water[i] - s->old_water[i]) / s->dt + fabs(taken) + fabs(s->source[i]);
+        sums[OUTER] += fabs(s->water[i]) / s->dt + s->fixed[i] * noise;
+        sums[INNER] += noise;
     }
     memcpy(s->sums, sums, sizeof sums);
 }
 
-/* What enters through each boundary. Sums: the gross flow, then as the last six of `Flows`. */
+/* The budget: each boundary's net and gross inflow, and then these totals. */
+enum {
+    STORING, GROSS_STORING, RAIN, RUNOFF, EVAPORATION, POTENTIAL_EVAPORATION,
+    TRANSPIRATION, POTENTIAL_TRANSPIRATION, TOTALS
+};
+
 void tally(System *s) {
-    double sums[7] = {s->transpiration, [5] = s->transpiration};
-    EACH(j, labels) s->entering[j] = 0;
-    EACH(i, owned) if (s->label[i] >= 0) {
-        double extra = s->fixed[i] ? s->lacking[i] : 0;
-        double entering = s->inflow[i] + s->rain[i] - s->evaporation[i] - s->drained[i];
-        if (s->dirichlet[i] == 2) extra = 0; /* a well supplies it */
-        s->entering[s->label[i]] += entering + extra;
-        sums[0] += fabs(entering + extra);
-        sums[1] += s->rain[i];
-        sums[2] -= s->rained_on[i] ? extra : 0;
-        sums[3] += s->evaporation[i];
-        sums[4] += s->demand[i];
+    double *totals = s->tallies + 2 * s->labels;
+    memset(s->tallies, 0, s->tally_count * sizeof(double));
+    EACH(i, owned) {
+        double storing = (s->water[i] - s->old_water[i]) / s->dt;
+        totals[STORING] += storing;
+        totals[GROSS_STORING] += fabs(storing);
+        if (s->label[i] < 0) continue;
+        /* A node whose head is held takes in whatever its equation lacks. */
+        double held = s->fixed[i] && s->dirichlet[i] != IN_WELL ? s->lacking[i] : 0;
+        double entering = s->inflow[i] + s->rain[i] + held, *line = s->tallies + 2 * s->label[i];
+        line[0] += entering - s->evaporation[i] - s->drained[i];
+        line[1] += fabs(entering) + s->evaporation[i] + fabs(s->drained[i]);
+        totals[RAIN] += s->rain[i];
+        totals[RUNOFF] -= s->rained_on[i] ? held : 0;
+        totals[EVAPORATION] += s->evaporation[i];
+        totals[POTENTIAL_EVAPORATION] += s->demand[i];
     }
-    EACH(r, roots) sums[6] += s->root_area[r] * s->crop[5 * s->root_crop[r]];
-    memcpy(s->sums, sums, sizeof sums);
+    totals[TRANSPIRATION] = s->transpiration;
+    EACH(r, roots) totals[POTENTIAL_TRANSPIRATION] += s->root_area[r] * s->crop[5 * s->root_crop[r]];
 }

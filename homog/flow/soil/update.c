@@ -14,7 +14,7 @@
 /* Derivatives of a node's equation in its own head, and how fast they change. */
 typedef struct {
     double conduction, storage;
-    double carriage;     /* through kr of the water that gravity carries away */
+    double advection;     /* The derivative, through kr, of what gravity carries away. */
     double storage_rate; /* d ln(theta - theta_r) / dh */
     double kr_rate;      /* d ln kr / dh */
 } OwnTerms;
@@ -27,7 +27,7 @@ static inline double along_power(double step, double rate, double reach) {
 
 /* Theta and kr as powers of the suction. Their tangents overshoot by many decades. */
 static inline double step_when_dry(double h, double change, const OwnTerms *t, double scale) {
-    double through_kr = t->conduction + t->carriage, growth = change * (t->conduction + t->storage);
+    double through_kr = t->conduction + t->advection, growth = change * (t->conduction + t->storage);
     double step = most(growth / (through_kr + t->storage), -DRYING / clip(t->kr_rate, 1e-30, 10 / scale));
     if (h >= 0 || step <= 1e-9 * scale) return step;
     step = least(step, along_power(growth / most(t->storage, 1e-150), t->storage_rate, scale - h));
@@ -36,13 +36,13 @@ static inline double step_when_dry(double h, double change, const OwnTerms *t, d
 
 /* With w = (|h| / scale)^(1/cusp), in which kr is linear, the terms are -scale (w^cusp + b w).
  * A node that leaves saturation stops at its brink, as the tangent there knows nothing of kr. */
-static inline double across_cusp(double h, double change, double carriage, double scale, double cusp) {
+static inline double across_cusp(double h, double change, double advection, double scale, double cusp) {
     if (h >= 0) {
-        double moved = h + change / (1 + carriage);
+        double moved = h + change / (1 + advection);
         return moved >= 0 ? moved : -scale * most(pow(BRINK, cusp), 1e-280);
     }
     double suction = -h / scale, start = pow(suction, 1 / cusp);
-    double b = start > 0 ? cusp * carriage * suction / start : 0;
+    double b = start > 0 ? cusp * advection * suction / start : 0;
     double target = b * start - (h + change) / scale;
     if (target < -1e-13) return -scale * most(target, -OVERSHOOT);
     double deficit = most(target, 1e-280), w = least(deficit / (b + 1e-280), pow(deficit, 1 / cusp));
@@ -62,6 +62,6 @@ static inline double new_head(double h, double change, const OwnTerms *t, double
     else entry = 0;
     if (cusp == 0 || h + entry <= -NEAR * scale)
         return most(h + step_when_dry(h, change, t, scale), driest);
-    double carriage = t->carriage / (t->conduction + t->storage);
-    return most(across_cusp(h + entry, change, carriage, scale, cusp) - entry, driest);
+    double advection = t->advection / (t->conduction + t->storage);
+    return most(across_cusp(h + entry, change, advection, scale, cusp) - entry, driest);
 }

@@ -8,10 +8,11 @@ from homog.case.fields import Field
 from homog.core.parallel import collective_errors, total
 from homog.flow.nonlinear import Iterations, NotConverged, StepSolver
 from homog.flow.state import Flows, State
+from homog.flow.terms.wells import Control
 from homog.flow.two_point.system import TwoPointSystem
 from homog.medium.sampling import evaluate
 
-_RATE, _PRESSURE, _STOPPED = range(3)
+_RATE, _PRESSURE, _STOPPED = Control
 
 
 class WellControls:
@@ -26,7 +27,6 @@ class WellControls:
         wells = system.problem.case.wells
         self._has_rate = np.array([well.rate is not None for well in wells])
         self._limited = self._has_rate & [well.pressure is not None for well in wells]
-        self._modes = np.where(self._has_rate, _RATE, _PRESSURE)
         self._targets = np.full((2, len(wells)), np.nan)
         self._plugs = [part.shut for well in wells for part in well.intervals]
 
@@ -68,35 +68,34 @@ class WellControls:
             )
 
     def _first_try(self, old: State, rate: np.ndarray, limit: np.ndarray) -> np.ndarray:
-        """The last step's modes; with new targets, those that fit the cells' old pressures."""
+        """Return the last step's controls; for new targets, those that fit the old pressures."""
         problem, targets = self._problem, np.array([rate, limit])
         is_new, self._targets = (targets != self._targets).any(axis=0), targets
         if not (is_new & (rate != 0)).any():
-            return self._modes
+            return problem.wells.controls
         bores, pressure = slice(len(problem.place), None), old.pressure.copy()
         pressure[bores] = limit[problem.bores]
-        outflow = problem.outflow(pressure - problem.hydrostatic)[bores]
+        outflow = problem.outflow(pressure)[bores]
         at_limit = total(problem.comm, np.bincount(problem.bores, outflow, len(rate)))
-        return np.where(is_new, _mode_for(at_limit, rate), self._modes)
+        return np.where(is_new, _mode_for(at_limit, rate), problem.wells.controls)
 
     def _plug(self, plugged: np.ndarray) -> None:
         if (plugged != self._problem.plugged).any():
             self._problem.plug(plugged)
-            self.system.set_pressure_wells(self._problem.in_pressure_well)
+            self.system.rebuild()
 
     def _apply(self, modes: np.ndarray) -> None:
-        problem = self._problem
-        problem.loading.off_rate = set(np.flatnonzero(modes != _RATE).tolist())
-        if ((modes == _PRESSURE) != (self._modes == _PRESSURE)).any():
-            self.system.set_pressure_wells(np.append(modes == _PRESSURE, False)[problem.well])
-        self._modes = modes
+        before = self._problem.wells.controls
+        self._problem.control(modes)
+        if ((modes == _PRESSURE) != (before == _PRESSURE)).any():
+            self.system.rebuild()
 
     def close(self) -> None:
         self._solver.close()
 
 
 def _mode_for(at_limit: np.ndarray, rate: np.ndarray) -> np.ndarray:
-    """Given what each well would take at its pressure limit."""
+    """Return the control that fits, given the rate that each well would have at its limit."""
     way = np.sign(rate)
     return np.select(
         [way * (at_limit - rate) > 0, way * at_limit < 0], [_RATE, _STOPPED], _PRESSURE
@@ -104,7 +103,7 @@ def _mode_for(at_limit: np.ndarray, rate: np.ndarray) -> np.ndarray:
 
 
 def _fitting(modes: np.ndarray, rate: np.ndarray, limit: np.ndarray, flows: Flows) -> np.ndarray:
-    beyond = np.sign(rate) * (flows.well_pressures - limit)
+    beyond = np.sign(rate) * (np.array(flows.well_pressures) - limit)
     at_rate = np.where(beyond > 0, _PRESSURE, _RATE)
     stopped = np.where(beyond < 0, _PRESSURE, _STOPPED)
     return np.choose(modes, [at_rate, _mode_for(flows.wells, rate), stopped])

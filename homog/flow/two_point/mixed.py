@@ -17,7 +17,7 @@ class LumpedMixedSystem(MixedSystem):
     problem: TwoPointProblem
 
     def __init__(self, problem: TwoPointProblem) -> None:
-        comm, domain, window = problem.comm, problem.case.domain, problem.window
+        comm, domain, window = problem.comm, problem.case.box, problem.window
         d, shape = domain.dimension, np.array(domain.shape) + 1
         lowest = np.argwhere(np.ones(window.shape, dtype=bool))[problem.place] + window.lo
         corners = np.indices((2,) * d).reshape(d, -1).T[:, ::-1]  # x runs fastest

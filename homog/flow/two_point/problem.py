@@ -12,19 +12,21 @@ from homog.core.parallel import collective_errors, concatenate, extent
 from homog.core.stopwatch import Stopwatch
 from homog.flow.problem import CellProblem
 from homog.flow.state import State
-from homog.flow.two_point.loads import GridFaces, GridLoading
+from homog.flow.terms.wells import Control
+from homog.flow.two_point.sites import GridFaces, GridSites
 from homog.grid.cartesian import Window
 from homog.grid.network import Network
 from homog.grid.partition import Partition
 from homog.linalg.native import call
 from homog.linalg.nodes import distributed
 from homog.medium.completions import Completions, check_wells_are_open, completions
-from homog.medium.connections import cell_numbers, connections
+from homog.medium.connections import connections
 from homog.medium.fields import check_zones_are_not_empty, read_fine_fields
 from homog.medium.sampling import sample
 
 _KERNEL = Path(__file__).with_name("outflow.c")
-_PLUGGED = 1e-10  # of a well index is left, so that a bore which is closed all along has a pressure
+# A plug leaves this share of a well index, so that a bore which is closed all along has a pressure.
+_PLUGGED = 1e-10
 
 
 class TwoPointProblem(CellProblem):
@@ -36,6 +38,7 @@ class TwoPointProblem(CellProblem):
     """
 
     boundary: GridFaces
+    sites: GridSites
 
     def __init__(self, case: Case, comm: MPI.Comm, watch: Stopwatch) -> None:
         domain = case.domain
@@ -48,7 +51,7 @@ class TwoPointProblem(CellProblem):
             if case.grid.file:
                 case.grid.file.keep(window)
         self.place = np.flatnonzero(fields.is_open[fields.cut(window)])  # of each cell's node
-        cells = cell_numbers(domain.shape, window).take(self.place)
+        cells = domain.whole.flat(window).take(self.place)
         self.completions = Completions(*(concatenate(comm, values) for values in completed))
         self.plugged = np.zeros(sum(len(well.intervals) for well in case.wells), dtype=bool)
         self.bores, heads = self._join(case, comm, cells, network)
@@ -63,20 +66,17 @@ class TwoPointProblem(CellProblem):
         self.hydrostatic = self.from_window(domain.hydrostatic(window, self.gravity))
         self.hydrostatic[len(cells) :] = heads
         with collective_errors(comm):
-            self.boundary = GridFaces(case, fields, window, cells, self.gravity)
-        check_zones_are_not_empty(case, comm, fields, well, self.boundary.label)
+            self.boundary = faces = GridFaces.of(case, fields, window, self.place)
+        check_zones_are_not_empty(case, comm, fields, well, faces.label)
 
-        given = self.boundary.has_pressure
-        self.grounding = np.zeros(self.size)  # to the faces with a given pressure
-        np.add.at(self.grounding, self.boundary.cell[given], self.boundary.transmissibility[given])
-        self.stiffness = self._stiffness()
         self.active = np.ones(self.size, dtype=bool)
         # A closed face can cut off a pocket as a hole can.
         open_faces = not case.grid.file and len(network.first) >= _faces(window, fields.window)
         self.has_holes = bool(comm.allreduce(len(cells) < np.prod(window.shape) or not open_faces))
-        self.leave_out_undetermined_pockets()
-        volumes = self.volumes * self.active
-        self.loading = GridLoading(case, comm, self.boundary, well, volumes, window, self.place)
+        self.set_terms(GridSites(case, window, self.place, self.volumes, faces))
+        self.grounding = np.zeros(self.size)  # The transmissibility to faces with a given pressure.
+        np.add.at(self.grounding, faces.cell, faces.transmissibility * self.given_faces)
+        self.stiffness = self._stiffness()
 
     def _join(
         self, case: Case, comm: MPI.Comm, cells: np.ndarray, network: Network
@@ -118,17 +118,24 @@ class TwoPointProblem(CellProblem):
         self.network = replace(self.network, transmissibility=values)
         self.plugged, self.stiffness = intervals, self._stiffness()
 
+    def control(self, controls: np.ndarray) -> None:
+        """Put each well under a `Control`."""
+        if not np.array_equal(controls, self.wells.controls):
+            self.wells.controls = controls
+            self.loading.forget(self.wells.terms)
+            self.in_pressure_well = np.append(controls == Control.PRESSURE, False)[self.well]
+
     def _stiffness(self) -> np.ndarray:
         """A cell with no connection gets a small one, to which its storage can be compared."""
         stiffness = self.network.degrees()[: self.size] + self.grounding
         return np.where(stiffness > 0, stiffness, 1e-6 * extent(self.comm, stiffness)[1] or 1.0)
 
     def from_window(self, values: np.ndarray) -> np.ndarray:
-        """The nodes' values from those on the window; 0 at bores."""
+        """Return the nodes' values, given those on the window. Bores get 0."""
         return np.append(values.take(self.place), np.zeros(len(self.bores), values.dtype))
 
     def on_window(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
-        """The nodes' values on the window, with `fill` in holes. It may share their memory."""
+        """Return the nodes' values on the window, with `fill` in holes. It may be a view."""
         count = len(self.place)
         if not self.has_holes:
             return values[:count].reshape(self.window.shape)
@@ -150,14 +157,22 @@ class TwoPointProblem(CellProblem):
         return self.state_from(given)
 
     def state_from(self, on_window: np.ndarray) -> State:
-        """From the cells' pressures. Each bore's is that at which nothing flows. Collective."""
+        """Return the state with these cell pressures, and no net flow in any bore. Collective."""
         pressure = np.nan_to_num(self.from_window(np.asarray(on_window, dtype=float)))
         bores = slice(len(self.place), None)
-        pressure[bores] -= (self.outflow(pressure - self.hydrostatic) / self.stiffness)[bores]
+        pressure[bores] -= (self.outflow(pressure) / self.stiffness)[bores]
         return self.state(pressure)
 
-    def outflow(self, potential: np.ndarray) -> np.ndarray:
-        """What leaves each node through its connections. Collective."""
+    def fluxes(self, pressure: np.ndarray) -> np.ndarray:
+        """Return the flux in each connection of `network`, from its first node. Collective."""
+        return self.network.fluxes(self.nodes.with_ghosts(pressure - self.hydrostatic))
+
+    def outflow(self, pressure: np.ndarray) -> np.ndarray:
+        """Return what leaves each node through its connections. Collective."""
+        return self.laplacian_times(pressure - self.hydrostatic if self.case.gravity else pressure)
+
+    def laplacian_times(self, potential: np.ndarray) -> np.ndarray:
+        """Return each node's sum of T (potential - neighbour's potential). Collective."""
         network, outflow = self.network, np.zeros(self.network.size)
         ends = (network.first, network.second, network.transmissibility)
         local = np.ascontiguousarray(self.nodes.with_ghosts(potential))

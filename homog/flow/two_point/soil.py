@@ -17,7 +17,6 @@ from homog.flow.state import State
 from homog.flow.two_point.problem import TwoPointProblem
 from homog.grid.network import half_transmissibility
 from homog.linalg.nodes import Nodes
-from homog.medium.connections import cell_numbers
 from homog.medium.roots import root_densities
 from homog.physics.head_tables import HeadTable
 from homog.physics.soil_set import KR_COLUMNS, distinct_rows
@@ -86,7 +85,9 @@ class TwoPointSoil:
         _, chosen, curve = np.unique(kinds[point_soil], return_index=True, return_inverse=True)
         potential = soils[point_soil[chosen]].potential()
         no_table = HeadTable(np.empty(0), np.empty(0), np.empty((0, 2, 2)))
-        depth = nodes.with_ghosts(np.append(problem.hydrostatic, faces.hydrostatic))
+        depth = nodes.with_ghosts(
+            np.append(problem.hydrostatic, problem.hydrostatic[faces.cell] + faces.rise)
+        )
         drop, ends = np.diff(depth[link_nodes], axis=0)[0], number[end].reshape(2, -1)
         links = Links(
             np.where(drop >= 0, ends, ends[::-1]),
@@ -113,9 +114,9 @@ class TwoPointSoil:
         self._no_faces = np.empty((count, 0))
 
     def state(self, pressure: np.ndarray) -> GridSoilState:
-        """From the cells' heads. Nothing flows to the faces."""
-        faces, rise = self.problem.boundary, pressure - self.problem.hydrostatic
-        heads = np.append(pressure, rise[faces.cell] + faces.hydrostatic)
+        """Return the state with these heads in the cells, and no flow to the faces."""
+        faces = self.problem.boundary
+        heads = np.append(pressure, pressure[faces.cell] + faces.rise)
         return self._state(heads, self._soils(heads).water, np.zeros((self._count, self._sides)))
 
     def _state(self, heads: np.ndarray, water: np.ndarray, flux: np.ndarray) -> GridSoilState:
@@ -144,16 +145,16 @@ def _with_faces(cells: Nodes, faces: int) -> Nodes:
 
 def _places(problem: TwoPointProblem) -> np.ndarray:
     """The flat index of each local cell in the window of `problem.fields`."""
-    shape = problem.case.domain.shape
-    labels = problem.nodes.with_ghosts(cell_numbers(shape, problem.window).take(problem.place))
-    return np.searchsorted(cell_numbers(shape, problem.fields.window).ravel(), labels)
+    whole = problem.case.domain.whole
+    labels = problem.nodes.with_ghosts(whole.flat(problem.window).take(problem.place))
+    return np.searchsorted(whole.flat(problem.fields.window).ravel(), labels)
 
 
 def _halves(problem: TwoPointProblem, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The transmissibilities from pairs of cells to their common face, and its axis."""
     fields, halves = problem.fields, np.zeros(places.shape)
     axes = np.zeros(places.shape[1], dtype=int)
-    widths = problem.case.domain.widths(fields.window)
+    widths = problem.case.box.widths(fields.window)
     for axis, index in enumerate(
         np.unravel_index(places, fields.window.shape) if places.size else ()
     ):

@@ -1,19 +1,41 @@
 """The two-point equations: the lumped mixed form of `flow/forms.py`, with its fluxes eliminated.
 
-    volume (b(p) - b_old) / dt + sum over connections of T (u - u_neighbour) = inflow
+    volume (b(p) - b_old) / dt + sum over connections of T (u - u_neighbour) = inflow(p)
 
-Here u is the potential. Where a face has a given pressure, it is a neighbour too.
+Here u is the potential. The pressures on boundary faces are eliminated too.
 """
 
-from typing import Any
+from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
-from homog.flow.balance import CellBalance
+from homog.flow.equation import Equation
 from homog.flow.state import Flows, State
-from homog.flow.system import ROUGHLY, IterationLimits, Progress
+from homog.flow.system import IterationLimits, Progress
+from homog.flow.terms.flux import flow_through_faces
+from homog.flow.terms.term import Account
+from homog.flow.time_error import Trial, pressure_error
 from homog.flow.two_point.problem import TwoPointProblem
-from homog.linalg.solver import LinearSolver, prefers_multigrid
+from homog.linalg.network_matrix import network_matrix
+from homog.linalg.solver import LinearSolver, MatrixKind, prefers_multigrid
+
+
+@dataclass(frozen=True, eq=False)
+class TwoPointJacobian:
+    """The network's fixed matrix plus a `diagonal`. Its solver is set up by the first solve."""
+
+    system: "TwoPointSystem"
+    diagonal: np.ndarray
+    newton: bool
+
+    def solve(self, load: np.ndarray, accuracy: float, floor: float = 0.0) -> np.ndarray:
+        """Solve to a relative `accuracy`, or until the error's norm is below `floor`."""
+        solution = self.system.solver_for(self.diagonal, self.newton).solve(load, accuracy, floor)
+        solution[self.system.equation.fixed] = 0
+        return solution
+
+    solve_transposed = solve
 
 
 class TwoPointSystem:
@@ -22,104 +44,99 @@ class TwoPointSystem:
     limits = IterationLimits()
 
     def __init__(self, problem: TwoPointProblem, multigrid: bool = False) -> None:
-        self.problem, self.size = problem, problem.size
-        self.balance = CellBalance(problem)
+        self.problem, self.size, self.equation = problem, problem.size, Equation(problem)
         dimension = problem.case.domain.dimension
         self._multigrid = multigrid or prefers_multigrid(problem.nodes.global_size, dimension)
         # Each scheme keeps its own factors. One multigrid hierarchy serves both.
         self._solvers: dict[bool, LinearSolver] = {}
-        self._terms_in: dict[bool, np.ndarray] = {}
-        self.fixed = np.flatnonzero(~self.balance.free)
-        self._is_linearised = True  # in the step that was last finished
-        self.solvers, self._spent = self._solvers.values(), 0
+        self._diagonals: dict[bool, np.ndarray] = {}
+        self.solvers, self._earlier_iterations = self._solvers.values(), 0
 
-    def set_pressure_wells(self, in_pressure_well: np.ndarray) -> None:
-        """Change which nodes have their well's pressure, and which its rate."""
-        self.problem.in_pressure_well = in_pressure_well
-        self.balance = CellBalance(self.problem)
-        self.fixed = np.flatnonzero(~self.balance.free)
+    def rebuild(self) -> None:
+        """Follow a change of the problem's connections, or of the nodes whose pressure is given."""
+        self.equation = Equation(self.problem)
         for solver in self.solvers:
-            self._spent += solver.iterations
+            self._earlier_iterations += solver.iterations
             solver.close()
         self._solvers.clear()
-        self._terms_in.clear()
+        self._diagonals.clear()
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
-        return self.balance.begin(old, guess, time, dt)
+        return self.equation.begin(old, guess, time, dt)
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        problem, balance, faces = self.problem, self.balance, self.problem.boundary
-        potential = x - problem.hydrostatic if problem.case.gravity else x
-        self._outflow = problem.outflow(potential)
-        given = balance.loads.boundary
-        drop = potential[faces.cell] - (given - faces.hydrostatic)
-        self._leaving = np.where(faces.has_pressure, faces.transmissibility * drop, -given)
-        np.add.at(self._outflow, faces.cell, self._leaving)
-        self.defects = balance.accumulation(x) + self._outflow
-        self.defects -= balance.supply
-        self.defects[self.fixed] = 0
-        return self.defects
+        equation, faces = self.equation, self.problem.boundary
+        equation.evaluate(x.copy())  # SNES reuses its vector.
+        at_rest = x[faces.cell] + faces.rise
+        self.faces = flow_through_faces(equation.loads.on_faces, faces.transmissibility, at_rest)
+        self._outflow = self.problem.outflow(x)
+        np.subtract.at(self._outflow, faces.cell, self.faces.inflow)
+        return equation.residual(self._outflow)
 
-    def linearise(self, x: np.ndarray, newton: bool) -> None:
-        self._newton, self._pressure = newton, x.copy()
-        self._terms = self.balance.storage_terms(self._pressure, newton)
+    def jacobian(self, newton: bool) -> TwoPointJacobian:
+        self._storage = self.equation.storage.slopes(self.equation.pressure, newton)
+        self._jacobian = self.jacobian_with(self._storage, newton)
+        return self._jacobian
 
-    def correction(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
-        change = self.solve(self._terms, residual, accuracy, self._newton)
-        if self._newton:
-            return -self.balance.safeguarded(self._pressure, self._terms, -change)
-        return change
+    def jacobian_with(self, storage: np.ndarray, newton: bool = True) -> TwoPointJacobian:
+        """Return the Jacobian with other slopes for the storage term."""
+        equation, of_faces = self.equation, None
+        if equation.loads.on_faces.varying:
+            of_faces = np.bincount(self.problem.boundary.cell, self.faces.slope, self.size)
+        diagonal = equation.diagonal(equation.pressure, storage, newton, of_faces)
+        return TwoPointJacobian(self, diagonal, newton)
 
-    def solve(
-        self,
-        terms: np.ndarray,
-        load: np.ndarray,
-        accuracy: float,
-        newton: bool = True,
-        floor: float = 0,
-    ) -> np.ndarray:
-        """With the matrix that has these storage terms. An error of norm `floor` is accepted."""
-        key = newton or self._multigrid
+    def solver_for(self, diagonal: np.ndarray, newton: bool) -> LinearSolver:
+        """Return a scheme's solver, with this diagonal added to the network's matrix."""
+        problem, key = self.problem, newton or self._multigrid
         if key not in self._solvers:
-            kind = "multigrid" if self._multigrid else "spd"
-            self._solvers[key] = LinearSolver(
-                self._matrix(), self.problem.case.domain.dimension, kind
+            matrix = network_matrix(
+                problem.nodes, problem.network, problem.stiffness, self.equation.free
             )
-            self._solvers[key].iterations, self._spent = self._spent, 0
-        solver = self._solvers[key]
-        if terms is not self._terms_in.get(key):
-            self._terms_in[key] = terms
-            solver.set_storage(terms)
-        change = solver.solve(load, accuracy, floor)
-        change[self.fixed] = 0
-        return change
+            kind = MatrixKind.NETWORK if self._multigrid else MatrixKind.SPD
+            self._solvers[key] = solver = LinearSolver(matrix, problem.case.domain.dimension, kind)
+            solver.iterations, self._earlier_iterations = self._earlier_iterations, 0
+        if problem.comm.allreduce(diagonal is not self._diagonals.get(key)):
+            self._diagonals[key] = diagonal
+            self._solvers[key].set_storage(diagonal)
+        return self._solvers[key]
 
-    def damped(self, change: np.ndarray | float, residual: np.ndarray | None) -> np.ndarray:
-        if not self._is_linearised:  # a step on the coarse level leaves no matrix here
-            self.linearise(self._solution, newton=True)
-            self._is_linearised = True
-        load = self._terms * change * self.balance.free + (0 if residual is None else residual)
-        return self.solve(self._terms, load, ROUGHLY, self._newton)
-
-    def _matrix(self) -> Any:
-        """Without storage. The row and column of a node with no unknown have only a diagonal."""
-        problem, network, nodes = self.problem, self.problem.network, self.problem.nodes
-        diagonal = network.degrees()[: self.size] + problem.grounding
-        diagonal[self.fixed] = problem.stiffness[self.fixed]
-        free = nodes.with_ghosts(self.balance.free) > 0
-        among_free = network[free[network.first] & free[network.second]]
-        ends = (among_free.first, among_free.second)
-        return nodes.symmetric_matrix(*ends, -among_free.transmissibility, diagonal)
+    def safeguarded(self, correction: np.ndarray) -> np.ndarray:
+        return -self.equation.safeguarded(-correction, self._storage, self._jacobian.newton)
 
     @property
     def exchange(self) -> float:
         """What flows through this rank's boundary faces and pressure wells, without signs."""
-        return float(np.abs(self._leaving).sum() + np.abs(self._outflow[self.fixed]).sum())
+        in_wells = self._outflow[self.equation.fixed]
+        return float(np.abs(self.faces.inflow).sum() + np.abs(in_wells).sum())
 
-    def progress(self, x: np.ndarray, correction: np.ndarray) -> Progress:
-        return self.balance.progress(x, correction, self.defects, exchange=self.exchange)
+    def progress(self, correction: np.ndarray) -> Progress:
+        return self.equation.progress(correction, self.exchange)
 
-    def finish(self, x: np.ndarray) -> tuple[State, Flows]:
-        self._solution, self._is_linearised = x, not self._multigrid
-        stored, flows = self.balance.finish(x, self._outflow, self._leaving)
-        return self.problem.state(x, stored), flows
+    def flows(self) -> Flows:
+        return self.equation.flows(self.faces.inflow)
+
+    def rate_changes(self, change: np.ndarray) -> dict[Account, float]:
+        """Return this rank's part of what a small change of the pressure adds to each rate."""
+        problem, equation, faces = self.problem, self.equation, self.problem.boundary
+        slopes = faces.transmissibility * problem.given_faces
+        if equation.loads.on_faces.varying:
+            slopes = slopes + self.faces.slope
+        through_faces, leaving = -slopes * change[faces.cell], problem.laplacian_times(change)
+        changes: dict[Account, float] = defaultdict(float)
+        for term in equation.loads.terms:
+            at = term.where
+            if term.on_faces or term.holds_pressure:
+                changes[term.account] += (through_faces if term.on_faces else leaving)[at].sum()
+            elif term.depends_on_pressure:
+                changes[term.account] -= term.slope(equation.pressure[at]) @ change[at]
+        return changes
+
+    def finish(self) -> tuple[State, Flows]:
+        equation = self.equation
+        return self.problem.state(equation.pressure, equation.storage.stored), self.flows()
+
+    def step_error(self, trial: Trial) -> float:
+        if self._multigrid:  # A step on the coarse level has left no matrix here.
+            self.jacobian(newton=True)
+        return pressure_error(self.problem, self, trial, self._jacobian, self._storage, slice(None))

@@ -1,4 +1,4 @@
-"""A corner-point grid with the methods of the Cartesian `Domain`."""
+"""A corner-point grid as a `Grid`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 
 from homog.grid.cartesian import Window
 from homog.grid.corner_point.geometry import Geometry
+from homog.grid.corner_point.hexahedra import hexahedra
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class CornerPointDomain:
     active: Callable[[Window], np.ndarray]
 
     dimension = 3
+    tags = ()  # Its boundary is sealed.
 
     @property
     def whole(self) -> Window:
@@ -34,7 +36,6 @@ class CornerPointDomain:
         return self.geometry(window).volumes()
 
     def hydrostatic(self, window: Window, gravity: np.ndarray) -> np.ndarray:
-        """gravity . x at the centres: the pressure less the potential."""
         return self.geometry(window).centres() @ gravity
 
     def corners(self, window: Window) -> np.ndarray:
@@ -43,6 +44,23 @@ class CornerPointDomain:
     def extents(self, window: Window) -> np.ndarray:
         return self.geometry(window).extents()
 
-    def locate(self, points: np.ndarray) -> np.ndarray:
-        """The flat index of the active cell that holds each point, or -1."""
-        return self.geometry(self.whole).locate(points, self.active(self.whole))
+    def on_side(self, window: Window, side: int) -> None:
+        return None
+
+    def face_geometry(
+        self, window: Window, cell: np.ndarray, side: np.ndarray, k: np.ndarray, gravity: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return np.empty(0), np.empty(0), np.empty(0)
+
+    def locate(self, points: np.ndarray, window: Window) -> np.ndarray:
+        return self.geometry(window).locate(points, self.active(window))
+
+    def mesh(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        vertices, corners = hexahedra(self.geometry(self.whole), chosen)
+        return vertices, corners[chosen]
+
+    def velocities(self, window: Window, outflows: np.ndarray) -> np.ndarray:
+        through = (outflows[..., 1::2] - outflows[..., ::2]) / 2
+        moments = np.einsum("...a,...ax->...x", through, self.geometry(window).axes())
+        volumes = self.volumes(window)[..., None]
+        return np.divide(moments, volumes, out=np.zeros(moments.shape), where=volumes > 0)

@@ -15,25 +15,25 @@ from dataclasses import replace
 import numpy as np
 
 from homog.core.errors import SolveError
+from homog.flow.system import ESTIMATE_ACCURACY
 from homog.grid.cartesian import strides_of
 from homog.grid.network import half_transmissibility
-from homog.homogenization.downscaling.problem import in_pressure_well
 from homog.homogenization.downscaling.solver import FineFlow
 from homog.homogenization.medium import FineMedium
+from homog.linalg.network_matrix import network_matrix
 from homog.linalg.nodes import distributed
-from homog.linalg.solver import LinearFailure, LinearSolver, prefers_multigrid
-from homog.medium.connections import cell_numbers, connections
-from homog.medium.sampling import boundary_layers
+from homog.linalg.solver import LinearFailure, LinearSolver, MatrixKind, prefers_multigrid
+from homog.medium.connections import connections
 
-_ACCURACY = 0.03
-_LEAK = 1e-13  # relative to a cell's transmissibilities: it fixes the level in a closed pocket
+_LEAK = 1e-13  # This share of a cell's transmissibilities fixes the level in a closed pocket.
 
 
 class TwoPointCorrection:
     """On a rank's base blocks. Every method is collective."""
 
-    def __init__(self, medium: FineMedium) -> None:
-        case, window, fields, domain = medium.case, medium.cells, medium.fields, medium.case.domain
+    def __init__(self, medium: FineMedium, grounding: np.ndarray, given: np.ndarray) -> None:
+        """`grounding` is each cell's transmissibility to given pressures, and `given` a mask."""
+        case, window, fields, domain = medium.case, medium.cells, medium.fields, medium.case.box
         d, k, cut = domain.dimension, fields.permeability, fields.cut(window)
         k = np.diagonal(k, axis1=d, axis2=d + 1) if k.ndim == d + 2 else k
         network = connections(case, replace(fields, permeability=k), window)
@@ -47,28 +47,21 @@ class TwoPointCorrection:
             index = np.column_stack(np.unravel_index(cells, domain.shape))
             return medium.partition.owners(index // medium.layout.block)
 
-        own = cell_numbers(domain.shape, window).ravel()
+        own = domain.whole.flat(window).ravel()
         self._nodes, self._network = nodes, network = distributed(medium.comm, own, network, owners)
         halves = [half_transmissibility(domain.widths(window), k[cut], a) for a in range(d)]
         self._halves = [nodes.with_ghosts(half.ravel()) for half in halves]
 
         diagonal = network.degrees()[: nodes.size].reshape(window.shape) + _LEAK * sum(halves)
-        given = [index for index, item in enumerate(case.boundaries) if item.pressure is not None]
-        for layer, labels in boundary_layers(case, window):
-            axis, upper = divmod(layer.side or 0, 2)
-            outer = (slice(None),) * axis + ([-upper],)
-            diagonal[outer] += halves[axis][outer] * np.isin(labels, given)
-        self._free = (fields.is_open[cut] & ~in_pressure_well(case, fields.well[cut])).ravel()
-        free = nodes.with_ghosts(self._free) > 0
-        links = network[free[network.first] & free[network.second]]
-        diagonal = np.where(diagonal > 0, diagonal, 1).ravel()
-        matrix = nodes.symmetric_matrix(
-            links.first, links.second, -links.transmissibility, diagonal
+        diagonal += grounding
+        self._free = (fields.is_open[cut] & ~given).ravel()
+        matrix = network_matrix(
+            nodes, network, np.where(diagonal > 0, diagonal, 1).ravel(), self._free
         )
-        kind = "multigrid" if prefers_multigrid(nodes.global_size, d) else "spd"
-        self._solver = LinearSolver(matrix, d, kind)
+        iterates = prefers_multigrid(nodes.global_size, d)
+        self._solver = LinearSolver(matrix, d, MatrixKind.NETWORK if iterates else MatrixKind.SPD)
         # A kept factor must leave no trace, or a resumed run would estimate differently.
-        self._accuracy = _ACCURACY if kind == "multigrid" else 1e-10
+        self._accuracy = ESTIMATE_ACCURACY if iterates else 1e-10
 
     def residual(self, flow: FineFlow | None) -> np.ndarray:
         network, with_ghosts = self._network, self._nodes.with_ghosts
@@ -88,7 +81,7 @@ class TwoPointCorrection:
         return residual[: self._nodes.size] * self._free
 
     def solve(self, flow: FineFlow | None, storage: np.ndarray) -> np.ndarray:
-        """What to add to the potential of each cell."""
+        """Return what to add to the potential of each cell."""
         self._solver.set_storage(storage.ravel())
         try:
             return self._solver.solve(self.residual(flow), self._accuracy) * self._free

@@ -1,43 +1,19 @@
 """The data of the local problems: the fine medium, and what the macro solution says of it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from homog.case import Case
+from homog.flow.terms.term import Term
+from homog.flow.two_point.grid_terms import WindowTerms
 from homog.grid.cartesian import Domain, Window
+from homog.grid.network import in_series
 from homog.homogenization.downscaling.leaves import Cover, LeafFlow
-from homog.medium.sampling import boundary_layers, sample
 
-# No leaf counts as nearer than this share of the range to the least or greatest potential.
+# No leaf counts as nearer than this share of the range to the least or greatest potential. At 0,
+# the storage term of the most extreme leaf would be infinite.
 _NEAREST = 0.02
-
-
-@dataclass(frozen=True, eq=False)
-class Side:
-    """The conditions on one side's faces, in arrays that are one cell thick."""
-
-    label: np.ndarray  # index into the case's boundaries, or -1
-    dirichlet: np.ndarray  # whether the pressure is given
-    value: np.ndarray  # that pressure, or the inflow per area
-
-
-def side_conditions(case: Case, window: Window, time: float) -> dict[int, Side]:
-    """For each side that the window touches and that is not wholly sealed."""
-    sides = {}
-    for layer, labels in boundary_layers(case, window):
-        dirichlet, value = np.zeros(layer.shape, dtype=bool), np.zeros(layer.shape)
-        for index, boundary in enumerate(case.boundaries):
-            given = boundary.flux if boundary.pressure is None else boundary.pressure
-            if given is not None and (chosen := labels == index).any():
-                dirichlet[chosen] = boundary.pressure is not None
-                value[chosen] = sample(case, given, layer, time)[chosen]
-        sides[layer.side or 0] = Side(labels, dirichlet, value)
-    return sides
-
-
-def in_pressure_well(case: Case, well: np.ndarray) -> np.ndarray:
-    return np.isin(well, [i for i, item in enumerate(case.wells) if item.pressure is not None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +24,19 @@ class FineData:
     window: Window
     permeability: np.ndarray
     capacity: np.ndarray
-    source: np.ndarray  # f
+    terms: list[Term]  # They are numbered over the whole grid.
     in_well: np.ndarray
     dirichlet: np.ndarray  # in a well with a given pressure
-    sides: dict[int, Side]
     gravity: np.ndarray
+
+
+class FaceGuess(NamedTuple):
+    """The boundary terms, linearised where the macro solution puts the faces' pressures."""
+
+    potential: np.ndarray  # It is the given one, if there is one.
+    inflow: np.ndarray
+    slope: np.ndarray  # It is infinite for a given pressure.
+    transmissibility: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +46,26 @@ class LocalProblem:
     The macro step decides how fast each leaf fills; its cells share that by their capacity. A
     tight cell cannot keep up, and the storage term lets it lag: its potential departs from the
     leaf's over the time elapsed, and never beyond the least or the greatest in the domain.
+    Terms that depend on the pressure are linearised at the guess, and their slopes join `storage`.
     """
 
     data: FineData
+    terms: WindowTerms
+    faces: FaceGuess
     is_open: np.ndarray
     guess: np.ndarray  # the leaves' linear potentials
     gradient: np.ndarray  # (d, ...) theirs
     supply: np.ndarray  # volume per time
     storing: np.ndarray  # volume per time that goes into storage, outside wells
     storage: np.ndarray
+
+    def grounding(self, given: bool) -> np.ndarray:
+        """Return each cell's transmissibility to the given pressures, or through other terms."""
+        half, is_given = self.faces.transmissibility, self.terms.on_faces.is_given
+        through = (
+            half * is_given if given else in_series(np.where(is_given, 0, self.faces.slope), half)
+        )
+        return np.bincount(self.terms.cell, through, self.guess.size).reshape(self.guess.shape)
 
 
 def local_problem(
@@ -90,7 +85,10 @@ def local_problem(
     for axis, centres in enumerate(data.domain.centres(data.window)):
         guess += gradient[axis] * (centres - cover.to_cells(flow.centre[:, axis]))
 
-    source, capacity = data.source * is_open, data.capacity * is_open
+    terms = WindowTerms.of(data.terms, data.domain.shape, data.window, is_open)
+    pressure = guess + data.domain.hydrostatic(data.window, data.gravity)
+    source = terms.in_cells.inflow(pressure.ravel()).reshape(cover.shape) / cover.volumes
+    capacity = data.capacity * is_open
     mean_source, mean_capacity = cover.to_leaves(source), cover.to_leaves(capacity)
     filling = _ratio(mean_source - flow.divergence, mean_capacity)
     filling[cover.to_leaves(data.in_well) > 0] = 0  # a well's outflow is spread evenly instead
@@ -103,8 +101,29 @@ def local_problem(
     room = np.where(filling > 0, flow.potential - least, most - flow.potential)
     bounding = _ratio(np.abs(filling), np.maximum(room, _NEAREST * (most - least)))
     storage = capacity * cover.to_cells(np.maximum(np.minimum(slope, 1e100) / time, bounding))
-    amounts = (density * cover.volumes for density in (supply, storing, storage))
-    return LocalProblem(data, is_open, guess, gradient, *amounts)
+    supply, storing, storage = (density * cover.volumes for density in (supply, storing, storage))
+    storage += terms.in_cells.slope(pressure.ravel()).reshape(cover.shape)
+    faces = _face_guess(data, terms, guess, gradient)
+    return LocalProblem(data, terms, faces, is_open, guess, gradient, supply, storing, storage)
+
+
+def _face_guess(
+    data: FineData, terms: WindowTerms, guess: np.ndarray, gradient: np.ndarray
+) -> FaceGuess:
+    domain, cell, side, on_faces = data.domain, terms.cell, terms.side, terms.on_faces
+    area, half, rise = domain.face_geometry(
+        data.window, cell, side, data.permeability, data.gravity
+    )
+    offset = domain.volumes(data.window).take(cell) / area * (side % 2 - 0.5)
+    potential = guess.take(cell) + gradient.reshape(len(gradient), -1)[side // 2, cell] * offset
+    hydrostatic = domain.hydrostatic(data.window, data.gravity).take(cell) + rise
+    pressure = potential + hydrostatic
+    return FaceGuess(
+        np.where(on_faces.is_given, on_faces.given_pressure - hydrostatic, potential),
+        on_faces.inflow(pressure),
+        np.where(on_faces.is_given, np.inf, on_faces.slope(pressure)),
+        half,
+    )
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -22,8 +22,10 @@ from homog.linalg.bands import Link, band_strides, solve_windows
 
 # RT0 holds the mean pressure of each simplex in a well, which is nearer its edge than the centre.
 WELL_FACTOR = np.sqrt(3)
-_IDEAL = 1e9  # conductance from a face to its given pressure, relative to the cell's
-_LEAK = 1e-11  # of each node to its guess, relative: it fixes the level in a closed pocket
+_IDEAL = 1e9  # A face conducts this many times better to a given pressure than to its cell.
+_LEAK = (
+    1e-11  # Each node leaks this share of its diagonal to its guess, which fixes closed pockets.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +60,7 @@ class LocalSolver:
         self._guess, self._dirichlet = self.pad(problem.guess), self.pad(data.dirichlet)
         self._rise = np.array([self.pad(problem.gradient[a] * widths[a] / 2) for a in range(d)])
         self._supply, self._storage = self.pad(problem.supply), self.pad(problem.storage)
-        for side in data.sides:
-            self._add_boundary(side)
+        self._add_boundary(problem)
 
         self._below = np.array([np.roll(self.half[a], self.strides[a]) for a in range(d)])
 
@@ -69,23 +70,19 @@ class LocalSolver:
         return padded.ravel()
 
     def cells(self, window: Window) -> np.ndarray:
-        """The flat index of each cell of a window of the grid."""
+        """Return the flat index of each cell of a window of the grid."""
         spans = zip(window.lo, window.hi, self._data.window.lo, self.strides, strict=True)
         return outer_sum([(np.arange(lo, hi) - at + PAD) * step for lo, hi, at, step in spans])
 
-    def _add_boundary(self, side: int) -> None:
-        """A cell beyond each face: at the given pressure, or fed with the given flux."""
-        data, (axis, upper) = self._data, divmod(side, 2)
-        layer, given = data.domain.on_side(data.window, side), data.sides[side]
-        assert layer is not None
-        inner = self.cells(layer)
+    def _add_boundary(self, problem: LocalProblem) -> None:
+        """Put a cell beyond each face: at an outside potential, or fed with a given flux."""
+        faces, (axis, upper) = problem.faces, np.divmod(problem.terms.side, 2)
+        inner = self.cells(self._data.window).take(problem.terms.cell)
         ghost = inner + (2 * upper - 1) * self.strides[axis]
-        potential = given.value - data.domain.hydrostatic(layer, data.gravity)
-        on_face = self._guess[inner] + (2 * upper - 1) * self._rise[axis, inner]
-        self.half[axis, ghost] = self.half[axis, inner] * np.where(given.dirichlet, _IDEAL, 1)
-        self._dirichlet[ghost] = given.dirichlet
-        self._guess[ghost] = np.where(given.dirichlet, potential, on_face)
-        self._supply[ghost] = given.value * data.domain.areas(layer, axis)
+        half, is_held = self.half[axis, inner], faces.slope > 0
+        self.half[axis, ghost] = np.where(is_held, np.minimum(faces.slope, _IDEAL * half), half)
+        self._dirichlet[ghost], self._supply[ghost] = is_held, faces.inflow
+        self._guess[ghost] = faces.potential + faces.inflow / np.where(is_held, faces.slope, np.inf)
 
     def _links(self) -> list[Link]:
         """Node 0 of a cell is its centre, and node 1 + a, if any, its lower face across axis a."""
@@ -113,7 +110,7 @@ class LocalSolver:
         return np.array(nodes)
 
     def _equations(self, guess: np.ndarray) -> tuple[np.ndarray, list[Link], np.ndarray]:
-        """The diagonal, links and load for the departure from the guess."""
+        """Return the diagonal, links and load for the departure from the guess."""
         diagonal, load = np.zeros_like(guess), np.zeros_like(guess)
         load[0], links = self._supply, self._links()
         for link in links:

@@ -146,8 +146,8 @@ class FineCheck:
         """From the last check to a `macro` state, whose `pressure` on the fine mesh is given."""
         assert self._checked is not None
         coarse, storage = self._step.discretisation.problem, self._problem.storage
-        loads, room = coarse.loading.at(time), coarse.volumes * coarse.storage.capacity
-        filling = loads.source + loads.injection - macro.flux.sum(axis=1)
+        terms, room = coarse.loading.at(time).in_cells, coarse.volumes * coarse.storage.capacity
+        filling = terms.inflow(macro.pressure) - macro.flux.sum(axis=1)
         room = np.where((room > 0) & ~coarse.in_pressure_well, room, np.inf)
         rate = storage.capacity * self._on_fine(filling / room)
         old, span = resting_state(self._problem, self._checked), time - self.time

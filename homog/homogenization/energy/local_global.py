@@ -6,7 +6,6 @@ import numpy as np
 
 from homog.grid.cartesian import boxes_by_shape
 from homog.grid.layout import Blocks, match
-from homog.homogenization.downscaling.problem import in_pressure_well
 from homog.homogenization.downscaling.solver import WELL_FACTOR, FineFlow
 from homog.homogenization.energy.fitting import Sides
 from homog.homogenization.medium import FineMedium
@@ -48,7 +47,7 @@ class LocalGlobalUpscaling:
         self._rise = solution.rise.reshape(-1, count)
         self._outflow = solution.outflow.reshape(-1, count)
         self._dissipation = -np.einsum("sn,sn->n", self._rise, self._outflow)
-        self._dirichlet = in_pressure_well(case, fine.well[cut])
+        self._dirichlet = fine.in_pressure_well(case)[cut]
         self._permeability = fine.permeability[cut].reshape(count, -1)
         self._hydrostatic = (
             domain.hydrostatic(window, case.gravity.vector) if case.gravity else None

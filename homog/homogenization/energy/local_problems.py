@@ -4,6 +4,8 @@ import numpy as np
 
 from homog.core.parallel import RowExchange, collective_errors, total
 from homog.flow.simplex.problem import MacroProblem
+from homog.flow.two_point.grid_terms import GridTerms
+from homog.flow.two_point.sites import GridSites
 from homog.grid.cartesian import Window
 from homog.grid.partition import Partition
 from homog.homogenization.downscaling.correction import TwoPointCorrection
@@ -11,16 +13,13 @@ from homog.homogenization.downscaling.leaves import Cover, LeafFlow
 from homog.homogenization.downscaling.problem import (
     FineData,
     LocalProblem,
-    in_pressure_well,
     local_problem,
-    side_conditions,
 )
 from homog.homogenization.downscaling.solver import FineFlow, LocalSolver
 from homog.homogenization.downscaling.windows import Tiling
 from homog.homogenization.medium import FineMedium
 from homog.homogenization.tree import BlockTree
 from homog.medium.fields import read_fine_fields
-from homog.medium.sampling import sample
 
 
 class LocalProblems:
@@ -37,6 +36,7 @@ class LocalProblems:
                 self._region = self._tiling.reach(medium.cells, layout.block)
             if self._region != medium.fields.window:
                 self._fields = read_fine_fields(medium.case, self._region)
+            self._terms = GridTerms(GridSites.on_window(medium.case, self._fields, self._region))
 
     def solve(
         self,
@@ -47,7 +47,7 @@ class LocalProblems:
         time: float,
         extremes: tuple[float, float],
     ) -> FineFlow | None:
-        """The flow in this rank's base blocks, if it has any."""
+        """Return the flow in this rank's base blocks, if it has any."""
         medium, region, fine = self._medium, self._region, self._fields
         case, layout = medium.case, medium.layout
         block = np.array(layout.block)
@@ -64,10 +64,9 @@ class LocalProblems:
                     region,
                     fine.permeability,
                     fine.capacity,
-                    sample(case, case.source.rate, region, time),
+                    self._terms.at(time),
                     fine.well >= 0,
-                    in_pressure_well(case, fine.well),
-                    side_conditions(case, region, time),
+                    fine.in_pressure_well(case),
                     problem.gravity,
                 )
                 cover = Cover(layout.domain, region, *layout.cell_box(leaves), flow.volume)
@@ -77,11 +76,16 @@ class LocalProblems:
         return self._latest[2] if self._latest else None
 
     def shift(self) -> float:
-        """The squared L2 norm of what the leaves' means are off by, going by the latest solves."""
-        self._correction = self._correction or TwoPointCorrection(self._medium)
+        """Return the squared L2 error of the leaves' means, going by the latest solves."""
         problem, cover, flow = self._latest or (None, None, None)
         own, squares = self._fields.cut(self._medium.cells), 0.0
-        change = self._correction.solve(flow, problem.storage[own] if problem else np.empty(0))
+        nothing = np.zeros(self._medium.cells.shape)
+        if self._correction is None:
+            grounding = problem.grounding(given=True)[own] if problem else nothing
+            given = self._fields.in_pressure_well(self._medium.case)[own]
+            self._correction = TwoPointCorrection(self._medium, grounding, given)
+        slopes = (problem.storage + problem.grounding(given=False))[own] if problem else nothing
+        change = self._correction.solve(flow, slopes)
         if problem and cover and flow:
             # Where a rate enters, two-point fluxes and simplices put the pressure far apart.
             counted, departure = np.zeros((2, *cover.shape))

@@ -40,7 +40,7 @@ def write_cells(result: Result, folder: Path) -> None:
             for name in names:
                 arrays[f"{name}/{step}"].reshape(-1)[part] = probes[name](step)
     arrays["vtkGhostType"] = np.isnan(arrays["pressure/0"]).astype(np.uint8) * _HIDDEN_CELL
-    arrays |= dict(zip("xyz", [*domain.edges, np.array([0.0, 1.0])], strict=False))
+    arrays |= dict(zip("xyz", [*result.edges, np.array([0.0, 1.0])], strict=False))
     write_hdf5(folder / "soil.h5", {}, {name: [values] for name, values in arrays.items()})
 
     def item(name: str) -> str:

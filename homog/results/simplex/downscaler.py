@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from homog.grid.cartesian import Window, simplex_volumes
-from homog.homogenization.downscaling.balance import balanced_flows
+from homog.homogenization.downscaling.fluxes import balanced_flows
 from homog.homogenization.downscaling.leaves import Cover, LeafFlow, LeafMeans
 from homog.homogenization.downscaling.problem import FineData, LocalProblem, local_problem
 from homog.homogenization.downscaling.solver import LocalSolver
@@ -13,6 +13,7 @@ from homog.homogenization.downscaling.windows import Tiling
 from homog.results.downscaled import Downscaled
 from homog.results.reader import Reader
 from homog.results.simplex.sampler import Sampler, samplers, stored_corners, stored_tree
+from homog.results.stored_terms import read_terms
 
 
 class Downscaler:
@@ -20,13 +21,11 @@ class Downscaler:
         self._run, self._layout = run, run.layout
         self._domain = self._layout.domain
         self._tiling = Tiling.around_blocks(self._domain.shape, self._layout.block)
-        case, self._gravity = run.summary["case"], run.gravity
-        wells = range(len(run.summary["wells"]))
-        self._pressure_wells = [index for index in wells if f"wells[{index}].pressure" in case]
+        self._gravity = run.gravity
         self._mesh: tuple[str, Window] | None = None
 
     def pressure_at(self, points: np.ndarray) -> Callable[[int], np.ndarray]:
-        """A function of the step. Only the tiles in the box around the points are solved."""
+        """Return a function of the step. Only the tiles in the box around the points are solved."""
         run, edges = self._run, self._domain.edges
         cells = [np.searchsorted(e[1:-1], x, "right") for e, x in zip(edges, points.T, strict=True)]
         core = Window.around(np.column_stack(cells), np.column_stack(cells) + 1)
@@ -72,20 +71,15 @@ class Downscaler:
             potential, outflow = fine.potential, fine.outflow
         else:
             potential, outflow = problem.guess, self._own_outflow(step)
-        entry = run.summary["steps"][step - 1]
-        flows = balanced_flows(
-            problem,
-            outflow,
-            self._tiling.tile,
-            wells=(run.fine("well"), list(entry["well_rates"].values())),
-            boundary_rates=entry["boundary_rates"],
-        )
         heads = self._domain.hydrostatic(whole, self._gravity)
         pressure = np.where(problem.is_open, potential + heads, np.nan)
-        return Downscaled(float(run.times[step]), self._domain.edges, pressure, *flows)
+        tiles = self._tiling.tiles.of_cell()
+        rates = run.rates(step)
+        flows = balanced_flows(problem, pressure, outflow, tiles, run.fine("well"), rates)
+        return Downscaled.of(float(run.times[step]), run.edges, pressure, flows)
 
     def _own_outflow(self, step: int) -> np.ndarray:
-        """A full-resolution run's fluxes, summed over each side of each cell."""
+        """Return a full-resolution run's fluxes, summed over each side of each cell."""
         corners, layout = stored_corners(self._run, step), self._layout
         cells = layout.lattice_cubes(corners.mean(axis=1))
         flux = self._run.read(step, "flux")
@@ -104,17 +98,14 @@ class Downscaler:
         state = {name: run.read(step, name) for name in ("pressure", "traces", "flux", "stored")}
         flow = self._means.flow(state["pressure"], state["traces"], state["flux"])
         flow = LeafFlow(*(values[self._inside] for values in vars(flow).values()))
-        source = run.load(step, "source", region.slices)
-        sides = {side: run.side(step, side, region) for side in range(2 * domain.dimension)}
         data = FineData(
             domain,
             region,
             self._fine["permeability"],
             self._fine["capacity"],
-            np.zeros(region.shape) if source is None else source,
+            read_terms(run, step),
             self._fine["well"] >= 0,
-            np.isin(self._fine["well"], self._pressure_wells),
-            {side: given for side, given in sides.items() if given is not None},
+            np.isin(self._fine["well"], run.pressure_wells),
             self._gravity,
         )
         potential = state["pressure"] - self._heads
@@ -123,7 +114,7 @@ class Downscaler:
         return local_problem(data, self._cover, flow, slope, run.times[step], extremes)
 
     def _slopes(self, state: dict[str, np.ndarray], pressure: np.ndarray) -> np.ndarray:
-        """The storage law's slope in each leaf, from the pairs (p, b) that the step holds."""
+        """Return the storage law's slope in each leaf, from the step's pairs (p, b)."""
         capacity = self._capacity[self._leaf]
         known, stored = (state[name][capacity > 0] for name in ("pressure", "stored"))
         if not known.size or (reach := np.ptp(known) / 100) <= 1e-12 * np.abs(known).max():
@@ -135,7 +126,7 @@ class Downscaler:
         return np.maximum(rise, 0) / np.maximum(hi - lo, reach)
 
     def _prepare(self, step: int, region: Window) -> None:
-        """What depends only on the mesh and the region."""
+        """Keep what depends only on the mesh and the region."""
         run, layout, domain = self._run, self._layout, self._domain
         if self._mesh == (name := run.mesh_name(step), region):
             return

@@ -63,7 +63,7 @@ class SimplexFields:
 
     def fine_pressure(self, points: np.ndarray) -> Probe:
         run, coarse = self._run, self.cell_values("pressure", points)
-        if run.has_soil:
+        if not run.physics.has_potential_flow:  # Its unknowns are on the facets.
             at = self._samplers(points)
             return lambda step: at(step).means(at(step).linear_sums(run.read(step, "traces")))
         if not (len(points) and run.layout.depth):

@@ -19,14 +19,12 @@ class Cells:
         self._networks: dict[Window, Network] = {}
 
     def values(self, name: str, step: int, window: Window) -> np.ndarray:
-        """NaN in holes, for the `pressure` and for what is `stored`."""
+        """Return a field, such as `pressure` or `stored`, on a window. Holes have NaN."""
         run = self.run
-        if name == "stored" and run.has_soil:
-            name = "water_content"
         if name == "stored" and self._law:
             pressure = self.values("pressure", step, window)
             return run.fine("capacity", window.slices) * self._law.value(pressure)
-        values = run.read(step, name, window.slices)
+        values = run.read(step, run.physics.stored_as if name == "stored" else name, window.slices)
         return values.reshape(window.shape + values.shape[3:])
 
     @cached_property
@@ -39,13 +37,13 @@ class Cells:
         return None
 
     def network(self, window: Window, is_open: np.ndarray) -> Network:
-        """Among a window's open cells. Those of a few windows are kept, for a report's slices."""
+        """Return the network among a window's open cells. A few are kept, for a report."""
         if window not in self._networks:
             if len(self._networks) == _NETWORKS_KEPT:
                 self._networks.clear()
             if self.run.is_cartesian:
                 k = self.run.fine("permeability", window.slices)
-                network = cartesian_network(self.run.domain.widths(window), k)
+                network = cartesian_network(self.run.box.widths(window), k)
             else:
                 assert window == self.run.domain.whole
                 names = ("first", "second", "transmissibility")

@@ -9,11 +9,10 @@ from homog.grid.network import permeability_along
 from homog.results.downscaled import Downscaled
 from homog.results.fields import Probe, Snapshot
 from homog.results.reader import Reader
-from homog.results.two_point import geometry
 from homog.results.two_point.cells import Cells
-from homog.results.two_point.flows import FaceFlows, downscaled
+from homog.results.two_point.flows import StoredFlow, downscaled
 
-_FEW_POINTS = 8  # are read one by one, and more as the box around them
+_FEW_POINTS = 8  # So many are read one by one. For more, reading the box around them is quicker.
 
 
 class TwoPointFields:
@@ -40,7 +39,7 @@ class TwoPointFields:
         k, d = self._run.fine("permeability"), domain.dimension
         diagonal = np.column_stack([permeability_along(k, d, axis)[is_open] for axis in range(d)])
         pressure, flux = self._flow(step, domain.whole)
-        vertices, cells = geometry.mesh(domain, is_open)
+        vertices, cells = domain.mesh(is_open)
         return Snapshot(
             time=float(self._run.times[step]),
             vertices=vertices,
@@ -49,16 +48,16 @@ class TwoPointFields:
             level=np.zeros(len(cells), dtype=np.int32),
             permeability=diagonal[:, :, None] * np.eye(d),
             pressure=pressure[is_open],
-            velocity=geometry.velocities(domain, domain.whole, flux)[is_open],
+            velocity=domain.velocities(domain.whole, flux)[is_open],
             flux=flux[is_open],
             stored=self.values("stored", step),
             indicator=np.zeros(len(cells)),
         )
 
     def _flow(self, step: int, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """The pressure, and the outflows through each cell's sides; NaN if a soil stored none."""
+        """Return the pressure, and the outflows through each cell's sides, or NaN if not stored."""
         run = self._run
-        if run.has_soil:
+        if not run.physics.has_potential_flow:
             pressure = self._cells.values("pressure", step, window)
             if run.has(step, "flux"):
                 return pressure, self._cells.values("flux", step, window)
@@ -66,15 +65,15 @@ class TwoPointFields:
         # Across a fault, a cell's neighbours may be anywhere.
         around = window.grown(run.domain.shape) if run.is_cartesian else run.domain.whole
         inside = tuple(map(slice, *np.subtract([window.lo, window.hi], around.lo)))
-        faces = FaceFlows(self._cells, step, around)
-        return faces.pressure[inside], faces.by_side(inside)
+        flow = StoredFlow(self._cells, step, around, faces_only=True)
+        return flow.pressure[inside], flow.by_side(inside)
 
     def on_window(self, names: list[str], step: int, window: Window) -> dict[str, np.ndarray]:
-        """Stored fields, or the `speed`; NaN in holes."""
+        """Return stored fields, or the `speed`; NaN in holes."""
         found = {}
         if "speed" in names:
             found["pressure"], outflows = self._flow(step, window)
-            velocities = geometry.velocities(self._run.domain, window, outflows)
+            velocities = self._run.domain.velocities(window, outflows)
             found["speed"] = np.sqrt(np.einsum("...i,...i", velocities, velocities))
         for name in {"pressure", *names} - set(found):
             found[name] = self._cells.values(name, step, window)
@@ -88,7 +87,7 @@ class TwoPointFields:
         is_many = not self._run.is_cartesian and len(points) == self._run.summary["active_cells"]
         if is_many and np.array_equal(points, self._centres):  # a twisted cell may miss its own
             return lambda step: self.values(name, step)
-        flat = geometry.locate(domain, domain.whole, points)
+        flat = domain.locate(points, domain.whole)
         found = np.flatnonzero(flat >= 0)
         index = np.column_stack(np.unravel_index(flat[found], domain.shape))
         one_by_one = len(found) <= _FEW_POINTS and np.prod(domain.shape) > 1e5

@@ -1,203 +1,130 @@
-"""One step's flows through faces, wells and storage, recovered from its stored pressure."""
+"""One step's flows through faces, wells and storage, from its stored pressure and terms."""
 
+import logging
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from homog.flow.two_point.conservation import balanced_fluxes
-from homog.grid.cartesian import Window, outer_sum, strides_of
-from homog.grid.network import half_transmissibility
+from homog.flow.terms.flux import flow_through_faces
+from homog.flow.two_point.grid_flows import FaceFlows, GridFlows, shared_out, summing_to
+from homog.flow.two_point.grid_terms import WindowTerms
+from homog.grid.blocks import BlockGrid
+from homog.grid.cartesian import Window, leading_axis
 from homog.results.downscaled import Downscaled, Hexahedra, NonNeighbours
 from homog.results.records import HEADER
-from homog.results.two_point import geometry
+from homog.results.stored_terms import read_terms
 from homog.results.two_point.cells import Cells
 
-_TILE = 1000  # cells that are balanced together
+_TILE = 1000  # So many cells are balanced together. Larger tiles take longer to factorise.
 
 
-class FaceFlows:
-    """The two-point fluxes among the cells of a window, and through the domain's sides.
+class StoredFlow:
+    """A stored step on a window: its `pressure`, its `terms`, and the `faces` that they drive."""
 
-    Cells are numbered within the window. `inner` is the flux in each connection of `network`, and
-    `inflow` that into `cell` through its face on `side`.
-    """
-
-    def __init__(self, cells: Cells, step: int, window: Window) -> None:
-        run, self.window, self._is_cartesian = cells.run, window, cells.run.is_cartesian
+    def __init__(self, cells: Cells, step: int, window: Window, faces_only: bool = False) -> None:
+        run, domain = cells.run, cells.run.domain
+        self._is_cartesian = run.is_cartesian
         self.pressure = cells.values("pressure", step, window)
         self.is_open = is_open = ~np.isnan(self.pressure)
-        potential = self.pressure - run.domain.hydrostatic(window, run.gravity)
+        potential = self.pressure - domain.hydrostatic(window, run.gravity)
         self.potential = np.where(is_open, potential, 0).ravel()
-        self.network = cells.network(window, is_open)
-        self.inner = self.network.fluxes(self.potential)
-
-        numbers = np.arange(is_open.size).reshape(window.shape)
-        parts = [(*np.empty((2, 0), dtype=np.int64), np.empty(0), np.empty(0, dtype=bool))]
-        for side in range(2 * run.domain.dimension if step and run.is_cartesian else 0):
-            if not (given := run.side(step, side, window)):
-                continue
-            axis, layer = side // 2, run.domain.on_side(window, side)
-            assert layer is not None
-            cell = numbers.take([-(side % 2)], axis)
-            k = run.fine("permeability", layer.slices)
-            half = half_transmissibility(run.domain.widths(layer), k, axis)
-            drop = given.value - run.domain.hydrostatic(layer, run.gravity) - self.potential[cell]
-            inflow = np.where(
-                given.dirichlet, half * drop, given.value * run.domain.areas(layer, axis)
-            )
-            used = (given.label >= 0) & (half > 0) & is_open.take(cell)
-            parts.append(
-                (cell[used], np.full(used.sum(), side), inflow[used], given.dirichlet[used])
-            )
-        self.cell, self.side, self.inflow, self.dirichlet = map(
-            np.concatenate, zip(*parts, strict=True)
-        )
-
-    def outflow(self) -> np.ndarray:
-        entering = np.bincount(self.cell, self.inflow, self.network.size)
-        return self.network.outflow(self.inner) - entering
-
-    @cached_property
-    def _steps(self) -> np.ndarray:
-        """(d, connections): how far each leads along the axes, in cells."""
-        network, shape = self.network, self.window.shape
-        first, second = (
-            np.array(np.unravel_index(end, shape)) for end in (network.first, network.second)
-        )
-        return second - first
-
-    def _is_across(self, axis: int) -> np.ndarray:
-        """Which connections join a cell to the next along an axis."""
-        network, shape = self.network, self.window.shape
-        across = (network.second - network.first == strides_of(shape)[axis]) & (shape[axis] > 1)
-        return across if self._is_cartesian else across & (self._steps[axis] == 1)
+        terms = read_terms(run, step, faces_only)
+        self.terms = WindowTerms.of(terms, domain.shape, window, is_open)
+        cell, side, inflow = self.terms.cell, self.terms.side, np.zeros(0)
+        if len(cell):
+            k = run.fine("permeability", window.slices)
+            _, half, rise = domain.face_geometry(window, cell, side, k, run.gravity)
+            at_rest = self.pressure.take(cell) + rise
+            inflow = flow_through_faces(self.terms.on_faces, half, at_rest).inflow
+        network = cells.network(window, is_open)
+        self.faces = FaceFlows(window, network, network.fluxes(self.potential), cell, side, inflow)
 
     def non_neighbours(self) -> NonNeighbours:
-        other = ~np.any([self._is_across(axis) for axis in range(len(self.window.shape))], axis=0)
+        faces = self.faces
+        other = ~np.any([faces.is_across(axis) for axis in range(self.pressure.ndim)], axis=0)
         return NonNeighbours(
-            self.network.first[other], self.network.second[other], self.inner[other]
+            faces.network.first[other], faces.network.second[other], faces.inner[other]
         )
 
-    def along_axes(self) -> tuple[np.ndarray, ...]:
-        """Through the faces across each axis: one more than there are cells."""
-        shape, fluxes = self.window.shape, []
-        for axis in range(len(shape)):
-            flux = np.zeros([n + (other == axis) for other, n in enumerate(shape)])
-            across = self._is_across(axis)
-            flux[np.unravel_index(self.network.second[across], shape)] = self.inner[across]
-            for upper in (0, 1):
-                chosen = self.side == 2 * axis + upper
-                index = np.array(np.unravel_index(self.cell[chosen], shape))
-                index[axis] += upper
-                flux[tuple(index)] = (1 - 2 * upper) * self.inflow[chosen]
-            fluxes.append(flux)
-        return tuple(fluxes)
-
     def by_side(self, cells: tuple[slice, ...]) -> np.ndarray:
-        """What leaves each of some cells through each of its sides."""
-        if not self._is_cartesian:  # a connection is on the first axis along which it leads
-            network, axis = self.network, (self._steps != 0).argmax(axis=0)
-            outflows = np.bincount(
-                6 * network.first.astype(int) + 2 * axis + 1, self.inner, 6 * network.size
-            )
-            outflows -= np.bincount(
-                6 * network.second.astype(int) + 2 * axis, self.inner, len(outflows)
-            )
-            return outflows.reshape(*self.window.shape, 6)[cells]
+        """Return what leaves each of some cells through each of its sides."""
+        faces, shape = self.faces, self.pressure.shape
+        if not self._is_cartesian:  # A connection counts on the first axis along which it leads.
+            first, second = faces.network.first.astype(int), faces.network.second.astype(int)
+            leading = leading_axis(first, second, shape)
+            outflows = np.bincount(6 * first + 2 * leading + 1, faces.inner, 6 * faces.network.size)
+            outflows -= np.bincount(6 * second + 2 * leading, faces.inner, len(outflows))
+            return outflows.reshape(*shape, 6)[cells]
         sides = []
-        for axis, flux in enumerate(self.along_axes()):
+        for axis, flux in enumerate(faces.along_axes()):
             sides += [-flux[cells], flux[(slice(None),) * axis + (slice(1, None),)][cells]]
         return np.stack(sides, axis=-1)
 
 
 def downscaled(cells: Cells, step: int) -> Downscaled:
     """A multiscale solution balances only by block, so its fluxes are corrected."""
-    run, whole = cells.run, cells.run.domain.whole
-    faces = FaceFlows(cells, step, whole)
-    volumes = (run.domain.volumes(whole) * faces.is_open).ravel()
-    room = volumes * run.fine("capacity").ravel()
-    given = run.load(step, "source")
-    source = volumes * (0 if given is None else given.ravel())
-    storing = _storing(cells, step, volumes)
-    wells, dirichlet = _wells(cells, step, faces, volumes, storing - source)
-
-    def excess() -> np.ndarray:
-        return wells + source - storing - faces.outflow()
+    run, domain, whole = cells.run, cells.run.domain, cells.run.domain.whole
+    flow = StoredFlow(cells, step, whole)
+    volumes = (domain.volumes(whole) * flow.is_open).ravel()
+    room, in_cells = volumes * run.fine("capacity").ravel(), flow.terms.in_cells
+    source = in_cells.inflow(flow.pressure.ravel()).copy()
+    is_coarse = run.summary["steps"][step - 1]["cells"] < flow.is_open.sum()
+    storing = _storing(cells, step, volumes, is_coarse)
+    wells, dirichlet = _wells(cells, step, flow, volumes, storing - source)
+    flows = GridFlows(domain, flow.faces, wells, source, storing)
 
     blocks = np.arange(len(room))
-    if run.summary["steps"][step - 1]["cells"] < faces.is_open.sum():  # solved on the coarse level
+    if is_coarse:
         blocks = np.where(dirichlet, blocks, len(room) + 1 + run.read_mesh(step, "block").ravel())
-    storing += _shared_out(excess(), blocks, room)[blocks] * room
-
+    flows.storing += shared_out(flows.excess(), blocks, room)[blocks] * room
     # What is left is the solver's tolerance, which the rates take up in proportion.
-    part = faces.network.components()
-    by_wells, by_faces = np.abs(wells) * dirichlet, np.abs(faces.inflow) * faces.dirichlet
-    weights = by_wells + np.abs(storing) + np.bincount(faces.cell, by_faces, len(room))
-    share = _shared_out(excess(), part, weights)[part]
-    wells -= share * by_wells
-    storing += share * np.abs(storing)
-    faces.inflow -= share[faces.cell] * by_faces
+    flows.balance_parts(dirichlet, flow.terms.free_faces, source - in_cells.given_inflow, room)
+    edge = round(_TILE ** (1 / domain.dimension))
+    flows.balance_cells(BlockGrid.of_size(domain.shape, (edge,) * domain.dimension).of_cell())
 
-    through = np.bincount(faces.network.first, np.abs(faces.inner), len(room)) + weights
-    if (np.abs(left := excess()) > 1e-13 * through).any():
-        wanted = left + faces.network.outflow(faces.inner)
-        faces.inner = balanced_fluxes(faces.network, _tiles(whole.shape), faces.inner, wanted)
-    wells, source, storing = (values.reshape(whole.shape) for values in (wells, source, storing))
-    fields = Downscaled(
-        float(run.times[step]),
-        run.edges,
-        faces.pressure,
-        faces.along_axes(),
-        wells,
-        source,
-        storing,
-    )
+    fields = Downscaled.of(float(run.times[step]), run.edges, flow.pressure, flows)
     if run.is_cartesian:
         return fields
-    velocity = geometry.velocities(run.domain, whole, faces.by_side(whole.slices))[faces.is_open]
-    hexahedra = Hexahedra(*geometry.mesh(run.domain, faces.is_open), velocity)
-    return replace(fields, non_neighbours=faces.non_neighbours(), hexahedra=hexahedra)
+    velocity = domain.velocities(whole, flow.by_side(whole.slices))[flow.is_open]
+    hexahedra = Hexahedra(*domain.mesh(flow.is_open), velocity)
+    return replace(fields, non_neighbours=flow.non_neighbours(), hexahedra=hexahedra)
 
 
-def _storing(cells: Cells, step: int, volumes: np.ndarray) -> np.ndarray:
-    """The volume per time that each cell stores, if the state one time step before is known."""
-    run = cells.run
-    if run.summary["steps"][step - 1]["substeps"] != 1:
-        return np.zeros(len(volumes))
-    new, old = (cells.values("stored", index, run.domain.whole) for index in (step, step - 1))
-    return volumes * np.nan_to_num(new - old).ravel() / (run.times[step] - run.times[step - 1])
+def _storing(cells: Cells, step: int, volumes: np.ndarray, is_coarse: bool) -> np.ndarray:
+    """Return the volume per time that each cell stored in the last time step before an output."""
+    run, whole = cells.run, cells.run.domain.whole
+    if run.has(step, "storage_rate"):
+        return np.nan_to_num(cells.values("storage_rate", step, whole)).ravel()
+    if run.summary["steps"][step - 1]["substeps"] == 1:
+        new, old = (cells.values("stored", index, whole) for index in (step, step - 1))
+        return volumes * np.nan_to_num(new - old).ravel() / (run.times[step] - run.times[step - 1])
+    if is_coarse:  # On the fine grid, the cells' own balances give it.
+        logging.getLogger("homog").warning(
+            "%s: an earlier release stored step %d without its storage rate, so the fluxes inside "
+            "the blocks are rough. Run the case again for exact ones",
+            run.store,
+            step,
+        )
+    return np.zeros(len(volumes))
 
 
 def _wells(
-    cells: Cells, step: int, faces: FaceFlows, volumes: np.ndarray, demand: np.ndarray
+    cells: Cells, step: int, flow: StoredFlow, volumes: np.ndarray, demand: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's inflow from wells, which has their rates; and where a well gives the pressure."""
-    run = cells.run
-    labels, lacking = run.fine("well").ravel(), faces.outflow() + demand
+    """Share the wells' stored rates among their cells. Also return where one gives the pressure."""
+    run, entry = cells.run, cells.run.summary["steps"][step - 1]
+    labels, lacking = run.fine("well").ravel(), flow.faces.outflow() + demand
     well, cell, index = (run.array(HEADER, f"completions/{k}") for k in ("well", "cell", "index"))
-    if shut := run.summary["steps"][step - 1].get("shut_completions"):
+    if shut := entry.get("shut_completions"):
         index = index * ~np.isin(run.array(HEADER, "completions/interval"), shut)
     inflow, dirichlet = np.zeros(len(labels)), np.zeros(len(labels), dtype=bool)
-    for number, rate in enumerate(run.summary["steps"][step - 1]["well_rates"].values()):
+    for number, rate in enumerate(entry["well_rates"].values()):
         if (bored := well == number).any():
             own, weights = cell[bored], index[bored]
-            found = weights * (faces.potential[own[0]] - faces.potential[own])
+            found = weights * (flow.potential[own[0]] - flow.potential[own])
         else:
             own = np.flatnonzero((labels == number) & (volumes > 0))
-            dirichlet[own] = f"wells[{number}].pressure" in run.summary["case"]
+            dirichlet[own] = number in run.pressure_wells
             found, weights = lacking[own] * dirichlet[own], volumes[own]
-        np.add.at(inflow, own, found + (rate - found.sum()) * weights / (weights.sum() or 1))
+        np.add.at(inflow, own, summing_to(rate, found, weights))
     return inflow, dirichlet
-
-
-def _shared_out(amounts: np.ndarray, group: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each group's sum for each unit of its weight."""
-    sums, size = np.bincount(group, amounts), np.bincount(group, weights)
-    return np.divide(sums, size, out=np.zeros(len(size)), where=size > 0)
-
-
-def _tiles(shape: tuple[int, ...]) -> np.ndarray:
-    edge = round(_TILE ** (1 / len(shape)))
-    spans = zip(shape, strides_of(shape), strict=True)
-    return outer_sum([np.arange(count) // edge * stride for count, stride in spans]).ravel()

@@ -11,10 +11,11 @@ from homog.results.store import FolderStore, Store
 from homog.results.writing.folder import remove_checkpoint
 from homog.results.writing.totals import RunTotals
 
-_SINGLY = 20  # stored steps
-_AT_RISK = 0.05  # a kill loses at most this share of the time since the start,
-_WAIT = (1.0, 300.0)  # within these bounds, in seconds
-_MOST_BYTES = 64 << 20  # that wait on one rank
+_SINGLY = 20  # So many stored steps are written at once, so that a new run shows results early.
+# Later steps wait for this share of the time since the start, which is the most that a kill loses.
+_AT_RISK = 0.05
+_WAIT = (1.0, 300.0)  # They wait at least and at most so many seconds.
+_MOST_BYTES = 64 << 20  # No more than this waits on one rank.
 
 
 class Solution(NamedTuple):
@@ -41,13 +42,16 @@ class StepWriter:
         self._started = perf_counter()
         self._due = self._started + _WAIT[0]
 
-    def add_output(self, solution: Solution, totals: RunTotals, loads: list[Piece]) -> None:
+    def add_output(
+        self, solution: Solution, totals: RunTotals, notes: dict[str, Any], pieces: list[Piece]
+    ) -> None:
+        """Queue a stored step, with some more `notes` and `pieces` than its solution has."""
         if solution.mesh is not self._mesh[0]:
             self._mesh = (solution.mesh, mesh_name(totals.number))
             self._queue(self._meshes, self._mesh[1], {}, solution.mesh_pieces())
         time = totals.time if totals.outputs else 0.0
-        notes = {"run": self._run, "mesh": self._mesh[1], "time": time}
-        self._queue(self._steps, step_name(totals.outputs), notes, solution.state_pieces() + loads)
+        notes = {"run": self._run, "mesh": self._mesh[1], "time": time, **notes}
+        self._queue(self._steps, step_name(totals.outputs), notes, solution.state_pieces() + pieces)
         self._last_output, self._unlisted = (solution, totals.copied()), None
 
     def add_unlisted(self, solution: Solution, totals: RunTotals) -> None:

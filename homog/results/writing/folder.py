@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # The header is last: while it is there, the rest is known to be ours to delete.
 _OURS = ["summary.json", "series.xdmf", "wells.csv", "observations.csv", "overview.png"]
-_OURS += ["balance.csv", "soil.xdmf", "soil.h5"]
+_OURS += ["budget.csv", "balance.csv", "soil.xdmf", "soil.h5"]
 _OURS += ["report.html", CHECKPOINT, "steps", "meshes", "oriented", "ranks", HEADER]
 _LOCK_WAIT = 2.0  # seconds that the ranks of a killed run may take to die
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from homog.core.files import atomic_write
 from homog.results import Result
+from homog.results.reader import physics_of
 from homog.results.record_file import ADVICE, json_text
 from homog.results.store import FolderStore
-from homog.results.water_balance import has_soil
-from homog.results.writing.tables import balance_table, steps_table
+from homog.results.writing.tables import balance_table, budget_table, steps_table
 from homog.results.writing.xdmf import Series
 
 _TIME_SHARE = 0.02  # of a run, at most, goes into rewriting these files
@@ -48,7 +48,9 @@ class Listings:
             self._put("wells.csv", steps_table(summary, quantities))
         if steps and "observations" in steps[0]:
             self._put("observations.csv", steps_table(summary, {"pressure": "observations"}))
-        if steps and has_soil(summary):
+        if steps:
+            self._put("budget.csv", budget_table(Result(self._store, summary)))
+        if steps and physics_of(summary).has_water_balance:
             self._put("balance.csv", balance_table(Result(self._store, summary)))
         self._not_before = started + (perf_counter() - started) / _TIME_SHARE
 

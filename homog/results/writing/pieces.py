@@ -1,4 +1,4 @@
-"""What both elements store alike: the medium, the loads, and sums for a step's summary."""
+"""What both elements store alike: the medium, and sums for a step's summary."""
 
 from typing import Any
 
@@ -7,19 +7,17 @@ from mpi4py import MPI
 import numpy as np
 
 from homog.case import Case
-from homog.core.parallel import collective_errors, total
+from homog.core.parallel import total
 from homog.flow.problem import CellProblem
 from homog.flow.state import State
-from homog.grid.cartesian import Window
-from homog.homogenization.downscaling.problem import side_conditions
+from homog.grid.cartesian import Domain, Window
 from homog.medium.fields import FineFields
-from homog.medium.sampling import sample
 from homog.medium.soil_fields import tabulated_laws
-from homog.results.records import SIDE_ARRAYS, Piece, whole
+from homog.results.records import Piece, whole
 
 
 def grid_piece(case: Case, cells: Window, name: str, values: np.ndarray) -> list[Piece]:
-    """This rank's part of a field on the grid, given on its `cells`."""
+    """Return this rank's part of a field on the grid, given on its `cells`."""
     shape = case.domain.shape
     return (
         [Piece(name, shape + values.shape[len(shape) :], cells.lo, values)] if values.size else []
@@ -27,16 +25,17 @@ def grid_piece(case: Case, cells: Window, name: str, values: np.ndarray) -> list
 
 
 def medium_pieces(case: Case, comm: MPI.Comm, cells: Window, fields: FineFields) -> list[Piece]:
+    domain = case.domain
     planes = (
-        [np.arange(n + 1.0) for n in case.domain.shape] if case.grid.file else case.domain.edges
+        domain.edges if isinstance(domain, Domain) else [np.arange(n + 1.0) for n in domain.shape]
     )
     pieces = whole(comm, {f"edges/{axis}": edges for axis, edges in enumerate(planes)})
     for name in ("permeability", "porosity", "capacity", "well"):
         pieces += grid_piece(case, cells, f"fine/{name}", getattr(fields, name)[fields.cut(cells)])
     if case.grid.file:
-        pieces += whole(comm, {"geometry/bounds": case.domain.bounds})
+        pieces += whole(comm, {"geometry/bounds": domain.bounds})
     if case.grid.file and 0 not in cells.shape:
-        geometry, (ni, nj, _) = case.domain.geometry(cells), case.domain.shape
+        geometry, (ni, nj, _) = case.grid.file.domain.geometry(cells), domain.shape
         pieces.append(
             Piece("geometry/pillars", (ni + 1, nj + 1, 2, 3), cells.lo[:2], geometry.pillars)
         )
@@ -50,7 +49,7 @@ def medium_pieces(case: Case, comm: MPI.Comm, cells: Window, fields: FineFields)
 
 
 def memory_pieces(comm: MPI.Comm, memory: dict[str, Any]) -> list[Piece]:
-    """What the coarse level keeps from step to step. It is the same on every rank."""
+    """Return what the coarse level keeps between steps, which is the same on every rank."""
     return whole(comm, {f"memory/{name}": values for name, values in memory.items()})
 
 
@@ -60,7 +59,7 @@ def read_memory(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
 
 
 def history_pieces(case: Case, cells: Window, history: dict[str, np.ndarray]) -> list[Piece]:
-    """What it keeps on the grid, given on this rank's `cells`."""
+    """Return what the coarse level keeps on the grid, given on this rank's `cells`."""
     return [
         p
         for name, kept in history.items()
@@ -74,14 +73,18 @@ def read_history(arrays: dict[str, Any], cells: Window) -> dict[str, np.ndarray]
 
 
 class Sums:
-    """Over the active cells of all ranks. Collective."""
+    """Sums over the active cells of all ranks. Collective."""
 
     def __init__(self, problem: CellProblem) -> None:
-        self._comm, self._volumes = problem.comm, problem.volumes * problem.active
+        self.problem, self._comm, self._volumes = (
+            problem,
+            problem.comm,
+            problem.volumes * problem.active,
+        )
         self._volume = float(total(self._comm, [self._volumes.sum()])[0])
 
     def mass_and_mean(self, state: State) -> tuple[float, float]:
-        """The stored mass, and the mean pressure."""
+        """Return the stored mass, and the mean pressure."""
         sums = [float(self._volumes.dot(state.stored)), float(self._volumes.dot(state.pressure))]
         mass, pressure = total(self._comm, sums).tolist() if self._comm.size > 1 else sums
         return mass, pressure / self._volume
@@ -91,43 +94,6 @@ class Sums:
 
 
 def observed(case: Case, comm: MPI.Comm, *own: np.ndarray) -> dict[str, float | None]:
-    """Each point's pressure, from this rank's sums over its cells and their counts. Collective."""
+    """Return each point's pressure, given this rank's sums and counts of cells. Collective."""
     points = zip(case.observations, *total(comm, own).tolist(), strict=True)
     return {point.name: value / count if count else None for point, value, count in points}
-
-
-class StoredLoads:
-    """The source and the boundary data on the grid. A soil is never downscaled, and stores none."""
-
-    def __init__(self, case: Case, comm: MPI.Comm, cells: Window) -> None:
-        self._case, self._comm, self._cells = case, comm, cells
-        given = [f for item in case.boundaries for f in (item.pressure, item.flux) if f is not None]
-        kinds = {
-            self._source: [] if case.source.is_zero else [case.source.rate],
-            self._sides: given,
-        }
-        self._first = [
-            kind for kind, fields in kinds.items() if fields and not case.storage.is_soil
-        ]
-        self._later = [kind for kind in self._first if any("t" in f.names for f in kinds[kind])]
-
-    def pieces(self, time: float, first: bool) -> list[Piece]:
-        """All in the first stored step, and in later ones what depends on time. Collective."""
-        if not (kinds := self._first if first else self._later):
-            return []
-        with collective_errors(self._comm):
-            pieces = [piece for kind in kinds if 0 not in self._cells.shape for piece in kind(time)]
-        return pieces
-
-    def _source(self, time: float) -> list[Piece]:
-        source = sample(self._case, self._case.source.rate, self._cells, time)
-        return grid_piece(self._case, self._cells, "fine/source", source)
-
-    def _sides(self, time: float) -> list[Piece]:
-        pieces = []
-        for side, data in side_conditions(self._case, self._cells, time).items():
-            shape, start = list(self._case.domain.shape), list(self._cells.lo)
-            shape[side // 2], start[side // 2] = 1, 0
-            for name, values in zip(SIDE_ARRAYS, vars(data).values(), strict=True):
-                pieces.append(Piece(f"fine/side_{side}/{name}", (*shape,), (*start,), values))
-        return pieces

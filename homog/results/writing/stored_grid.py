@@ -4,13 +4,12 @@ from math import prod
 
 import numpy as np
 
-from homog.flow.state import State
+from homog.flow.state import State, Step
 from homog.flow.two_point.problem import TwoPointProblem
+from homog.grid.corner_point.hexahedra import hexahedra
 from homog.grid.network import permeability_along
-from homog.medium.connections import cell_numbers
 from homog.physics.storage import PowerLaw, TableLaw
 from homog.results.records import Piece, rows, whole
-from homog.results.two_point.geometry import hexahedra
 from homog.results.writing.pieces import medium_pieces
 
 _HIDDEN_CELL = 32  # in VTK's vtkGhostType
@@ -26,10 +25,10 @@ class StoredGrid:
         self._shape, self._own = shape + (1,) * missing, window.shape + (1,) * missing
         self._start = window.lo + (0,) * missing
         self._law: dict[str, np.ndarray] = {}  # a user's function cannot be stored, only its values
-        if not self._case.storage.is_soil and isinstance(self._case.law, PowerLaw | TableLaw):
+        physics = self._case.physics
+        if physics.stored_as == "stored" and isinstance(self._case.law, PowerLaw | TableLaw):
             self._law = {f"law/{name}": values for name, values in vars(self._case.law).items()}
-        kind = "water_content" if self._case.storage.is_soil else "stored"
-        self._stored_as = None if self._law else kind
+        self._stored_as = None if self._law else physics.stored_as
 
     def _shown(self, name: str, on_window: np.ndarray, *components: int) -> Piece:
         values = on_window.reshape(self._own + components)
@@ -77,28 +76,36 @@ class StoredGrid:
     def _planes(self) -> list[Piece]:
         """A missing axis has a thickness of 1."""
         window, planes = self._problem.window, [np.array([0.0, 1.0])] * 3
-        for axis, edges in enumerate(self._case.domain.edges):
+        for axis, edges in enumerate(self._case.box.edges):
             planes[axis] = edges[window.lo[axis] : window.hi[axis] + 1]
         return rows(self._comm, dict(zip("xyz", planes, strict=True)))
 
     def _hexahedra(self) -> list[Piece]:
         problem = self._problem
         shown = problem.on_window(np.ones(problem.size, dtype=bool), False)
-        vertices, corners = hexahedra(self._case.domain.geometry(problem.window), shown)
+        assert self._case.grid.file
+        vertices, corners = hexahedra(self._case.grid.file.domain.geometry(problem.window), shown)
         return [*rows(self._comm, {"vertices": vertices}), self._shown("cells", corners, 8)]
 
     def _network(self) -> list[Piece]:
         """Between flat indices of cells. A connection is stored by the rank of the lower one."""
         problem, network = self._problem, self._problem.network
-        own = problem.from_window(cell_numbers(self._shape, problem.window) + 1.0) - 1  # bores: -1
+        own = (
+            problem.from_window(self._case.domain.whole.flat(problem.window) + 1.0) - 1
+        )  # bores: -1
         labels = problem.nodes.with_ghosts(own).astype(np.min_scalar_type(-prod(self._shape)))
         first, second = labels.take(network.first), labels.take(network.second)
         kept = (first >= 0) & (second >= 0) & (network.first < problem.size)
         arrays = {"first": first, "second": second, "transmissibility": network.transmissibility}
         return rows(self._comm, {f"network/{key}": values[kept] for key, values in arrays.items()})
 
-    def state_pieces(self, state: State, basis_sizes: np.ndarray | None) -> list[Piece]:
+    def state_pieces(
+        self, state: State, basis_sizes: np.ndarray | None, step: Step | None
+    ) -> list[Piece]:
+        """`step` is the one that led to the state, unless its start is the stored step before."""
         pieces = [self._of_nodes("pressure", state.pressure)]
+        if step and self._case.physics.has_potential_flow:
+            pieces.append(self._of_nodes("storage_rate", step.accumulation(self._problem.volumes)))
         if self._stored_as:
             pieces.append(self._of_nodes(self._stored_as, state.stored))
         if state.flux.shape[1]:  # a soil's do not follow from the pressures alone

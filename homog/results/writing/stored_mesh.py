@@ -24,7 +24,7 @@ class StoredMesh:
     """
 
     def __init__(self, discretisation: Discretisation) -> None:
-        self._of, self._problem = discretisation, discretisation.problem
+        self.discretisation, self._problem = discretisation, discretisation.problem
         self._comm, self._mesh = self._problem.comm, self._problem.mesh
 
     @cached_property
@@ -44,11 +44,13 @@ class StoredMesh:
             "cells": self._oriented(mesh.cells[active].astype(np.int64)),
             "key": mesh.keys[active],
             "leaf": mesh.leaf_keys[leaf],
-            "level": self._of.tree.layout.blocks(mesh.leaf_keys).level[leaf].astype(np.int32),
+            "level": self.discretisation.tree.layout.blocks(mesh.leaf_keys)
+            .level[leaf]
+            .astype(np.int32),
             "well": problem.well[active],
             "permeability": _in_3d(problem.leaves.tensors).reshape(-1, 9)[leaf],
         }
-        return rows(self._comm, arrays) + _plan_pieces(self._comm, self._of.plan, "plan")
+        return rows(self._comm, arrays) + _plan_pieces(self._comm, self.discretisation.plan, "plan")
 
     def state_pieces(self, state: State, indicator: np.ndarray) -> list[Piece]:
         kept = self._problem.active if self._problem.has_holes else slice(None)
@@ -58,14 +60,14 @@ class StoredMesh:
 
     def restart_pieces(self, following: Plan, memory: dict[str, np.ndarray]) -> list[Piece]:
         pieces = memory_pieces(self._comm, memory)
-        if following != self._of.plan:
+        if following != self.discretisation.plan:
             pieces += _plan_pieces(self._comm, following, "next")
         return pieces
 
     def read_state(self, store: FolderStore, name: str) -> State:
         """Each rank reads an equal share of the rows, and passes them to the cells' new owners."""
-        comm, layout, active = self._comm, self._of.tree.layout, self._problem.active
-        state = self._of.initial_state()  # holes keep these values
+        comm, layout, active = self._comm, self.discretisation.tree.layout, self._problem.active
+        state = self.discretisation.initial_state()  # holes keep these values
         with collective_errors(comm):
             notes, step = store.read(name)
             keys = store.read(notes["mesh"]).arrays["key"]
@@ -73,7 +75,7 @@ class StoredMesh:
             keys, stored = keys[share], {field: step[field][share] for field in vars(state)}
             is_oriented = store.file_of(name).version > 1
         bases = layout.lattice_centroids(keys).astype(np.int64) >> layout.depth
-        send = RowExchange(comm, self._of.partition.owners(bases)).send
+        send = RowExchange(comm, self.discretisation.partition.owners(bases)).send
         row = match(send(keys), self._mesh.keys[active])
         with collective_errors(comm):
             if (row < 0).any():

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from homog.results import Result
+from homog.results.budget import budget_of
 from homog.results.record_file import json_text
 from homog.results.units import RunUnits
 from homog.results.water_balance import water_balance
@@ -23,6 +24,16 @@ def steps_table(summary: dict[str, Any], quantities: dict[str, str]) -> str:
         for word, key in quantities.items()
         for name in steps[0][key]
     }
+    return _text({"time": times, **_dates(RunUnits(summary), times), **columns})
+
+
+def budget_table(result: Result) -> str:
+    """Return each line's inflow and outflow since time 0, and the balance error."""
+    budget, summary = budget_of(result), result.summary
+    times, columns = budget.times.tolist(), dict[str, list[Any]]()
+    for name, inflow in budget.inflow.items():
+        columns |= {f"in {name}": inflow.tolist(), f"out {name}": budget.outflow[name].tolist()}
+    columns["balance error"] = budget.error.tolist()
     return _text({"time": times, **_dates(RunUnits(summary), times), **columns})
 
 

@@ -1,160 +1,139 @@
-"""A run's totals: its clock, its mass balance, and each step's summary."""
+"""A run's totals: its time, its budget and its work. They give each stored step's summary."""
 
-from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
-from itertools import zip_longest
-from math import floor
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from homog.case import Case, Time
+from homog.case import Case
+from homog.flow.state import WEATHER, Flows
+from homog.flow.terms.term import Account
+from homog.results.budget import STORAGE, continued, line_totals
 
 if TYPE_CHECKING:
-    from homog.flow.state import Flows
     from homog.flow.stepping import Advance
-
-_CLOSE = 1e-9  # times within this share of a step are the same
-
-
-def _rounded(time: float) -> float:
-    """3 * 0.1 is just over 0.3, and would switch a schedule `t <= 0.3` off a step early."""
-    return float(f"{time:.15g}")
-
-
-def _added(volumes: list[float], dt: float, rates: np.ndarray) -> list[float]:
-    return [v + dt * rate for v, rate in zip_longest(volumes, rates.tolist(), fillvalue=0.0)]
 
 
 def _no_work() -> dict[str, int]:
     return dict.fromkeys(("l_scheme", "newton", "linear", "fallbacks", "substeps", "repeats"), 0)
 
 
-class EntryKeys:
-    """Which of the totals a case's summary has."""
-
-    def __init__(self, case: Case) -> None:
-        self.wells = case.well_names
-        self.has_rain = any(item.is_atmospheric for item in case.boundaries)
-        has = {
-            ("source",): not case.source.is_zero,
-            ("rain", "runoff"): self.has_rain,
-            ("evaporation", "potential_evaporation"): any(b.evaporation for b in case.boundaries),
-            ("transpiration", "potential_transpiration"): bool(case.roots)
-            or any(region.roots for region in case.medium.regions),
-        }
-        self.volumes = {f"{name}_volume": name for names in has if has[names] for name in names}
+def weather_keys(case: Case) -> dict[str, str]:
+    """Return the summary's key for each volume of weather that a case has, and its name."""
+    has = {
+        ("rain", "runoff"): any(item.is_atmospheric for item in case.boundaries),
+        ("evaporation", "potential_evaporation"): any(b.evaporation for b in case.boundaries),
+        ("transpiration", "potential_transpiration"): bool(case.roots)
+        or any(region.roots for region in case.medium.regions),
+    }
+    return {f"{name}_volume": name for names in has if has[names] for name in names}
 
 
 @dataclass
 class RunTotals:
-    """Plain numbers, the same on every rank, stored with each step."""
+    """Plain numbers, the same on every rank, which are stored for resuming."""
 
-    step_size: float  # the next that error control will try
+    step_size: float  # The next that error control will try.
     time: float = 0.0
-    number: int = 0  # of steps taken
-    outputs: int = 0  # of steps stored
+    number: int = 0  # How many steps have been taken,
+    outputs: int = 0  # and how many have been stored.
     initial_mass: float = 0.0
-    initial_gross: float = 0.0
-    inflow: float = 0.0
-    gross: float = 0.0
-    rain: float = 0.0
-    runoff: float = 0.0
-    evaporation: float = 0.0
-    potential_evaporation: float = 0.0
-    transpiration: float = 0.0
-    potential_transpiration: float = 0.0
-    wells: list[float] = field(default_factory=list)
-    boundaries: list[float] = field(default_factory=list)
-    work: dict[str, int] = field(default_factory=_no_work)  # since the last stored step
-    source: float = 0.0
-    between: list[dict[str, Any]] = field(default_factory=list)  # a soil's balances since then
+    initial_gross: float = 0.0  # The same without signs.
+    # Each line of the budget, with storage: the volumes that have entered and left the flow.
+    budget: dict[str, tuple[float, float]] = field(default_factory=dict)
+    weather: dict[str, float] = field(default_factory=dict)
+    work: dict[str, int] = field(default_factory=_no_work)  # Since the last stored step.
+    between: list[dict[str, Any]] = field(default_factory=list)  # Water balances since then.
+
+    @classmethod
+    def from_stored(cls, kept: dict[str, Any], summary: dict[str, Any]) -> "RunTotals":
+        if "budget" in kept:
+            return cls(**kept)
+        # Up to format version 2, only net volumes were kept.
+        net = {
+            f"well {n}": volume for n, volume in zip(summary["wells"], kept["wells"], strict=True)
+        }
+        net |= {f"boundary {index}": volume for index, volume in enumerate(kept["boundaries"])}
+        if "transpiration_volume" in (summary["steps"] or kept.get("between") or [{}])[-1]:
+            net["roots"] = -kept["transpiration"]
+        if "source.rate" in summary["case"]:
+            net["source"] = kept["inflow"] - sum(net.values())
+        budget = continued(
+            line_totals(summary, kept["initial_mass"])[-1], net | {STORAGE: -kept["inflow"]}
+        )
+        same = {key: kept[key] for key in cls.__dataclass_fields__ if key in kept}
+        return cls(**same, budget=budget, weather={name: kept.get(name, 0.0) for name in WEATHER})
 
     def copied(self) -> dict[str, Any]:
-        """The fields, which later steps will not change: they replace the other lists."""
+        """Return the fields, such that later steps will not change them."""
         return {**vars(self), "work": self.work.copy(), "between": self.between.copy()}
-
-    def is_finished(self, clock: Time) -> bool:
-        return self.time >= clock.end - _CLOSE * min(clock.step, clock.end)
-
-    def next_time(self, clock: Time) -> float:
-        """Where the next step ends: never past an output time, nor just short of one."""
-        slack = _CLOSE * min(clock.step, clock.end, self.step_size)
-        outputs = clock.outputs or ()
-        ahead = bisect_right(outputs, self.time + slack)
-        stop = min((*outputs[ahead : ahead + 1], clock.end))
-        if clock.tolerance is None:
-            time = (floor(self.time / clock.step + 1e-6) + 1) * clock.step
-            return stop if time > stop - 1e-6 * clock.step else _rounded(time)
-        return stop if self.time + 1.05 * self.step_size > stop else self.time + self.step_size
-
-    def is_output(self, clock: Time) -> bool:
-        if (outputs := clock.outputs) is None or self.is_finished(clock):
-            return True
-        return bisect_left(outputs, self.time) < bisect_right(outputs, self.time)
-
-    def count_work(self, advance: "Advance", repeated: bool) -> None:
-        log = advance.iterations
-        self.work["l_scheme"] += len(log.l_scheme)
-        self.work["newton"] += len(log.newton)
-        self.work["linear"] += advance.linear_iterations
-        self.work["fallbacks"] += log.fallbacks
-        self.work["repeats"] += repeated
-        self.work["substeps"] += 0 if repeated else len(advance.parts)
 
     def accept(self, advance: "Advance") -> None:
         self.time, self.step_size = float(advance.end), float(advance.next_step)
         self.number += 1
+        self.budget, self.weather = budget, weather = self.budget.copy(), self.weather.copy()
         for dt, flows in advance.parts:
-            self.inflow += dt * flows.net
-            self.gross += dt * flows.gross
-            self.source += dt * flows.source
-            self.rain += dt * flows.rain
-            self.runoff += dt * flows.runoff
-            self.evaporation += dt * flows.evaporation
-            self.potential_evaporation += dt * flows.potential_evaporation
-            self.transpiration += dt * flows.transpiration
-            self.potential_transpiration += dt * flows.potential_transpiration
-            self.wells = _added(self.wells, dt, flows.wells)
-            self.boundaries = _added(self.boundaries, dt, flows.boundaries)
+            storing, unsigned = flows.storing
+            for account, (net, gross) in (*flows.lines.items(), (STORAGE, (-storing, unsigned))):
+                entered, left = budget.get(name := str(account), (0.0, 0.0))
+                budget[name] = (entered + dt * (gross + net) / 2, left + dt * (gross - net) / 2)
+            for name, rate in flows.weather.items():
+                weather[name] = weather.get(name, 0.0) + dt * rate
+        work = self.work
+        for attempt in (*advance.discarded, advance):
+            work["l_scheme"] += len(attempt.iterations.l_scheme)
+            work["newton"] += len(attempt.iterations.newton)
+            work["linear"] += attempt.linear_iterations
+            work["fallbacks"] += attempt.iterations.fallbacks
+        work["repeats"] += len(advance.discarded)
+        work["substeps"] += len(advance.parts)
 
-    def keep_balance(self, keys: EntryKeys, advance: "Advance", mass: float) -> None:
-        """Of a step that is not stored. The next one that is takes it into its summary."""
-        self.between.append(self._volumes(keys, advance.parts[-1][1], mass))
-
-    def _volumes(self, keys: EntryKeys, flows: "Flows", mass: float) -> dict[str, Any]:
-        entry = {
-            "time": self.time,
-            "stored": mass,
-            "well_volumes": dict(zip(keys.wells, self.wells, strict=True)),
-            "boundary_volumes": self.boundaries,
-        }
-        for key, name in keys.volumes.items():
-            entry[key] = getattr(self, name)
-        if keys.has_rain:
-            entry["runoff_rate"] = flows.runoff
+    def volumes(self, weather: dict[str, str], flows: Flows, mass: float) -> dict[str, Any]:
+        """Return the net volumes so far, by the summary's keys. `weather` is `weather_keys`."""
+        net = {a: (line := self.budget[str(a)])[0] - line[1] for a in flows.lines}
+        entry = {"time": self.time, "stored": mass, **_by_kind(net, "volume")}
+        for key, name in weather.items():
+            entry[key] = self.weather[name]
+        if "runoff_volume" in weather:
+            entry["runoff_rate"] = flows.weather["runoff"]
         return entry
 
-    def close_entry(self, keys: EntryKeys, advance: "Advance", mass: float) -> dict[str, Any]:
-        """The summary of the step just accepted, whose solution stores `mass`."""
+    def close_entry(
+        self, case: Case, weather: dict[str, str], advance: "Advance", mass: float
+    ) -> dict[str, Any]:
+        """Return the summary of the step just accepted, whose solution stores `mass`."""
         flows, log, work = advance.parts[-1][1], advance.iterations, self.work
-        imbalance = abs(mass - self.initial_mass - self.inflow)
-        entry = self._volumes(keys, flows, mass) | {
-            "mass_balance_error": imbalance / (max(self.gross, self.initial_gross) or 1.0),
-            "well_rates": dict(zip(keys.wells, flows.wells.tolist(), strict=True)),
-            "boundary_rates": flows.boundaries.tolist(),
+        entered, left = (sum(line) for line in zip(*self.budget.values(), strict=True))
+        released, stored = self.budget[STORAGE]
+        inflow, gross = entered - left - (released - stored), entered + left - (released + stored)
+        imbalance = abs(mass - self.initial_mass - inflow)
+        entry = self.volumes(weather, flows, mass) | {
+            "mass_balance_error": imbalance / (max(gross, self.initial_gross) or 1.0),
+            **_by_kind({account: line[0] for account, line in flows.lines.items()}, "rate"),
+            "budget": {name: list(line) for name, line in self.budget.items()},
             "iterations": {"l_scheme": work.pop("l_scheme"), "newton": work.pop("newton")},
             "linear_iterations": work.pop("linear"),
             **work,
             "updates": {"l_scheme": log.l_scheme, "newton": log.newton},
         }
-        if len(flows.well_pressures):
-            entry["well_pressures"] = dict(
-                zip(keys.wells, flows.well_pressures.tolist(), strict=True)
-            )
+        if flows.well_pressures:
+            entry["well_pressures"] = dict(zip(case.well_names, flows.well_pressures, strict=True))
         if not self.outputs:
             entry["initial_stored"] = self.initial_mass
         if self.between:
             entry["between"], self.between = self.between, []
         self.outputs, self.work = self.outputs + 1, _no_work()
         return entry
+
+
+def _by_kind(values: dict[Account, float], quantity: str) -> dict[str, Any]:
+    """Return values under the summary's keys, such as `well_rates` and `source_volume`."""
+    found: dict[str, Any] = {f"well_{quantity}s": {}, f"boundary_{quantity}s": []}
+    boundaries = {}
+    for (kind, name), value in values.items():
+        if kind == "boundary":
+            boundaries[int(name)] = value
+        elif name:
+            found.setdefault(f"{kind}_{quantity}s", {})[name] = value
+        elif kind == "source":  # The roots' line is among the weather.
+            found[f"source_{quantity}"] = value
+    found[f"boundary_{quantity}s"] = [boundaries[index] for index in range(len(boundaries))]
+    return found

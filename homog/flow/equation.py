@@ -1,0 +1,188 @@
+"""Each cell's mass equation: the sum of the terms, with the outflow that an element supplies.
+
+volume (b(p) - b_old) / dt + outflow - inflow(p) = 0
+"""
+
+import numpy as np
+
+from homog.core.parallel import extent, gather_rows, total
+from homog.flow.problem import CellProblem
+from homog.flow.safeguards import ROUND_OFF, storage_safeguard
+from homog.flow.state import Flows, State, net_and_gross
+from homog.flow.system import Progress, is_balanced
+from homog.flow.terms.storage import StorageTerm
+
+# Storage slopes are kept within these multiples of a cell's stiffness. Beyond them, a double
+# could not tell the smaller of the two from 0 anyway.
+_LEAST_SLOPE, _MOST_SLOPE = 1e-12, 1e15
+
+
+def pressure_scale(lo: float, hi: float) -> float:
+    """Return what updates are relative to: the range, unless that is lost in the level's digits."""
+    return max(hi - lo, 1e-3 * max(abs(lo), abs(hi))) or 1.0
+
+
+class Equation:
+    """The equations of one step after another, for one set of cells with a given pressure.
+
+    `evaluate` remembers its terms, and the other methods refer to that latest pressure.
+    `begin`, `progress` and `flows` are collective.
+    """
+
+    def __init__(self, problem: CellProblem) -> None:
+        self._problem, stiffness = problem, problem.stiffness
+        self.free = problem.active & ~problem.in_pressure_well
+        self.fixed = np.flatnonzero(~self.free)
+        self._weights = problem.volumes * problem.active
+        self._beside_outside = problem.beside_outside_pressure
+        given = problem.in_pressure_well.sum() + problem.given_faces.sum()
+        may_float = problem.has_holes or not total(problem.comm, [given])[0]
+        bounds = (_LEAST_SLOPE * stiffness if may_float else 0.0, _MOST_SLOPE * stiffness)
+        self.storage = StorageTerm(problem.storage, problem.volumes, problem.case.solver.L, *bounds)
+        self._diagonals: dict[bool, np.ndarray] = {}
+
+    @property
+    def is_linear(self) -> bool:
+        return self._problem.storage.is_linear
+
+    def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
+        """Set up the step that ends at `time`, and return the first iterate's cell pressures."""
+        problem = self._problem
+        self.loads = loads = problem.loading.at(time)
+        self.storage.begin(old.pressure, old.stored, dt)
+        is_given, given = loads.in_cells.is_given, loads.in_cells.given_pressure
+        outside = [term.outside_pressures for term in loads.terms]
+        known = old.pressure[problem.active & ~is_given]
+        self._range = lo, hi = extent(problem.comm, np.concatenate([known, *outside]))
+        # Given pressures alone keep the pressure near the range that the step starts with.
+        self._may_leave_range = not all(term.holds_pressure for term in loads.terms)
+        level = self._level_after_filling(old, dt) if self._may_leave_range else lo
+        self.expected_range = (min(level, lo), max(level, hi))
+        self.storage.fit_l(*self.expected_range)
+        return np.where(is_given, given, guess.pressure)
+
+    def _level_after_filling(self, old: State, dt: float) -> float:
+        """Return the uniform pressure that would store the step's given inflows.
+
+        L must allow for it, since b' may be 0 at every pressure that the step starts with.
+        """
+        problem, (lo, hi) = self._problem, self._range
+        inflow = sum(terms.given_inflow.sum() for terms in self.loads)
+        amounts = [problem.volumes @ problem.storage.capacity, problem.volumes @ old.stored, inflow]
+        capacity, stored, inflow = total(problem.comm, amounts)
+        if capacity == 0 or inflow == 0:
+            return lo
+        target, reach = (stored + dt * inflow) / capacity, (hi - lo) or abs(hi) or 1e-30
+        with np.errstate(all="ignore"):
+            distances = reach * 2.0 ** np.arange(-9, 200)
+            levels = hi + distances if inflow > 0 else lo - distances
+            passed = np.sign(inflow) * (problem.storage.law.value(levels) - target) >= 0
+        return float(levels[passed.argmax()])
+
+    def evaluate(self, pressure: np.ndarray) -> None:
+        """Evaluate `storage`, and set `inflow` to the sum of the other terms in the cells."""
+        self.storage.evaluate(pressure)
+        self.pressure, self.inflow = pressure, self.loads.in_cells.inflow(pressure)
+
+    def residual(self, outflow: np.ndarray) -> np.ndarray:
+        """Return each cell's defect, given what leaves it through its faces."""
+        self._outflow = outflow
+        self.defects = self.storage.accumulation + outflow
+        self.defects -= self.inflow
+        self.defects[self.fixed] = 0
+        return self.defects
+
+    def diagonal(
+        self,
+        pressure: np.ndarray,
+        storage: np.ndarray,
+        newton: bool,
+        more: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Return the `storage` slopes, plus those of the cells' other terms, plus any `more`.
+
+        An unchanged diagonal is the same array again, so that solvers can keep their factors.
+        """
+        terms = self.loads.in_cells
+        if not terms.varying and more is None:
+            return storage
+        diagonal = storage + terms.slope(pressure) + (0 if more is None else more)
+        if not np.array_equal(diagonal, self._diagonals.get(newton, ())):
+            self._diagonals[newton] = diagonal
+        return self._diagonals.setdefault(newton, diagonal)
+
+    def safeguarded(self, step: np.ndarray, storage: np.ndarray, newton: bool) -> np.ndarray:
+        """Return a safe pressure step in place of one that a matrix with `storage` slopes gave."""
+        problem, pressure = self._problem, self.pressure
+        if not newton or problem.storage.is_linear:
+            return step
+        stiffness = problem.stiffness
+        if self.loads.in_cells.varying:
+            stiffness = stiffness + self.loads.in_cells.slope(pressure)
+        return storage_safeguard(problem.storage, self.storage, pressure, step, storage, stiffness)
+
+    def turnover(self) -> float:
+        """Return what this rank's cells store and take in per time, without signs."""
+        return float(np.abs(self.storage.accumulation).sum() + np.abs(self.inflow).sum())
+
+    def magnitude(self) -> float:
+        """Return the size of the numbers whose differences are this rank's terms in the cells."""
+        size = self.storage.per_time @ np.abs(self.storage.stored)
+        if self.loads.in_cells.varying:
+            size += self.loads.in_cells.slope(self.pressure) @ np.abs(self.pressure)
+        return float(size)
+
+    def progress(
+        self,
+        step: np.ndarray,
+        exchange: float = 0.0,
+        face_defect: float = 0.0,
+        face_magnitude: float = 0.0,
+    ) -> Progress:
+        """Judge an iterate. A small update proves nothing where L is huge, so check the mass too.
+
+        `exchange` is the flow through given pressures, where the defects do not show it. An element
+        with equations on faces gives the sum of their defects, and their `magnitude`.
+        """
+        problem, pressure, defects = self._problem, self.pressure, self.defects
+        size = np.abs(pressure)
+        shown = pressure[problem.active] if problem.has_holes else pressure
+        leaving = self.storage.accumulation - self.inflow - defects
+        sums = [
+            self._weights @ step**2,
+            self._weights.sum(),
+            np.abs(defects).sum(),
+            defects.sum() + face_defect,
+            self.turnover() + np.abs(leaving).sum() + exchange,
+            self.magnitude() + face_magnitude,
+            problem.stiffness @ size,
+            (problem.stiffness * size) @ self._beside_outside,
+        ]
+        rows = gather_rows(
+            problem.comm, [shown.min(initial=np.inf), shown.max(initial=-np.inf), *sums]
+        )
+        lo, hi = min(rows[:, 0].min(), self._range[0]), max(rows[:, 1].max(), self._range[1])
+        if self._may_leave_range:
+            self.storage.widen_l(lo, hi)
+        squares, volume, local, net, turnover, own, inner, outer = rows[:, 2:].sum(axis=0)
+        allowed = problem.case.solver.tolerance * turnover + ROUND_OFF * (own + outer)
+        balanced = is_balanced(net, local, allowed, ROUND_OFF * inner)
+        is_exact = balanced and local <= ROUND_OFF * (own + inner)
+        update = np.sqrt(squares / volume) / pressure_scale(lo, hi)
+        return Progress(float(update), balanced, bool(is_exact))
+
+    def flows(self, face_inflow: np.ndarray) -> Flows:
+        """Return each term's line of the budget, given what enters through each boundary face."""
+        problem, terms, sums = self._problem, self.loads.terms, []
+        for term in terms:
+            at = term.where
+            if term.on_faces:
+                inflow = face_inflow[at]
+            elif term.holds_pressure:
+                inflow = self.storage.accumulation[at] + self._outflow[at] - self.inflow[at]
+            else:
+                inflow = term.inflow(self.pressure[at])
+            sums += net_and_gross(inflow)
+        sums += net_and_gross(self.storage.accumulation)
+        accounts = [term.account for term in terms]
+        return Flows.summed(problem.comm, accounts, sums, problem.wells.means(self.pressure))

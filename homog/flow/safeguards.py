@@ -1,0 +1,73 @@
+"""Newton's steps, made safe in the cells where the tangent to a law is poor."""
+
+import numpy as np
+
+from homog.flow.terms.storage import CellStorage, StorageTerm
+from homog.linalg.bisection import bisect
+
+ROUND_OFF = 16 * np.finfo(float).eps  # A sum of a cell's terms may be wrong by this share.
+# b bends within a step if its tangent misses by this share of the storage term,
+_BENT = 0.1
+# and the tangent is poor if it misses by this share of the cell's whole linearised equation.
+_POOR = 0.5
+
+
+def storage_safeguard(
+    storage: CellStorage,
+    term: StorageTerm,
+    pressure: np.ndarray,
+    step: np.ndarray,
+    slopes: np.ndarray,
+    stiffness: np.ndarray,
+) -> np.ndarray:
+    """Return the pressure step, redone with the true b in the cells where its tangent is poor.
+
+    `term` was last evaluated at `pressure`. `slopes` and `stiffness` are the parts of the
+    matrix's diagonal that come from storage and from everything else.
+    """
+    stored, per_time = term.stored, term.per_time
+    driving = (stiffness + slopes) * step
+    error = per_time * (storage.stored(pressure + step) - stored) - slopes * step
+    noise = ROUND_OFF * (per_time * np.abs(stored) + slopes * np.abs(pressure))
+    excess = np.abs(error) - noise
+    bent = np.flatnonzero(excess > _BENT * slopes * np.abs(step))
+    if not bent.size:
+        return step
+    end = pressure + step
+    if (poor := bent[excess[bent] > _POOR * np.abs(driving[bent])]).size:
+        leak, gain = stiffness[poor] / per_time[poor], driving[poor] / per_time[poor]
+        end[poor] = _balanced(storage, pressure[poor], poor, leak, gain)
+    step = step.copy()
+    step[bent] = _stopped_where_steep(storage, pressure[bent], end[bent], bent) - pressure[bent]
+    return step
+
+
+def _balanced(
+    storage: CellStorage, start: np.ndarray, cells: np.ndarray, leak: np.ndarray, gain: np.ndarray
+) -> np.ndarray:
+    """Return the p with b(p) - b(start) + leak (p - start) = gain.
+
+    This is a cell's own mass equation, for the neighbours' pressures that Newton found. Solving
+    it exactly is what moves a front into cells where b' is infinite.
+    """
+    target, furthest = storage.stored(start, cells) + gain, start + gain / leak
+    return bisect(
+        lambda p: storage.stored(p, cells) + leak * (p - start) - target,
+        np.minimum(start, furthest),
+        np.maximum(start, furthest),
+    )
+
+
+def _stopped_where_steep(
+    storage: CellStorage, start: np.ndarray, end: np.ndarray, cells: np.ndarray
+) -> np.ndarray:
+    """End each step that leaps over a steep part of b halfway up it, or Newton would cycle."""
+    first, last = storage.stored(start, cells), storage.stored(end, cells)
+    tangent = np.maximum(storage.slope(start, cells), storage.slope(end, cells))
+    leaps = np.flatnonzero(np.abs(last - first) > (1 + _BENT) * tangent * np.abs(end - start))
+    if not leaps.size:
+        return end
+    halfway, ends = (first + last)[leaps] / 2, np.sort([start[leaps], end[leaps]], axis=0)
+    end = end.copy()
+    end[leaps] = bisect(lambda p: storage.stored(p, cells[leaps]) - halfway, *ends)
+    return end

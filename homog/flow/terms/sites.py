@@ -1,0 +1,128 @@
+"""Where terms act: one discretisation's cells and boundary faces, with a case's fields on them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from homog.case import Case
+from homog.case.fields import FAST, Constant, Field, Formula
+from homog.case.series import Series
+from homog.core.errors import InputError
+from homog.flow.terms.term import Account
+from homog.medium.sampling import evaluate, place_of
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryFaces:
+    """The faces that carry one of the case's `boundaries`, as parallel arrays."""
+
+    cell: np.ndarray
+    side: np.ndarray  # The index of the face's tag among the grid's `tags`.
+    area: np.ndarray
+    label: np.ndarray  # The index of its condition among the case's `boundaries`.
+
+
+class Sites(ABC):
+    """Each element says how a field is averaged over its own cells and faces.
+
+    Terms are made for the step of length `dt` that ends at `time`. `has_read_time` records that a
+    field depended on it, so that all other terms need to be made only once.
+    """
+
+    def __init__(self, case: Case, volumes: np.ndarray, faces: BoundaryFaces) -> None:
+        self.case, self.volumes, self.faces = case, volumes, faces  # Holes have no volume.
+        self.time = self.dt = 0.0
+        self.has_read_time = False
+
+    @abstractmethod
+    def in_cells(self, field: Field, cells: np.ndarray, pointwise: bool) -> np.ndarray:
+        """Return a field's mean in some cells, or if `pointwise` a formula's value at centroids."""
+
+    @abstractmethod
+    def on_faces(self, field: Field, faces: np.ndarray, pointwise: bool) -> np.ndarray:
+        """Return a field's mean on some faces; if `pointwise`, a formula's on each face alone."""
+
+    def cells(self, where: np.ndarray) -> "Place":
+        return Place(self, False, where, self.volumes[where])
+
+    @cached_property
+    def everywhere(self) -> "Place":
+        return self.cells(np.flatnonzero(self.volumes))
+
+    @cached_property
+    def boundaries(self) -> list[tuple[Account, "Place"]]:
+        """The budget's line and the faces of each of the case's `boundaries`."""
+        found = []
+        for index in range(len(self.case.boundaries)):
+            where = np.flatnonzero(self.faces.label == index)
+            place = Place(self, True, where, self.faces.area[where])
+            found.append((Account("boundary", str(index)), place))
+        return found
+
+    def number(self, field: Field) -> float:
+        """Return the value of a field that depends on the time alone."""
+        self.has_read_time |= "t" in field.names
+        return float(evaluate(self.case, field, [], self.time))
+
+    def mean_rate(self, field: Field, place: "Place | None" = None) -> np.ndarray | float:
+        """Return a rate of the weather, as its mean over the step, so that no shower is missed."""
+        if isinstance(field, Constant):
+            return field.value
+        if isinstance(field, Series):
+            self.has_read_time = True
+            return field.mean(self.time - self.dt, self.time)
+        end, middle = self.time, max(self.time - self.dt / 2, 0)
+        try:
+            self.time = middle
+            rates = self.number(field) if place is None else place.means(field)
+        finally:
+            self.time = end
+        if np.any(rates < 0):
+            key = place_of(self.case, field)
+            advice = "; give an outflow as a flux" if key.endswith(".rain") else ""
+            raise InputError(f"{key}: is negative at t = {middle:g}{advice}")
+        return rates
+
+
+class Place:
+    """The cells or the faces of one term. A field that is constant in time is sampled only once."""
+
+    def __init__(self, sites: Sites, on_faces: bool, where: np.ndarray, sizes: np.ndarray) -> None:
+        self._sites, self.on_faces, self.where = sites, on_faces, where
+        self.sizes = sizes  # They are volumes, or areas.
+        self._kept: dict[tuple[str, int], np.ndarray] = {}
+
+    def means(self, field: Field) -> np.ndarray:
+        """Return a field's mean over each site."""
+        return self._once("means", field, lambda: self._sample(field, pointwise=False))
+
+    def integrals(self, field: Field) -> np.ndarray:
+        """Return a field's integral over each site."""
+        return self._once("integrals", field, lambda: self._sample(field, False) * self.sizes)
+
+    def pressures(self, field: Field) -> np.ndarray:
+        """Return a given pressure at each site.
+
+        Only values at the centroids keep a hydrostatic pressure exactly at rest.
+        """
+        pointwise = self.on_faces or self._sites.case.gravity is not None
+        return self._once("pressures", field, lambda: self._sample(field, pointwise))
+
+    def _sample(self, field: Field, pointwise: bool) -> np.ndarray:
+        sites = self._sites
+        return (sites.on_faces if self.on_faces else sites.in_cells)(field, self.where, pointwise)
+
+    def _once(self, purpose: str, field: Field, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        if "t" in field.names:
+            self._sites.has_read_time = True
+            return compute()
+        if (key := (purpose, id(field))) not in self._kept:
+            self._kept[key] = compute()
+        return self._kept[key]
+
+
+def is_uniform(field: Field) -> bool:
+    return isinstance(field, Formula) and field.names.isdisjoint({"x", "y", "z", *FAST})
