@@ -6,6 +6,7 @@ from homog.case.load import load_case
 from homog.case.numerics import Adaptivity, Grid, Solver, Time, Upscaling
 from homog.case.physics import (
     Boundary,
+    Exchange,
     Gravity,
     Initial,
     Medium,

@@ -29,6 +29,7 @@ from homog.case.grid_file import check_grid_file, medium_from_file
 from homog.case.numerics import Adaptivity, Grid, Solver, Time, Upscaling
 from homog.case.physics import (
     Boundary,
+    Exchange,
     Gravity,
     Initial,
     Medium,
@@ -53,7 +54,7 @@ MAX_AXIS = 2**24
 
 
 class Case(Section):
-    """A problem d/dt b(x, p) + div u = f, u = -K grad p, and how to solve it.
+    """A problem d/dt b(x, p) + div u = f + exchanges, u = -K k(p) grad p, and how to solve it.
 
     Each argument is a section of the case file, as its class or as a dict of its keys.
     """
@@ -68,6 +69,7 @@ class Case(Section):
     initial: Initial = Constraint(default_factory=Initial)
     wells: tuple[Well, ...] = ()
     boundaries: tuple[Boundary, ...] = ()
+    exchanges: tuple[Exchange, ...] = ()
     roots: Roots | None = None
     observations: tuple[Observation, ...] = ()
     gravity: Gravity | None = None
@@ -145,6 +147,10 @@ class Case(Section):
     @cached_property
     def well_names(self) -> list[str]:
         return [well.name or f"well {number}" for number, well in enumerate(self.wells, 1)]
+
+    @cached_property
+    def exchange_names(self) -> list[str]:
+        return [item.name or f"exchange {number}" for number, item in enumerate(self.exchanges, 1)]
 
     def release_files(self) -> None:
         """Free the whole-grid arrays that were read from files; they are read again if needed."""
@@ -250,7 +256,12 @@ class Case(Section):
         check_soil_boundaries(self.boundaries, self.storage, self.gravity)
         if self.storage.is_soil and self.solver.linear == "mixed":
             raise ValueError('solver.linear: a soil law needs "condensed"')
+        if self.storage.is_soil and self.medium.mobility is not None:
+            raise ValueError("medium.mobility: a soil's is the kr of its law in [storage]")
+        if self.time.steady and self.initial.steady:
+            raise ValueError("initial.steady: with time.steady the whole run is steady; remove one")
         check_element(self)
+        _check_distinct("exchanges", self.exchange_names)
         _check_distinct("wells", self.well_names)
         _check_distinct("observations", [observation.name for observation in self.observations])
         return self

@@ -52,6 +52,8 @@ class Coverage:
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Where each row starts and ends. Rows that do not meet have a gap between them."""
         record, stamps = self.series.record, self.series.options.stamps
+        if self.series.options.interpolate:  # Each row leads on to the next, so there is no gap.
+            return record.times, np.append(record.times[1:], record.times[-1])
         backwards = stamps == "end" or (stamps is None and record.stamped_at_end)
         times, steps = record.times, np.diff(record.times)
         alone = DAY if record.dated else 1.0
@@ -93,14 +95,18 @@ class Coverage:
         repeats = options.after == "repeat" and last > ends[-1]
         used = (starts < last) & (ends > zero) | repeats
         used[-1] |= last > ends[-1] and options.after != "zero"
+        if options.interpolate:
+            used[1:] |= used[:-1].copy()
         self._check_values(used)
         rates = record.values * options.scale / ((ends - starts) * unit if options.totals else 1)
         times, values = self._filled(rates, (-np.inf, np.inf) if repeats else (zero, last))
         if last > ends[-1]:
             times, values = self._continued(times, values, last)
         if starts[0] > zero:
-            times, values = np.append(zero, times), np.append(0.0, values)
-        kept = slice(np.searchsorted(times, zero, side="right") - 1, np.searchsorted(times, last))
+            before = [zero, starts[0]] if options.interpolate else [zero]
+            times, values = np.append(before, times), np.append([0.0] * len(before), values)
+        beyond = np.searchsorted(times, last) + options.interpolate
+        kept = slice(np.searchsorted(times, zero, side="right") - 1, beyond)
         if np.isnan(values[kept]).any():
             row = int((np.isnan(record.values) & (starts < last)).argmax())
             cause = f'{record.label} has no value to {options.gaps} from; set `gaps` to "zero"'
@@ -157,6 +163,7 @@ class Coverage:
             before = np.searchsorted(known, np.arange(len(values)), side="right") - 1
             return times, np.where(before < 0, np.nan, values[known[before]])
         middles = (times + np.append(times[1:], ends[-1])) / 2
+        middles = times if self.series.options.interpolate else middles
         return times, np.interp(middles, middles[known], values[known], np.nan, np.nan)
 
     def _continued(

@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from datetime import date, datetime
-from math import floor
+from math import ceil, floor, inf, log, log1p
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -116,22 +116,37 @@ def as_date(given: Any) -> datetime:
 class Time(Section):
     """Steps of `step` up to `end`. With a `tolerance`, `step` is only the first one tried.
 
-    `start` is the date of time 0.
+    Each step is `growth` times as long as the last, up to `max_step`. A `steady` run stores
+    nothing, and by default has one step, from 0 to 1. `start` is the date of time 0.
     """
 
     start: Annotated[datetime, PlainValidator(as_date)] | None = None
     end: Annotated[PositiveFloat, Key(TIME)]
     step: Annotated[PositiveFloat, Key(TIME)]
+    steady: bool = False
+    growth: Annotated[float, Constraint(ge=1)] = 1.0
     tolerance: Fraction | None = None
     max_step: Annotated[PositiveFloat | None, Key(TIME)] = None
     outputs: Annotated[tuple[NonNegativeFloat, ...] | None, Key(TIME)] = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _steady_needs_no_times(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("steady"):
+            end = keys.get("end", 1.0)
+            return {"end": end, "step": end, **keys}
+        return keys
+
     @model_validator(mode="after")
     def _can_finish(self) -> Self:
-        if self.tolerance is None and self.end / self.step > MAX_STEPS:
+        if self.tolerance is not None and self.steady:
+            raise ValueError("a steady run has no error in time; remove the tolerance")
+        if self.tolerance is not None and self.growth > 1:
+            raise ValueError("give a tolerance, which chooses the steps, or their growth; not both")
+        if self.max_step is not None and self.tolerance is None and self.growth == 1:
+            raise ValueError("max_step needs a tolerance or a growth; else every step is `step`")
+        if self.tolerance is None and self._steps_until(self.end) > MAX_STEPS:
             raise ValueError(f"end / step is more than {MAX_STEPS:,} steps")
-        if self.max_step is not None and self.tolerance is None:
-            raise ValueError("max_step needs a tolerance; without one, every step is `step`")
         if self.outputs and (np.diff(self.outputs) <= 0).any():
             raise ValueError("outputs must increase")
         return self
@@ -154,9 +169,31 @@ class Time(Section):
         stop = min((*outputs[ahead : ahead + 1], self.end))
         if self.tolerance is not None:
             return stop if time + 1.05 * proposed > stop else time + proposed
-        end = (floor(time / self.step + 1e-6) + 1) * self.step
+        end = self._time_after(floor(self._steps_until(time) + 1e-6) + 1)
         # 3 * 0.1 is just over 0.3, and would switch a schedule `t <= 0.3` off a step early.
         return stop if end > stop - 1e-6 * self.step else float(f"{end:.15g}")
+
+    @property
+    def _growing_steps(self) -> float:
+        """How many steps are shorter than `max_step`."""
+        if self.growth == 1 or self.max_step is None:
+            return 0 if self.growth == 1 else inf
+        return max(ceil(log(self.max_step / self.step, self.growth)), 0)
+
+    def _time_after(self, steps: float) -> float:
+        """Steps lie on fixed times, so that outputs and resuming do not move the later ones."""
+        growing = min(steps, self._growing_steps)
+        time = self.step * (self.growth**growing - 1) / (self.growth - 1) if growing else 0.0
+        return time + (steps - growing) * (self.max_step or self.step)
+
+    def _steps_until(self, time: float) -> float:
+        growing = self._growing_steps
+        if (
+            growing
+            and (steps := log1p(time * (self.growth - 1) / self.step) / log(self.growth)) < growing
+        ):
+            return steps
+        return growing + (time - self._time_after(growing)) / (self.max_step or self.step)
 
 
 class Upscaling(Section):

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field as Constraint
-from pydantic import PositiveFloat, model_validator
+from pydantic import PlainValidator, PositiveFloat, model_validator
 
-from homog.case.fields import Constant, Supplied
+from homog.case.fields import Constant, Formula, Supplied
 from homog.case.keys import (
     LENGTH,
     PERMEABILITY,
@@ -19,6 +19,7 @@ from homog.case.keys import (
     Key,
     Kind,
 )
+from homog.case.mobility import MobilityTable, as_mobility
 from homog.case.roots import Rate, Roots
 from homog.case.section import Scalar, Section, Tensor
 from homog.case.storage import RegionStorage
@@ -39,6 +40,10 @@ class Zone(Section):
         self.require_one("box", "where")
         return self
 
+    @property
+    def is_everywhere(self) -> bool:
+        return self.box is None and self.where is None
+
 
 class Region(Zone):
     """A part of the medium with its own properties. Later regions cover earlier ones."""
@@ -50,10 +55,18 @@ class Region(Zone):
 
 
 class Medium(Section):
-    """The rock or soil. A case requires its `permeability`, unless a texture supplies that."""
+    """The rock or soil. A case requires its `permeability`, unless a texture supplies that.
+
+    The `mobility` k(p) multiplies the permeability everywhere.
+    """
 
     permeability: Annotated[Tensor, Key(PERMEABILITY, TWO_SCALES)] = Supplied(0.0)
     porosity: Annotated[Scalar, Key(PLAIN, TWO_SCALES)] = Constant(1.0)
+    mobility: Annotated[
+        Formula | MobilityTable | None,
+        PlainValidator(lambda given: None if given is None else as_mobility(given)),
+        Key(PLAIN, ("p",)),
+    ] = None
     regions: tuple[Region, ...] = ()
 
 
@@ -68,10 +81,14 @@ class Source(Section):
 
 
 class Initial(Section):
-    """With a `datum`, the pressure holds at that depth, and is hydrostatic elsewhere."""
+    """The state at time 0. With a `datum`, the pressure holds at that depth, and is hydrostatic.
+
+    With `steady`, it is the steady state of the data at time 0, and `pressure` is a first guess.
+    """
 
     pressure: Annotated[Scalar, Key(PRESSURE, SPACE_AND_TIME)] = Constant(0.0)
     datum: Annotated[float | None, Key(LENGTH)] = None
+    steady: bool = False
 
     @model_validator(mode="after")
     def _one_pressure_at_the_datum(self) -> Self:
@@ -83,6 +100,8 @@ class Initial(Section):
 class Boundary(Section):
     """A `pressure`, or a `flux` per unit area (inflow positive), on sides or a part of them.
 
+    With a `conductance`, the inflow per unit area is conductance x (pressure - max(p, `floor`)).
+
     A soil may instead have free `drainage` under gravity alone, be a `seepage` face, or take
     `rain` less potential `evaporation`. Rain runs off once the head reaches `ponding` (by default
     0), and evaporation falls short once the head is down to `min_pressure`.
@@ -91,6 +110,8 @@ class Boundary(Section):
     sides: Annotated[tuple[Side, ...], Constraint(min_length=1)]
     where: Annotated[Scalar | None, Key(PLAIN, SPACE)] = None
     pressure: Annotated[Scalar | None, Key(PRESSURE, SPACE_AND_TIME)] = None
+    conductance: Annotated[Scalar | None, Key(Kind(1, -1, -1), SPACE_AND_TIME)] = None
+    floor: Annotated[Scalar | None, Key(PRESSURE, SPACE_AND_TIME)] = None
     flux: Annotated[Scalar | None, Key(SPEED, SPACE_AND_TIME)] = None
     rain: Annotated[Rate | None, Key(SPEED, SPACE_AND_TIME)] = None
     evaporation: Annotated[Rate | None, Key(SPEED, SPACE_AND_TIME)] = None
@@ -101,6 +122,10 @@ class Boundary(Section):
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
+        if self.conductance is not None and self.pressure is None:
+            raise ValueError("a conductance leads to an outside pressure; give pressure too")
+        if self.floor is not None and self.conductance is None:
+            raise ValueError("floor limits the flow through a conductance; give conductance too")
         weather = "evaporation" if self.evaporation and not self.rain else "rain"
         self.require_one("pressure", "flux", weather, "drainage", "seepage")
         if self.ponding is not None and self.rain is None:
@@ -118,11 +143,29 @@ class Boundary(Section):
 
     @property
     def holds_pressure(self) -> bool:
-        return self.pressure is not None
+        return self.pressure is not None and self.conductance is None
 
     @property
     def is_atmospheric(self) -> bool:
         return self.rain is not None or self.evaporation is not None
+
+
+class Exchange(Zone):
+    """An inflow of conductance x (pressure - max(p, `floor`)) per unit volume.
+
+    It acts in a zone, or everywhere if it has neither `box` nor `where`. Exchanges may overlap.
+    """
+
+    name: Annotated[str, Constraint(min_length=1)] | None = None
+    pressure: Annotated[Scalar, Key(PRESSURE, SPACE_AND_TIME)]
+    conductance: Annotated[Scalar, Key(Kind(0, -1, -1), SPACE_AND_TIME)]
+    floor: Annotated[Scalar | None, Key(PRESSURE, SPACE_AND_TIME)] = None
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if not self.is_everywhere:
+            self.require_one("box", "where")
+        return self
 
 
 class Observation(Section):

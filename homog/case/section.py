@@ -73,20 +73,22 @@ class Section(BaseModel, metaclass=_PlainErrors):
                 yield prefix + key, value
 
     @classmethod
-    def declared(cls, name: str) -> "Key | type[Section] | None":
-        """Return the section under one of this section's keys, or what the key declares."""
+    def declared(cls, name: str, has_keys: bool) -> "Key | type[Section] | None":
+        """Return what a key declares; or its section, if it has one and its value `has_keys`."""
         if (field := cls.model_fields.get(name)) is None:
             return None
-        keys = (item for item in field.metadata if isinstance(item, Key))
-        return _section_in(field.annotation) or next(keys, None)
+        key = next((item for item in field.metadata if isinstance(item, Key)), None)
+        section = _section_in(field.annotation)
+        return (section or key) if has_keys else (key or section)
 
     @classmethod
     def key_at(cls, place: str) -> Key:
         """Return what the key at a place such as `wells[0].rate` declares."""
         found: Any = cls
-        for part in place.split("."):
-            found = found.declared(part.partition("[")[0])
-        return found or Key(PLAIN)
+        *sections, name = (part.partition("[")[0] for part in place.split("."))
+        for section in sections:
+            found = found.declared(section, True)
+        return found.declared(name, False) or Key(PLAIN)
 
     def require_one(self, *keys: str) -> None:
         given = [key for key in keys if getattr(self, key) is not None]

@@ -1,4 +1,4 @@
-"""A value that changes in steps, as a rain gauge or a well's history records it."""
+"""A value that a record gives from time to time, such as a rain gauge or a river's stage."""
 
 import hashlib
 import os
@@ -19,6 +19,7 @@ class SeriesOptions(RecordOptions):
     scale: PositiveFloat = 1.0
     time_scale: PositiveFloat | None = None
     totals: bool = False
+    interpolate: bool = False
     stamps: Literal["start", "end"] | None = None
     gaps: Literal["zero", "hold", "interpolate"] | None = None
     after: Literal["zero", "hold", "repeat"] | None = None
@@ -27,6 +28,7 @@ class SeriesOptions(RecordOptions):
 class Series(Formula):
     """Each value holds from its time until the next one's, and the last from then on.
 
+    With the option `interpolate`, it goes straight from each value to the next instead.
     A case puts the `record` on its own clock, which gives the `times` and `values`.
     """
 
@@ -35,6 +37,13 @@ class Series(Formula):
     def __init__(
         self, record: Record, options: SeriesOptions, steps: tuple[np.ndarray, np.ndarray] | None
     ) -> None:
+        if options.interpolate and (options.totals or options.stamps):
+            key = "totals" if options.totals else "stamps"
+            raise ValueError(
+                f"`{key}` is for values that hold over intervals, not to `interpolate`"
+            )
+        if options.interpolate and len(record.times) < 2:
+            raise ValueError("a series needs two rows to `interpolate`")
         self.record, self.options = record, options
         self.times, self.values = steps or self._as_listed()
 
@@ -43,13 +52,21 @@ class Series(Formula):
         return record.times * (options.time_scale or 1.0), record.values * options.scale
 
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
-        """The value just before t, which is the one that a step ending at t has had."""
+        """Return the value just before t, which is the one that a step ending at t has had."""
         t = values["t"]
+        if self.options.interpolate:
+            return np.asarray(np.interp(t * (1 - 1e-14), self.times, self.values))
         index = np.searchsorted(self.times, t * (1 - 1e-12), side="left" if t else "right")
         return np.asarray(self.values[index - 1])
 
     def mean(self, start: float, end: float) -> float:
-        """The exact mean over an interval, so that no shower falls between two steps."""
+        """Return the exact mean over an interval, so that no shower falls between two steps."""
+        if self.options.interpolate:
+            cuts = np.concatenate(
+                [[start], self.times[slice(*self.times.searchsorted([start, end]))], [end]]
+            )
+            middles = np.interp((cuts[1:] + cuts[:-1]) / 2, self.times, self.values)
+            return float(np.average(middles, weights=np.diff(cuts) if end > start else None))
         index = self.times.searchsorted(max(start, 0) + 1e-9 * (end - start), "right")
         if index == len(self.times) or end <= self.times[index]:
             return self.values.item(index - 1)
@@ -58,9 +75,9 @@ class Series(Formula):
         return float(np.diff(cuts) @ self.values[first - 1 : last] / (end - start))
 
     def describe(self) -> str:
-        """The same for any `time.end`, so that a run can be lengthened."""
+        """Return a text that is the same for any `time.end`, so that a run can be lengthened."""
         digest = hashlib.sha256(np.stack(self._as_listed()).data).hexdigest()
-        keys = {"totals", "stamps", "gaps", "after"}
+        keys = {"totals", "interpolate", "stamps", "gaps", "after"}
         rules = self.options.model_dump(include=keys, exclude_defaults=True)
         text = f"series of {len(self.record.times)} values, sha256 {digest[:16]}"
         return text + "".join(f", {key} = {value}" for key, value in rules.items())
@@ -73,7 +90,7 @@ def as_rain(given: Any) -> Field:
 
 
 def with_series(given: Any) -> Any:
-    """A Series for { series = ... }, with a file's name or [time, value] pairs."""
+    """Return a Series for { series = ... }, with a file's name or [time, value] pairs."""
     if not (isinstance(given, Mapping) and "series" in given):
         return given
     options = _options({key: value for key, value in given.items() if key != "series"})

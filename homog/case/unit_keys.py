@@ -31,7 +31,10 @@ def slots(holder: Any, declared: Any = Case, place: str = "") -> Iterator[Slot]:
     if isinstance(holder, list):
         entries = [(index, declared, f"{place}[{index}]") for index in range(len(holder))]
     elif isinstance(holder, dict):
-        entries = [(k, declared.declared(k), f"{place}.{k}".lstrip(".")) for k in holder]
+        entries = [
+            (key, declared.declared(key, isinstance(value, dict)), f"{place}.{key}".lstrip("."))
+            for key, value in holder.items()
+        ]
     else:
         return
     for key, inner, inner_place in entries:

@@ -39,6 +39,7 @@ _VARIABLES = {
 _SHOWN = {
     **dict.fromkeys(["grid.size", "grid.cell_size", "initial.datum", "wells.datum"], "length"),
     **dict.fromkeys(["initial.pressure", "wells.pressure", "boundaries.pressure"], "pressure"),
+    "exchanges.pressure": "pressure",
     "medium.permeability": "permeability",
     "wells.rate": "rate",
     "time.end": "time",
@@ -140,7 +141,8 @@ class _Converter:
     def _settle_kinds(self) -> None:
         """Two dimensions depend on the case: the storage coefficient's, and a well rate's."""
         law, exponent = self._law, self._storage.get("exponent")
-        if "coefficient" not in self._storage and law in ("linear", "power"):
+        stores = self._section("time").get("steady") is not True
+        if stores and "coefficient" not in self._storage and law in ("linear", "power"):
             raise InputError(
                 'storage.coefficient: a case with units must give it, as in "1e-5 /bar"'
             )

@@ -5,9 +5,10 @@ volume (b(p) - b_old) / dt + outflow - inflow(p) = 0
 
 import numpy as np
 
+from homog.core.errors import InputError
 from homog.core.parallel import extent, gather_rows, total
 from homog.flow.problem import CellProblem
-from homog.flow.safeguards import ROUND_OFF, storage_safeguard
+from homog.flow.safeguards import ROUND_OFF, mobility_safeguard, storage_safeguard
 from homog.flow.state import Flows, State, net_and_gross
 from homog.flow.system import Progress, is_balanced
 from homog.flow.terms.storage import StorageTerm
@@ -26,29 +27,31 @@ class Equation:
     """The equations of one step after another, for one set of cells with a given pressure.
 
     `evaluate` remembers its terms, and the other methods refer to that latest pressure.
-    `begin`, `progress` and `flows` are collective.
+    `begin`, `check`, `progress` and `flows` are collective.
     """
 
     def __init__(self, problem: CellProblem) -> None:
-        self._problem, stiffness = problem, problem.stiffness
+        self._problem, self.is_linear = problem, problem.is_linear
+        stiffness = (
+            problem.stiffness * problem.mobility.typical if problem.mobility else problem.stiffness
+        )
         self.free = problem.active & ~problem.in_pressure_well
         self.fixed = np.flatnonzero(~self.free)
         self._weights = problem.volumes * problem.active
         self._beside_outside = problem.beside_outside_pressure
         given = problem.in_pressure_well.sum() + problem.given_faces.sum()
-        may_float = problem.has_holes or not total(problem.comm, [given])[0]
+        counts = total(problem.comm, [given, np.count_nonzero(problem.storage.capacity)])
+        self._has_given_pressure, self._has_storage = counts > 0
+        may_float = problem.has_holes or not self._has_given_pressure
         bounds = (_LEAST_SLOPE * stiffness if may_float else 0.0, _MOST_SLOPE * stiffness)
         self.storage = StorageTerm(problem.storage, problem.volumes, problem.case.solver.L, *bounds)
         self._diagonals: dict[bool, np.ndarray] = {}
-
-    @property
-    def is_linear(self) -> bool:
-        return self._problem.storage.is_linear
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         """Set up the step that ends at `time`, and return the first iterate's cell pressures."""
         problem = self._problem
         self.loads = loads = problem.loading.at(time)
+        self._is_steady = problem.case.time.steady or dt == np.inf
         self.storage.begin(old.pressure, old.stored, dt)
         is_given, given = loads.in_cells.is_given, loads.in_cells.given_pressure
         outside = [term.outside_pressures for term in loads.terms]
@@ -56,7 +59,7 @@ class Equation:
         self._range = lo, hi = extent(problem.comm, np.concatenate([known, *outside]))
         # Given pressures alone keep the pressure near the range that the step starts with.
         self._may_leave_range = not all(term.holds_pressure for term in loads.terms)
-        level = self._level_after_filling(old, dt) if self._may_leave_range else lo
+        level = self._level_after_filling(old, dt) if self._may_leave_range and dt < np.inf else lo
         self.expected_range = (min(level, lo), max(level, hi))
         self.storage.fit_l(*self.expected_range)
         return np.where(is_given, given, guess.pressure)
@@ -113,13 +116,56 @@ class Equation:
 
     def safeguarded(self, step: np.ndarray, storage: np.ndarray, newton: bool) -> np.ndarray:
         """Return a safe pressure step in place of one that a matrix with `storage` slopes gave."""
-        problem, pressure = self._problem, self.pressure
+        problem, pressure, terms = self._problem, self.pressure, self.loads.in_cells
+        stiffness, slopes = problem.stiffness, terms.slope(pressure) if terms.varying else 0.0
+        if problem.mobility:
+            step = mobility_safeguard(problem.mobility, pressure, step, storage + slopes, stiffness)
+            step[self.fixed] = 0
+            stiffness = stiffness * problem.mobility.positive(pressure)
         if not newton or problem.storage.is_linear:
             return step
-        stiffness = problem.stiffness
-        if self.loads.in_cells.varying:
-            stiffness = stiffness + self.loads.in_cells.slope(pressure)
+        stiffness = stiffness + slopes if terms.varying else stiffness
         return storage_safeguard(problem.storage, self.storage, pressure, step, storage, stiffness)
+
+    def safeguarded_faces(self, pressure: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """Do the same for the `step` of the varying faces, given the `pressure` on all faces."""
+        problem, faces = self._problem, self._problem.varying_faces
+        if not problem.mobility:
+            return step
+        slopes, cells = self.loads.on_faces.slope(pressure)[faces], problem.boundary.cell[faces]
+        # A cell's stiffness is shared among its facets.
+        stiffness = problem.stiffness[cells] / (problem.case.domain.dimension + 1)
+        return mobility_safeguard(problem.mobility, pressure[faces], step, slopes, stiffness)
+
+    def potential_sizes(self) -> np.ndarray:
+        """Return the size of the numbers whose differences drive the flux in each cell."""
+        size, k = np.abs(self.pressure), self._problem.mobility
+        return size * k(self.pressure) + np.abs(k.potential(self.pressure)) if k else size
+
+    def check(self, face_pressure: np.ndarray, is_solution: bool) -> None:
+        """Refuse pressures at which the mobility fails, or a solution whose level is not fixed.
+
+        The pressure of a face whose inflow is given is not looked at. Collective.
+        """
+        problem, (in_cells, on_faces) = self._problem, self.loads
+        if problem.mobility and (is_solution or not self._is_steady):
+            on_boundary = [face_pressure[problem.given_faces], face_pressure[problem.varying_faces]]
+            reached = np.concatenate([self.pressure[problem.active], *on_boundary])
+            lo, hi = extent(problem.comm, reached[np.isfinite(reached)])
+            if lo <= hi:
+                problem.mobility.check(lo, hi)
+        stores = self._has_storage and not self._is_steady
+        if (
+            is_solution
+            and not (self._has_given_pressure or stores)
+            and (in_cells.varying or on_faces.varying)
+        ):
+            slopes = in_cells.slope(self.pressure).sum() + on_faces.slope(face_pressure).sum()
+            if not total(problem.comm, [slopes])[0]:
+                raise InputError(
+                    f"{problem.no_solution(self._is_steady)}, and the pressure has fallen below "
+                    "the floor of every conductance. More may be taken out than they can bring in"
+                )
 
     def turnover(self) -> float:
         """Return what this rank's cells store and take in per time, without signs."""
@@ -145,7 +191,7 @@ class Equation:
         with equations on faces gives the sum of their defects, and their `magnitude`.
         """
         problem, pressure, defects = self._problem, self.pressure, self.defects
-        size = np.abs(pressure)
+        size = self.potential_sizes()
         shown = pressure[problem.active] if problem.has_holes else pressure
         leaving = self.storage.accumulation - self.inflow - defects
         sums = [

@@ -1,8 +1,10 @@
 """The macro problem in UFL: RT0 flux u, DG0 pressure p, backward Euler.
 
-    (K*^-1 u, v) - (p, div v) + <p_face, v.n>    =  (g, v)
-    ((b*(p) - b*_old) / dt + div u, q)           =  (inflow(p), q)
+    (K*^-1 u, v) - (Phi(p), div v) + <Phi(p_face), v.n>  =  (k(p) g, v)
+    ((b*(p) - b*_old) / dt + div u, q)                   =  (inflow(p), q)
 
+Phi is the integral of the mobility k. In each cell, Phi(p) and k(p) g are the mean and the gradient
+of Phi at rest, taken at the facets; on a box, that mean is taken along each axis.
 `inflow` is the sum of the terms in the cells. On the boundary, either a term gives p_face, or its
 inflow gives -u.n. Laws are tables or Python functions, so each term enters by its values and its
 slope, and a new term needs no form of its own.
@@ -70,8 +72,12 @@ def mixed_forms(cell: str) -> Forms:
     spaces = {name: ufl.FunctionSpace(domain, e) for name, e in elements(cell).items()}
     solution = ufl.Coefficient(spaces["mixed"])
     inverse_permeability = ufl.Coefficient(spaces["tensor"])
-    gravity = ufl.Coefficient(spaces["vector"])
-    # The normal component of its flux part is the pressure on each boundary face.
+    # Phi(p) and k(p) g are given by their tangents at the latest iterate.
+    iterate = ufl.Coefficient(spaces["scalar"])
+    potential, mobility, gravity, gravity_slope = (
+        ufl.Coefficient(spaces["vector"]) for _ in range(4)
+    )
+    # The normal component of its flux part is Phi on each boundary face.
     boundary_pressure = ufl.Coefficient(spaces["mixed"])
     accumulation, inflow, slope = (ufl.Coefficient(spaces["scalar"]) for _ in range(3))
     u, p = ufl.split(solution)
@@ -79,13 +85,15 @@ def mixed_forms(cell: str) -> Forms:
     _, dp = ufl.TrialFunctions(spaces["mixed"])
     normal = FacetNormal(domain)
     outside = dot(ufl.split(boundary_pressure)[0], normal)
+    kirchhoff = potential + mobility * (p - iterate)
+    weight = gravity + gravity_slope * (p - iterate)
     is_lumped = cell in ("quadrilateral", "hexahedron")
 
     darcy = (
         resistance(inverse_permeability, u, v, AT_CORNERS if is_lumped else dx)
-        - outflow(v, p)
+        - sum(kirchhoff[axis] * v[axis].dx(axis) for axis in range(CELLS[cell])) * dx
         + outside * dot(v, normal) * ds
-        - inner(gravity, v) * dx
+        - inner(weight, v) * dx
     )
     mass = accumulation * q * dx + outflow(u, q) - inflow * q * dx
     # `slope` has b*'(p) / dt for Newton, or L / dt for the L-scheme, and the other terms' slopes.
@@ -97,7 +105,11 @@ def mixed_forms(cell: str) -> Forms:
         {
             "solution": solution,
             "inverse_permeability": inverse_permeability,
+            "iterate": iterate,
+            "potential": potential,
+            "mobility": mobility,
             "gravity": gravity,
+            "gravity_slope": gravity_slope,
             "boundary_pressure": boundary_pressure,
             "accumulation": accumulation,
             "inflow": inflow,

@@ -16,8 +16,10 @@ from homog.flow.forms import bind, mixed_forms, set_cell_values
 from homog.flow.problem import CellProblem
 from homog.flow.state import Flows, State
 from homog.flow.system import IterationLimits, Jacobian, Progress
+from homog.flow.terms.flux import kirchhoff, kirchhoff_slope
 from homog.flow.time_error import Trial, pressure_error
 from homog.linalg.solver import LinearSolver, MatrixKind
+from homog.physics.mobility import Mobility
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class MixedSystem(ABC):
         self._forms = {name: bind(f, self._space, bound) for name, f in stated.forms.items()}
         self._set("inverse_permeability", inverse_permeability)
         self._set("gravity", np.tile(problem.gravity, (len(cells), 1)))
+        self._set("mobility", np.ones((len(cells), len(problem.gravity))))
 
         self.size = self._space.dofmap.index_map.size_local
         dofs, boundary = self._space.dofmap.list[cells], problem.boundary
@@ -125,7 +128,9 @@ class MixedSystem(ABC):
         self._face_inflow = np.where(terms.is_given, -x[faces] * self._exit, inflow)
         solution, outside = x.copy(), np.zeros(self.size)
         solution[faces] = np.where(terms.is_given, x[faces], -inflow / self._exit)
-        outside[faces] = self._face_pressure * self.problem.boundary.area / self._exit
+        on_faces = kirchhoff(self.problem.mobility, self._face_pressure)
+        outside[faces] = on_faces * self.problem.boundary.area / self._exit
+        self._set_potential(equation.pressure)
         self._load("solution", solution)
         self._load("boundary_pressure", outside)
         self._set("accumulation", equation.storage.accumulation / volumes)
@@ -137,12 +142,32 @@ class MixedSystem(ABC):
         residual[self._fixed] = 0
         return residual
 
+    def _set_potential(self, pressure: np.ndarray) -> None:
+        self._set("iterate", pressure)
+        if (mobility := self.problem.mobility) is None:
+            self._set("potential", np.tile(pressure[:, None], len(self.problem.gravity)))
+            return
+        potential, gravity = self.mean_and_gradient(mobility.potential(self.at_rest(pressure)))
+        self._set("potential", potential)
+        self._set("gravity", gravity)
+
+    def _set_mobility(self, mobility: Mobility, pressure: np.ndarray, newton: bool) -> None:
+        """The L-scheme leaves out how the mobility varies within a cell."""
+        at_rest = self.at_rest(pressure)
+        k = mobility.positive(at_rest if newton else 0 * at_rest + pressure[:, None])
+        for name, values in zip(
+            ("mobility", "gravity_slope"), self.mean_and_gradient(k), strict=True
+        ):
+            self._set(name, values)
+
     def jacobian(self, newton: bool) -> Jacobian:
         equation, pressure = self._equation, self._equation.pressure
         self._newton, self._storage = newton, equation.storage.slopes(pressure, newton)
         diagonal = equation.diagonal(pressure, self._storage, newton)
         has_changed = diagonal is not self._diagonal or bool(equation.loads.on_faces.varying)
-        if not self.problem.comm.allreduce(has_changed):
+        if mobility := self.problem.mobility:
+            self._set_mobility(mobility, pressure, newton)
+        elif not self.problem.comm.allreduce(has_changed):
             return self._jacobian
         self._diagonal, matrix = diagonal, self._jacobian.solver.matrix
         self._set("slope", diagonal / self.problem.volumes)
@@ -164,14 +189,19 @@ class MixedSystem(ABC):
         vector.array[dofs] = slopes / exits
         matrix.diagonalScale(None, vector)
         vector.set(0.0)
-        vector.array[dofs] = exits
+        vector.array[dofs] = exits * kirchhoff_slope(
+            self.problem.mobility, self._face_pressure[self._varying]
+        )
         matrix.setDiagonal(vector, PETSc.InsertMode.ADD_VALUES)
         vector.destroy()
 
     def safeguarded(self, correction: np.ndarray) -> np.ndarray:
         cells = self._pressure_dofs
         step = self._equation.safeguarded(-correction[cells], self._storage, self._newton)
-        correction[cells] = -step
+        correction[cells], faces = -step, self._face_dofs[self._varying]
+        correction[faces] = -self._equation.safeguarded_faces(
+            self._face_pressure, -correction[faces]
+        )
         return correction
 
     def progress(self, correction: np.ndarray) -> Progress:
@@ -184,9 +214,20 @@ class MixedSystem(ABC):
         state = self.state(equation.pressure, equation.storage.stored)
         return state, equation.flows(self._face_inflow)
 
+    def check(self, is_solution: bool) -> None:
+        self._equation.check(self._face_pressure, is_solution)
+
     def step_error(self, trial: Trial) -> float:
         cells = self._pressure_dofs
         return pressure_error(self.problem, self, trial, self._jacobian, self._storage, cells)
+
+    @abstractmethod
+    def at_rest(self, pressure: np.ndarray) -> np.ndarray:
+        """Return the pressure that each cell would give its facets if nothing flowed."""
+
+    @abstractmethod
+    def mean_and_gradient(self, on_facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return two (n, d) arrays from values on the facets: their means, and their gradient."""
 
     @abstractmethod
     def state(self, pressure: np.ndarray, stored: np.ndarray) -> State:

@@ -46,7 +46,7 @@ class StepSolver(Protocol):
 
     @property
     def system(self) -> Any:
-        """A `System` that also has `step_error`, for error control in time."""
+        """A `System` that can `check` its latest iterate, and give a step's `step_error`."""
 
     def step(
         self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations

@@ -1,7 +1,7 @@
 """What both elements have: cells with one pressure and one mass equation each."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,8 +13,10 @@ from homog.flow.terms import TERMS
 from homog.flow.terms.loads import Loading
 from homog.flow.terms.sites import BoundaryFaces, Sites
 from homog.flow.terms.storage import CellStorage
+from homog.flow.terms.term import Account, Term
 from homog.flow.terms.wells import Wells
 from homog.grid.cartesian import point_text
+from homog.medium.pressures import mobility_of
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -33,6 +35,8 @@ class CellProblem(ABC):
         self.case, self.comm, self.well = case, comm, well
         self.storage = CellStorage(case.law, capacity)
         self.gravity = case.gravity_vector
+        with collective_errors(comm):
+            self.mobility = mobility_of(case)
 
     def set_terms(self, sites: Sites) -> None:
         """Take the case's terms on these sites, and leave out what they do not determine."""
@@ -40,6 +44,9 @@ class CellProblem(ABC):
         self.loading = Loading(sites, (self.wells.terms, *TERMS), self.comm)
         # A formula need not hold at time 0, so the terms' sites are taken from the first step.
         loads = self.loading.at(min(self.case.time.step, self.case.time.end))
+        self._check_exchanges_are_not_empty(loads.in_cells.terms)
+        are_linear = self.storage.is_linear and all(term.is_linear for term in loads.terms)
+        self.is_linear = are_linear and self.mobility is None
         self.in_pressure_well, self.given_faces = (terms.is_given for terms in loads)
         self.varying_faces = loads.on_faces.varying_sites
         self._anchored_by_faces = self._cells_of(t.anchors for t in loads.on_faces.terms)
@@ -47,7 +54,21 @@ class CellProblem(ABC):
         self._fed = self._cells_of([np.arange(len(self.boundary.cell))])
         for term in loads.in_cells.terms:
             self._anchored[term.anchors] = self._fed[term.where] = True
+        if self.case.time.steady or self.case.initial.steady:
+            # A soil's weather, seepage and drainage depend on its head, and so fix the level too.
+            labels = [i for i, b in enumerate(self.case.boundaries) if not (b.flux or b.pressure)]
+            of_soil = self._cells_of([np.flatnonzero(np.isin(self.boundary.label, labels))])
+            self._determined(self._anchored | of_soil, is_steady=True)
         self.active = self._determined(self._anchored | (self.storage.capacity > 0))
+
+    def _check_exchanges_are_not_empty(self, terms: Sequence[Term]) -> None:
+        sizes = {term.account: len(term.where) for term in terms}
+        own = [sizes[Account("exchange", name)] for name in self.case.exchange_names]
+        if own and (empty := np.flatnonzero(total(self.comm, own) == 0)).size:
+            raise InputError(
+                f"exchanges[{empty[0]}]: contains the centre of no grid cell with a permeability "
+                f"above 0; the domain is {self.case.domain}"
+            )
 
     def _cells_of(self, groups: Iterable[np.ndarray]) -> np.ndarray:
         cells = np.zeros(len(self.volumes), dtype=bool)
@@ -74,22 +95,29 @@ class CellProblem(ABC):
     def neighbours(self, cells: np.ndarray) -> np.ndarray:
         """Return the cells beside any rank's marked ones. Collective."""
 
-    def _determined(self, anchors: np.ndarray) -> np.ndarray:
+    def _determined(self, anchors: np.ndarray, is_steady: bool = False) -> np.ndarray:
         """Return the cells that have a pressure at all: a pocket without an anchor has none."""
-        anchored = self._connected_to(anchors)
+        anchored, lacks = self._connected_to(anchors), self.no_solution(is_steady)
         if not total(self.comm, [anchored.sum()])[0]:
-            raise InputError(
-                "the problem has no unique solution: nothing is stored (storage.coefficient or "
-                "porosity is 0), and no well or boundary gives a pressure"
-            )
+            raise InputError(f"{lacks}, and no well, boundary or exchange gives a pressure")
         with collective_errors(self.comm):
             if (stranded := np.flatnonzero(self.active & ~anchored & self._fed)).size:
                 raise InputError(
                     "the problem has no unique solution: the pocket at "
-                    f"{point_text(self.centroid(stranded[0]))} has an inflow, "
-                    "but holes cut it off from all storage and from every given pressure"
+                    f"{point_text(self.centroid(stranded[0]))} has an inflow, but holes cut it off "
+                    f"from {'' if is_steady else 'all storage and from '}every given pressure"
                 )
         return anchored
+
+    def no_solution(self, is_steady: bool) -> str:
+        """Return the start of the message for a problem in which nothing fixes the level."""
+        if not is_steady:
+            return (
+                "the problem has no unique solution: nothing is stored (storage.coefficient or "
+                "porosity is 0)"
+            )
+        key = "time.steady" if self.case.time.steady else "initial.steady"
+        return f"{key}: nothing fixes the level of the pressure: a steady state stores nothing"
 
     def _connected_to(self, anchors: np.ndarray) -> np.ndarray:
         if not self.has_holes:

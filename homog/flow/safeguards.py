@@ -4,6 +4,7 @@ import numpy as np
 
 from homog.flow.terms.storage import CellStorage, StorageTerm
 from homog.linalg.bisection import bisect
+from homog.physics.mobility import Mobility
 
 ROUND_OFF = 16 * np.finfo(float).eps  # A sum of a cell's terms may be wrong by this share.
 # b bends within a step if its tangent misses by this share of the storage term,
@@ -71,3 +72,33 @@ def _stopped_where_steep(
     end = end.copy()
     end[leaps] = bisect(lambda p: storage.stored(p, cells[leaps]) - halfway, *ends)
     return end
+
+
+def mobility_safeguard(
+    mobility: Mobility,
+    pressure: np.ndarray,
+    step: np.ndarray,
+    slopes: np.ndarray,
+    stiffness: np.ndarray,
+) -> np.ndarray:
+    """Return the step that changes each node's own terms by as much as the linear solve meant to.
+
+    Those are slopes p + stiffness Phi(p). Where the first rules, the step stays as it is. Where the
+    second does, it is taken in Phi, so that steady flow without gravity needs one iteration.
+    """
+    potential, gain = mobility.potential(pressure), mobility.positive(pressure) * step
+    wanted = slopes * step + stiffness * gain
+
+    def miss(end: np.ndarray, at: np.ndarray | slice = slice(None)) -> np.ndarray:
+        flux = stiffness[at] * (mobility.potential(end) - potential[at])
+        return slopes[at] * (end - pressure[at]) + flux - wanted[at]
+
+    ends = np.array([mobility.pressure(potential + gain), pressure + step])
+    misses = np.array([miss(end) for end in ends])
+    end = np.where(np.abs(misses[0]) <= np.abs(misses[1]), *ends)
+    noise = ROUND_OFF * (slopes * np.abs(pressure) + stiffness * np.abs(potential))
+    is_poor = np.abs(misses).min(axis=0) > _BENT * np.abs(wanted) + noise
+    if (poor := np.flatnonzero(is_poor & (np.sign(misses).prod(axis=0) < 0))).size:
+        end[poor] = bisect(lambda p: miss(p, poor), *np.sort(ends[:, poor], axis=0))
+    # A step that the tangent gets right to round-off keeps its own digits.
+    return np.where(np.abs(misses[1]) <= noise, step, end - pressure)

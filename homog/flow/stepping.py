@@ -1,6 +1,7 @@
 """Backward Euler steps on one mesh: predicted starts, smaller retries and error control."""
 
 from bisect import bisect
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from math import floor, log2
@@ -11,6 +12,7 @@ from homog.case.fields import Formula
 from homog.case.physics import WEATHER
 from homog.case.series import Series
 from homog.core.errors import SolveError
+from homog.core.parallel import total
 from homog.flow.nonlinear import Iterations, NotConverged, StepSolver
 from homog.flow.prediction import predicted
 from homog.flow.problem import CellProblem
@@ -23,6 +25,9 @@ from homog.linalg.solver import LinearFailure
 _LEAST_STEPS = 50
 _SAFETY = 0.8  # A step aims at this share of the tolerance, so that few are rejected.
 _MOST_REJECTIONS = 60
+# On the way to a steady state, each time step is this many times longer than the last, or shorter
+# if that failed. So many of them span all the time scales that a double can hold apart.
+_RELAXATION, _MOST_RELAXATIONS = 4.0, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +65,9 @@ class Stepper:
         ]
         self._changes: list[float] = np.unique(np.concatenate([[0.0], *times, [np.inf]])).tolist()
         self._data_vary = any(
-            isinstance(field, Formula) and "t" in field.names and not isinstance(field, Series)
+            field.options.interpolate
+            if isinstance(field, Series)
+            else isinstance(field, Formula) and "t" in field.names
             for _, field in entries
         )
         default = max(clock.step, clock.end / _LEAST_STEPS) if self._data_vary else np.inf
@@ -71,7 +78,47 @@ class Stepper:
     def check(self, state: State, end: float) -> None:
         """Raise now what bad data or solver options would raise in a first step to `end`."""
         self.system.residual(self.system.begin(state, state, end, end))
+        self.system.check(is_solution=False)
         self.system.jacobian(self._starts_newton)
+
+    def initial_state(self, given: State) -> State:
+        """Return the state at time 0, for which `given` is only a guess with `initial.steady`."""
+        if not self.problem.case.initial.steady:
+            return given
+        return self._steady(given, 0.0, np.inf, Iterations())[0]
+
+    def _steady(self, state: State, time: float, dt: float, log: Iterations) -> tuple[State, Flows]:
+        """Solve for a steady state, in a step of infinite length unless nothing is stored."""
+        problem, relaxation = self.problem, None
+        for _ in range(_MOST_RELAXATIONS):
+            try:
+                return self._solved(state, time, dt, log)
+            except NotConverged as failure:
+                cause = failure
+            if not self.system.limits.relaxes:
+                break
+            if relaxation is None:  # It starts at the time in which one cell fills.
+                sums = [problem.volumes @ problem.storage.capacity, problem.stiffness.sum()]
+                relaxation = float(np.divide(*total(problem.comm, sums)))
+            try:
+                state = self._solved(state, time, relaxation, log)[0]
+                relaxation *= _RELAXATION
+            except NotConverged:
+                relaxation /= _RELAXATION
+        self.system.check(is_solution=True)
+        raise SolveError(f"no steady state was found for t = {time:g}: {cause}")
+
+    def _solved(
+        self,
+        state: State,
+        time: float,
+        dt: float,
+        log: Iterations,
+        guess: Callable[[], State] | None = None,
+    ) -> tuple[State, Flows]:
+        solved = self.solver.step(state, guess or (lambda: state), time, dt, log)
+        self.system.check(is_solution=True)
+        return solved
 
     def start_near(self, guess: State) -> None:
         """Begin the next step's iteration at a known approximation of its solution."""
@@ -81,7 +128,11 @@ class Stepper:
         """Go from `start` to `end`, or as far as error control allows. It proposed `step`."""
         log, solvers = Iterations(), self.system.solvers
         before = sum(solver.iterations for solver in solvers)
-        if self.problem.case.time.tolerance is None:
+        if self.problem.case.time.steady:
+            dt = end - start
+            new, flows = self._steady(state, end, np.inf if self.system.limits.relaxes else dt, log)
+            self._last, parts = Step(state, new, dt), [(dt, flows)]
+        elif self.problem.case.time.tolerance is None:
             parts = self._cross(state, start, end, log)[1]
         else:
             parts, end, step = self._controlled(state, start, end, step, log)
@@ -127,6 +178,7 @@ class Stepper:
 
     def _give_up_after(self, halvings: int, start: float, dt: float, cause: Exception) -> None:
         if halvings == self.problem.case.solver.max_halvings:
+            self.system.check(is_solution=True)  # Bad data are the better explanation.
             raise SolveError(
                 f"the step from t = {start:g} failed, even at dt = {dt:.3g}: {cause}"
             ) from None
@@ -178,7 +230,7 @@ class Stepper:
         if self.system.limits.extrapolates:
             new, flows = self._predicted_step(state, time, dt, log)
         else:
-            new, flows = self.solver.step(state, lambda: state, time, dt, log)
+            new, flows = self._solved(state, time, dt, log)
         self._last = Step(state, new, dt)
         return new, flows
 
@@ -189,8 +241,8 @@ class Stepper:
         recent = self._recent if continues and abs(dt - self._recent_dt) < 1e-9 * dt else [state]
         self._recent = []
         known, self._guess = self._guess, None
-        new, flows = self.solver.step(
-            state, lambda: known or predicted(self.problem, recent), time, dt, log
+        new, flows = self._solved(
+            state, time, dt, log, lambda: known or predicted(self.problem, recent)
         )
         self._recent, self._recent_dt = [*recent[-3:], new], dt
         return new, flows

@@ -44,6 +44,8 @@ class IterationLimits:
     stops_on_rate: bool = False
     # Whether the first iterate continues the earlier steps, or is the old state.
     extrapolates: bool = True
+    # Whether a steady solve that fails is approached through ever longer time steps.
+    relaxes: bool = False
 
 
 class Jacobian(Protocol):

@@ -41,6 +41,8 @@ class Plan:
 class Discretisation:
     """Collective. Each mesh is shared out anew, in boxes with equal numbers of simplices."""
 
+    _initial: State | None
+
     def __init__(
         self,
         medium: FineMedium,
@@ -48,7 +50,7 @@ class Discretisation:
         poll: Callable[[], None],
         previous: "Discretisation | None" = None,
     ) -> None:
-        self._medium = medium
+        self._medium, self._initial = medium, None
         self.plan, self.tree = plan, plan.tree
         self.partition = Partition.balancing(self.tree.cells_by_base_block, medium.comm.size)
         if previous is not None and previous.tree == self.tree:
@@ -68,6 +70,12 @@ class Discretisation:
         )
 
     def initial_state(self) -> State:
+        if self._initial is None:
+            self._initial = self.stepper.initial_state(self.given_state())
+        return self._initial
+
+    def given_state(self) -> State:
+        """Return a new state with the case's `initial.pressure`, even if that is only a guess."""
         return initial_state(self.problem, self._medium.initial_pressures)
 
     def receive(self, state: State, source: "Discretisation") -> State:

@@ -21,7 +21,8 @@ from homog.homogenization.walls import Walls
 from homog.linalg.bisection import invert
 from homog.linalg.tensors import is_singular
 from homog.medium.fields import FineFields, check_zones_are_not_empty, read_fine_fields
-from homog.medium.sampling import boundary_layers, sample
+from homog.medium.pressures import first_pressure, mobility_of
+from homog.medium.sampling import boundary_layers, inside, sample
 
 
 class FineMedium:
@@ -42,11 +43,13 @@ class FineMedium:
         with collective_errors(comm), watch.phase("input"):
             self.fields: FineFields = read_fine_fields(case, self._in_cells(self.own, margin))
             self._labels = self._resolved_labels()
+            self.mobility = mobility_of(case)
             self.tensors = BlockTensors(case, layout, self.fields)
         self.soils = (
             SoilBlocks(case, layout, self.fields, self.ask) if case.storage.is_soil else None
         )
-        sides = np.concatenate([[-1], *(label.ravel() for _, label in self._labels[1:])])
+        on_sides = (label.ravel() for window, label in self._labels if window.side is not None)
+        sides = np.concatenate([[-1], *on_sides])
         check_zones_are_not_empty(case, comm, self.fields, self.fields.well, sides)
         self.has_holes = bool(total(comm, [(~self.fields.is_open).sum()])[0])
 
@@ -63,9 +66,13 @@ class FineMedium:
         return Window(tuple(lo.tolist()), tuple(hi.tolist()))
 
     def _resolved_labels(self) -> list[tuple[Window, np.ndarray]]:
-        """Labels that must be uniform in a leaf: the wells, and each side's conditions."""
+        """Return the labels that must be uniform in a leaf: wells, exchanges and boundaries."""
         case, window = self.case, self.fields.window
         labels = [(window, self.fields.well)]
+        zones = [
+            zone for zone in case.exchanges if not zone.is_everywhere and 0 not in window.shape
+        ]
+        labels += [(window, inside(case, zone, window)) for zone in zones]
         fed = [index for index, item in enumerate(case.boundaries) if not item.holds_pressure]
         for layer, label in boundary_layers(case, window):
             label[np.isin(label, fed) & ~self.fields.is_open[self.fields.cut(layer)]] = -1
@@ -106,7 +113,7 @@ class FineMedium:
         def mean(values: np.ndarray) -> np.ndarray:
             return case.box.box_means(values, window, lo, hi)
 
-        fine = sample(case, case.initial_pressure, window)
+        fine = sample(case, first_pressure(case), window)
         least, most = (
             reduce_boxes(operation, fine, lo - window.lo, hi - window.lo)
             for operation in (np.minimum, np.maximum)
@@ -118,8 +125,8 @@ class FineMedium:
     def resolved(self, tree: BlockTree) -> BlockTree:
         """The tree, refined until every leaf can be solved on.
 
-        No leaf may cross the edge of a well or of a boundary's part, have a wall of holes in it,
-        or have a singular tensor without being wholly a hole.
+        No leaf may cross the edge of a well, an exchange or a boundary's part, have a wall of holes
+        in it, or have a singular tensor without being wholly a hole.
         """
         while self.layout.depth:
             leaves = tree.leaves(self.own)

@@ -97,6 +97,8 @@ def read_fine_fields(case: Case, window: Window) -> FineFields:
     for field, mask in visible("porosity"):
         porosity[mask] = _not_negative(case, field, window, mask & used)[mask]
     capacity = porosity * _not_negative(case, case.storage.coefficient, window, is_open) * is_open
+    if case.time.steady and not case.storage.is_soil:  # A soil needs it for its water content.
+        capacity[...] = 0
     if is_two_scale(case.storage.coefficient) and any(
         is_two_scale(field) for field, _ in visible("porosity")
     ):

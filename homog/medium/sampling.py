@@ -111,11 +111,12 @@ def two_scale_samples(case: Case, field: Field, window: Window, time: float = 0.
 
 
 def inside(case: Case, zone: Zone, window: Window) -> np.ndarray:
-    """Which of the window's cells belong to a well or a region."""
+    """Return which of the window's cells belong to a zone."""
     if zone.where is not None:
         return sample(case, zone.where, window) != 0
-    assert zone.box is not None
     mask = np.ones(window.shape, dtype=bool)
+    if zone.box is None:
+        return mask
     for centres, ends, lo, hi in zip(
         case.domain.centres(window), case.domain.bounds.T, *zone.box, strict=True
     ):

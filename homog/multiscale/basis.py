@@ -15,7 +15,9 @@ from homog.linalg.native import call
 from homog.multiscale.blocks import node_blocks
 
 _KERNEL = Path(__file__).with_name("basis.c")
-_DROP = 0.3  # a function goes once it carries this share of what a new one must
+# A function is dropped once it carries this share of what a new one must. The gap keeps one from
+# being dropped and added in turns.
+_DROP = 0.3
 
 
 class Basis:
@@ -57,7 +59,7 @@ class Basis:
         self.used = np.arange(self.width) < self.counts[:, None]
 
     def of_ghost_blocks(self, values: np.ndarray) -> np.ndarray:
-        """Given a value for each own block."""
+        """Return the ghost blocks' values, given one for each own block."""
         if self._problem.comm.size == 1:
             return values[:0]
         by_node = values.take(self.block[: self._problem.size])
@@ -67,29 +69,29 @@ class Basis:
         call(_KERNEL, name, self.width, self._functions, self.block, self.counts, *arguments)
 
     def prolong(self, coefficients: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """offset + P coefficients"""
+        """Return offset + P coefficients."""
         values = np.empty(len(offset))
         self._run("prolong", len(offset), coefficients, offset, values)
         return values
 
     def restrict(self, values: np.ndarray) -> np.ndarray:
-        """P^T values"""
+        """Return P^T values."""
         sums = np.zeros((self.size, self.width))
         self._run("restrict_", len(values), values, sums)
         return sums
 
     def project(self, values: np.ndarray) -> np.ndarray:
-        """The coefficients of the nearest combination of the functions."""
+        """Return the coefficients of the nearest combination of the functions."""
         return self.restrict(self._weights * values) / self._volumes[:, None]
 
     def block_means(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """At each node, the weighted mean over its block; 0 where nothing has weight."""
+        """Return at each node the weighted mean over its block; 0 where nothing has weight."""
         block = self.block[: len(values)]
         sums, totals = (np.bincount(block, v, self.size) for v in (weights * values, weights))
         return np.divide(sums, totals, out=np.zeros(self.size), where=totals > 0).take(block)
 
     def norm(self, coefficients: np.ndarray) -> float:
-        """The root mean square of P coefficients over the domain. Collective."""
+        """Return the root mean square of P coefficients over the domain. Collective."""
         volumes = self._volumes.copy()
         volumes[self.block[len(self._problem.place) : self._problem.size]] = 0
         sums = total(self._problem.comm, [volumes @ (coefficients**2).sum(axis=1), volumes.sum()])
@@ -98,16 +100,21 @@ class Basis:
     def squares(
         self, weights: np.ndarray, first: np.ndarray | None = None, second: np.ndarray | None = None
     ) -> np.ndarray:
-        """Each block's part of P^T diag(weights) P, or of P^T A P for connections inside blocks."""
+        """Return each block's part of P^T diag(weights) P, or of P^T A P for inner connections."""
         lower = np.zeros((self.size, self.width, self.width))
         self._run("squares", len(weights), first, second, weights, lower)
         return np.tril(lower) + np.tril(lower, -1).swapaxes(1, 2)
 
     def couplings(
-        self, weights: np.ndarray, first: np.ndarray, second: np.ndarray, pair: np.ndarray
+        self,
+        weights: np.ndarray,
+        first: np.ndarray,
+        second: np.ndarray,
+        pair: np.ndarray,
+        pairs: int,
     ) -> np.ndarray:
-        """The parts of P^T A P between blocks, given the number of each connection's pair."""
-        parts = np.zeros((int(pair.max(initial=-1)) + 1, self.width, self.width))
+        """Return the parts of P^T A P off A's diagonal, given each connection's pair of blocks."""
+        parts = np.zeros((pairs, self.width, self.width))
         self._run("couplings", len(weights), first, second, pair, weights, parts)
         return parts
 

@@ -21,6 +21,7 @@ from homog.flow.nonlinear import Iterations, NonlinearSolver
 from homog.flow.safeguards import ROUND_OFF
 from homog.flow.state import Flows, State
 from homog.flow.system import IterationLimits, Jacobian, Progress
+from homog.flow.two_point.jacobian import MobilityJacobian
 from homog.flow.two_point.system import TwoPointSystem
 from homog.linalg.solver import LinearSolver, MatrixKind
 from homog.multiscale.basis import Basis
@@ -37,12 +38,13 @@ class BlockNetwork:
 
     def __init__(self, fine: TwoPointSystem, basis: Basis) -> None:
         network, size, block = fine.problem.network, fine.size, basis.block
-        self.source = network
+        self.source, self._block, self._blocks = network, block, basis.size
         crosses = block.take(network.first) != block.take(network.second)
+        self._crosses = crosses
         self.inner, across = network[~crosses], network[crosses]
         self.border = across.degrees()[:size] + fine.problem.grounding
         ends = np.append(across.first, across.second), np.append(across.second, across.first)
-        own = ends[0] < size
+        self._own = own = ends[0] < size
         self.first, self.second = (end[own] for end in ends)
         self.transmissibility = np.tile(across.transmissibility, 2)[own]
         count = len(basis.counts)
@@ -52,6 +54,20 @@ class BlockNetwork:
         self.rows, self.columns = (
             np.append(np.arange(basis.size), b) for b in np.divmod(names, count)
         )
+
+    def product(self, basis: Basis, jacobian: MobilityJacobian) -> np.ndarray:
+        """Return the parts of P^T J P, in the order of `rows`, for a J that is not symmetric."""
+        (diagonal, by_first, by_second), network = jacobian.entries, self.source
+        crosses, inner, parts = self._crosses, self.inner, len(self.rows)
+        sums = np.bincount(network.first, by_first, network.size)
+        sums += np.bincount(network.second, by_second, network.size)
+        across = np.append(by_second[crosses], by_first[crosses])[self._own]
+        product = basis.couplings(across, self.first, self.second, self.pair + self._blocks, parts)
+        block = self._block.take(inner.first)
+        product += basis.couplings(by_second[~crosses], inner.first, inner.second, block, parts)
+        product += basis.couplings(by_first[~crosses], inner.second, inner.first, block, parts)
+        product[: self._blocks] += basis.squares(diagonal + sums[: len(diagonal)])
+        return product
 
 
 @dataclass(frozen=True)
@@ -74,12 +90,18 @@ class GalerkinSystem:
     limits = IterationLimits(l_scheme=(5, 10), newton=15, l_scheme_alone=False)
 
     def __init__(self, fine: TwoPointSystem, basis: Basis, network: BlockNetwork) -> None:
-        self._fine, self._basis, self._comm = fine, basis, fine.problem.comm
+        self._fine, self._basis, self._network, self._comm = fine, basis, network, fine.problem.comm
         self._used = basis.used[: basis.size]
         self.size, self._border = int(self._used.sum()), network.border
         inner = network.inner
         own = basis.squares(inner.transmissibility, inner.first, inner.second)
-        between = (network.transmissibility, network.first, network.second, network.pair)
+        between = (
+            network.transmissibility,
+            network.first,
+            network.second,
+            network.pair,
+            len(network.rows) - basis.size,
+        )
         self._parts = np.concatenate(
             [own + basis.squares(network.border), basis.couplings(*between)]
         )
@@ -123,19 +145,22 @@ class GalerkinSystem:
 
     def jacobian(self, newton: bool) -> Jacobian:
         if not (newton and self._is_settled):
-            self._newton, diagonal = newton, self._fine.jacobian(newton).diagonal
-            if self._comm.allreduce(diagonal is not self._diagonal):
-                self._diagonal = diagonal
+            self._newton, fine = newton, self._fine.jacobian(newton)
+            if isinstance(fine, MobilityJacobian):
+                self._parts = self._network.product(self._basis, fine)
+                self._set_matrix(MatrixKind.GENERAL)
+            elif self._comm.allreduce(fine.diagonal is not self._diagonal):
+                self._diagonal = diagonal = fine.diagonal
                 self._parts[: self._basis.size] = self._stiffness + self._basis.squares(diagonal)
-                self._set_matrix()
+                self._set_matrix(MatrixKind.SPD_BLOCKS)
         is_linear = self._fine.equation.is_linear
         return GalerkinJacobian(self.solvers[0], 1e-14 if is_linear else _NON_LINEAR_ACCURACY)
 
-    def _set_matrix(self) -> None:
+    def _set_matrix(self, kind: MatrixKind) -> None:
         csr = (*self._pattern, self._parts.take(self._entries))
         if not self.solvers:
             matrix: Any = PETSc.Mat().createAIJ(self._shape, csr=csr, comm=self._comm)
-            self.solvers = [LinearSolver(matrix, 3, MatrixKind.SPD_BLOCKS)]
+            self.solvers = [LinearSolver(matrix, 3, kind)]
             return
         self.solvers[0].matrix.setValuesCSR(*csr)
         self.solvers[0].matrix.assemble()
@@ -146,8 +171,9 @@ class GalerkinSystem:
 
     def progress(self, correction: np.ndarray) -> Progress:
         """The fine residual judges the pressure, so the iteration ends once the blocks balance."""
-        equation, size = self._fine.equation, np.abs(self.pressure)
+        equation, size = self._fine.equation, self._fine.equation.potential_sizes()
         turnover, stored = equation.turnover(), equation.magnitude()
+        stored += self._fine.faces.slope @ size[self._fine.problem.boundary.cell]
         fixed = self._fine.problem.stiffness[equation.fixed] @ size[equation.fixed]
         sums = [self._defects.sum(), np.abs(self._defects).sum(), turnover + self._fine.exchange]
         sums += [stored + fixed + self._fine.problem.grounding @ size, self._border @ size]

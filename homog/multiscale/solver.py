@@ -19,6 +19,7 @@ from homog.multiscale.history import CheckedState, History, Totals
 
 # Where b' is this many times its mean, a front sits in single cells, and linearising says little.
 _SHARP = 10
+_DRY = 1e3  # So it does where the mobility varies by this factor.
 
 
 class MultiscaleSolver:
@@ -39,6 +40,8 @@ class MultiscaleSolver:
     def step(
         self, old: State, guess: Callable[[], State], time: float, dt: float, log: Iterations
     ) -> tuple[State, Flows]:
+        if dt == np.inf:  # A steady initial state is what the errors are measured from.
+            return self._fine.step(old, guess, time, dt, log)
         system = self.system
         history = old.history if isinstance(old, CheckedState) else History(self._resumed)
         if history.error_is_current:
@@ -79,6 +82,8 @@ class MultiscaleSolver:
         return step.history
 
     def _is_sharp(self, lo: float, hi: float) -> bool:
+        if (mobility := self._problem.mobility) and mobility.spread(lo, hi) > _DRY:
+            return True
         return steepness(self._problem.case.law, lo, hi) > _SHARP
 
     def _corrected_in_blocks(self, old: State, history: History) -> tuple[State, History]:

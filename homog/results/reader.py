@@ -12,6 +12,7 @@ from homog.grid.corner_point import CornerPointDomain, Geometry
 from homog.grid.layout import Layout
 from homog.grid.protocol import Grid
 from homog.physics.declarations import PHYSICS, SATURATED, SOIL, Physics
+from homog.physics.mobility import Mobility
 from homog.results.records import HEADER, step_name
 from homog.results.store import MemoryStore, Store
 
@@ -70,6 +71,14 @@ class Reader:
     @cached_property
     def physics(self) -> Physics:
         return physics_of(self.summary)
+
+    @cached_property
+    def mobility(self) -> Mobility | None:
+        if "mobility/values" not in self.arrays(HEADER):
+            return None
+        names = ("pressures", "values", "origin", "typical")
+        pressures, values, origin, typical = (self.array(HEADER, f"mobility/{n}") for n in names)
+        return Mobility(pressures, values, int(origin), float(typical))
 
     @cached_property
     def pressure_wells(self) -> list[int]:

@@ -131,7 +131,9 @@ class SimplexElement:
         return GridSites.on_window(self.case, self._medium.fields, self.cells)
 
     def medium_pieces(self) -> list[Piece]:
-        return pieces.medium_pieces(self.case, self.comm, self.cells, self._medium.fields)
+        return pieces.medium_pieces(
+            self.case, self.comm, self.cells, self._medium.fields, self._medium.mobility
+        )
 
     def solution(self, step: Step | None, follows_stored: bool) -> Solution:
         stored, decision = self._stored, self._adaptive.decision

@@ -29,7 +29,6 @@ class TwoPointElement:
         with algorithm.watch.phase("mesh"):
             self._levels = TwoPointLevels(case, comm, fine, algorithm)
             self.problem = problem = self._levels.problem
-            self._levels.measure_from(lambda: problem.initial_state().pressure)
         case.release_files()  # this rank has its window of them now
         self._stepper, self._is_fine = self._levels.stepper, fine
         self.cells, self._stored = problem.window, StoredGrid(problem)
@@ -42,8 +41,12 @@ class TwoPointElement:
         nodes = problem.on_window(np.arange(problem.size), fill=-1)
         return np.append(nodes, -1)[place]
 
+    def _initial_state(self) -> State:
+        return self._stepper.initial_state(self.problem.initial_state())
+
     def start(self, end: float) -> None:
-        self.initial = self.state = self.problem.initial_state()
+        self.initial = self.state = self._initial_state()
+        self._levels.measure_from(lambda: self.initial.pressure)
         self._stepper.check(self.state, end)
         self.case.release_files()  # now also that of the initial pressure
 
@@ -51,6 +54,7 @@ class TwoPointElement:
         with collective_errors(self.comm):
             arrays = store.read(name).arrays
             pressure, memory = arrays["pressure"][self.cells.slices], pieces.read_memory(arrays)
+        self._levels.measure_from(lambda: self._initial_state().pressure)
         self.state = self.problem.state_from(pressure.reshape(self.cells.shape))
         self._levels.resume(memory["totals"].tolist())
 

@@ -3,16 +3,19 @@
 With facet pressures l as unknowns, a cell's fluxes are q = C (p - l), where C inverts its
 element matrix. The equations are the cells' mass balances, and continuity of q at facets.
 With c = C 1, a = 1.c and the terms' slope s, eliminating each p from a linearised step leaves
-the cell matrices C - c c^T / (a + s).
+the cell matrices C - c c^T / (a + s). With a mobility, p and l in the fluxes are Kirchhoff
+potentials.
 """
 
 import numpy as np
 
 from homog.flow.equation import Equation
+from homog.flow.jacobians import AdvectiveJacobian, ScaledJacobian
 from homog.flow.simplex.facets import apply_dirichlet
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import Flows, State
 from homog.flow.system import IterationLimits, Jacobian, Progress
+from homog.flow.terms.flux import kirchhoff
 from homog.flow.time_error import Trial, pressure_error
 from homog.linalg.solver import LinearSolver, MatrixKind
 
@@ -58,7 +61,10 @@ class CondensedJacobian:
 
 
 class CondensedSystem:
-    """A `System` whose unknowns are the facet pressures, then the cell pressures."""
+    """A `System` whose unknowns are the facets' Kirchhoff potentials, then the cell pressures.
+
+    A facet whose term depends on the pressure has that pressure as its unknown instead.
+    """
 
     limits = IterationLimits()
 
@@ -70,6 +76,7 @@ class CondensedSystem:
         self._on_boundary = problem.boundary.cell, problem.boundary.facet
         # A boundary facet has one cell, so the rank of that cell owns it.
         self._faces = self._facets.of_cells[self._on_boundary]
+        self._varying = self._faces[problem.varying_faces]
         # Each scheme keeps its own factors: the two matrices are too unlike to share them.
         self._matrices: dict[bool, CondensedJacobian] = {}
         self.solvers: list[LinearSolver] = []
@@ -80,13 +87,19 @@ class CondensedSystem:
         weights = np.broadcast_to(self._problem.active[:, None], guess.traces.shape)
         traces = self._facets.mean(guess.traces, weights)
         traces[self._faces[terms.is_given]] = terms.given_pressure[terms.is_given]
-        return np.concatenate([traces, pressure])
+        unknowns = kirchhoff(self._problem.mobility, traces)
+        unknowns[self._varying] = traces[self._varying]
+        return np.concatenate([unknowns, pressure])
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        equation, traces, pressure = self._equation, x[: self._facets.size], x[self._cells].copy()
+        equation, problem = self._equation, self._problem
+        potentials, pressure = x[: self._facets.size].copy(), x[self._cells].copy()
         equation.evaluate(pressure)
-        self._traces, self._face_pressure = self._facets.to_cells(traces), traces[self._faces]
-        self._flux = flux = self._problem.fluxes(pressure, self._traces)
+        self._face_pressure = equation.loads.on_faces.given_pressure.copy()
+        self._face_pressure[problem.varying_faces] = potentials[self._varying]
+        potentials[self._varying] = kirchhoff(problem.mobility, potentials[self._varying])
+        self._potentials = self._facets.to_cells(potentials)
+        self._flux = flux = problem.fluxes(pressure, self._potentials)
         on_facets = -self._facets.sum(flux)
         on_facets[self._faces] -= equation.loads.on_faces.inflow(self._face_pressure)
         on_facets[self._dirichlet] = 0
@@ -101,16 +114,51 @@ class CondensedSystem:
             )
             self.solvers.append(self._matrices[newton].solver)
         self._newton, self._storage = newton, equation.storage.slopes(pressure, newton)
-        self._jacobian = self._matrices[newton]
-        self._jacobian.set_slopes(
-            equation.diagonal(pressure, self._storage, newton),
+        in_cells = equation.diagonal(pressure, self._storage, newton)
+        on_faces, symmetric = (
             equation.loads.on_faces.slope(self._face_pressure),
+            self._matrices[newton],
         )
+        if (mobility := self._problem.mobility) is None:
+            symmetric.set_slopes(in_cells, on_faces)
+            self._jacobian: Jacobian = symmetric
+            return symmetric
+        k = np.append(np.ones(self._facets.size), mobility.positive(pressure))
+        k[self._varying] = mobility.positive(self._face_pressure[self._problem.varying_faces])
+        symmetric.set_slopes(in_cells / k[self._cells], on_faces / k[self._faces])
+        self._jacobian = scaled = ScaledJacobian(symmetric, k)
+        if newton and self._problem.rise is not None:
+            diagonal = np.append(np.zeros(self._facets.size), in_cells)
+            diagonal[self._faces] = on_faces
+            at_rest = mobility.positive(self._problem.at_rest(pressure))
+            self._jacobian = self._advective(scaled, diagonal, at_rest)
         return self._jacobian
 
+    def _advective(
+        self, scaled: ScaledJacobian, diagonal: np.ndarray, at_rest: np.ndarray
+    ) -> Jacobian:
+        """Under gravity, a cell drives each facet with the mobility that it has `at_rest` there."""
+        facets, cells, conductance = self._facets, self._cells, self._problem.conductance
+        on_facets, k = slice(facets.size), scaled.mobility[: facets.size]
+
+        def times(v: np.ndarray) -> np.ndarray:
+            drop = at_rest * v[cells, None] - facets.to_cells(k * v[on_facets])
+            flux = np.einsum("nij,nj->ni", conductance, drop)
+            return diagonal * v + np.append(-facets.sum(flux), flux.sum(axis=1))
+
+        def transposed_times(v: np.ndarray) -> np.ndarray:
+            drop = v[cells, None] - facets.to_cells(v[on_facets])
+            flux = np.einsum("nij,nj->ni", conductance, drop)
+            return diagonal * v + np.append(-k * facets.sum(flux), (at_rest * flux).sum(axis=1))
+
+        free = np.append(np.ones(facets.size, dtype=bool), self._equation.free)
+        free[self._dirichlet] = False
+        return AdvectiveJacobian(self._problem.comm, times, transposed_times, free, scaled)
+
     def safeguarded(self, correction: np.ndarray) -> np.ndarray:
-        step = -correction[self._cells]
-        correction[self._cells] = -self._equation.safeguarded(step, self._storage, self._newton)
+        equation, cells, faces = self._equation, self._cells, self._varying
+        correction[cells] = -equation.safeguarded(-correction[cells], self._storage, self._newton)
+        correction[faces] = -equation.safeguarded_faces(self._face_pressure, -correction[faces])
         return correction
 
     def progress(self, correction: np.ndarray) -> Progress:
@@ -119,13 +167,19 @@ class CondensedSystem:
         return self._equation.progress(correction[self._cells], 0.0, self._facet_defect, magnitude)
 
     def finish(self) -> tuple[State, Flows]:
-        equation = self._equation
-        state = State(equation.pressure, self._traces, self._flux, equation.storage.stored)
+        equation, mobility = self._equation, self._problem.mobility
+        traces = mobility.pressure(self._potentials) if mobility else self._potentials
+        varying = tuple(index[self._problem.varying_faces] for index in self._on_boundary)
+        traces[varying] = self._face_pressure[self._problem.varying_faces]
+        state = State(equation.pressure, traces, self._flux, equation.storage.stored)
         inflow = -self._flux[self._on_boundary]
         for term in equation.loads.on_faces.terms:
             if not (term.holds_pressure or term.depends_on_pressure):
                 inflow[term.where] = term.inflow(self._face_pressure[term.where])
         return state, equation.flows(inflow)
+
+    def check(self, is_solution: bool) -> None:
+        self._equation.check(self._face_pressure, is_solution)
 
     def step_error(self, trial: Trial) -> float:
         return pressure_error(

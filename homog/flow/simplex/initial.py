@@ -11,6 +11,7 @@ from homog.flow.simplex.sites import leaf_means
 from homog.flow.simplex.soil import initial_soil_state
 from homog.flow.state import State
 from homog.flow.terms.sites import is_uniform
+from homog.medium.pressures import first_pressure
 from homog.medium.sampling import evaluate
 
 
@@ -25,7 +26,7 @@ def initial_state(
     case, mesh = problem.case, problem.mesh
     if case.storage.is_soil:
         return initial_soil_state(problem)
-    field = case.initial_pressure
+    field = first_pressure(case)
     if is_uniform(field) or (case.gravity and isinstance(field, Formula)):
         # Only values at the centroids keep a hydrostatic pressure exactly at rest.
         with collective_errors(problem.comm):
@@ -40,7 +41,5 @@ def initial_state(
 
 def resting_state(problem: MacroProblem, pressure: np.ndarray) -> State:
     """Return the state with these cell pressures, and no flow inside any simplex."""
-    traces = np.repeat(pressure[:, None], problem.mesh.dimension + 1, axis=1)
-    if problem.rise is not None:
-        traces += problem.rise
+    traces = problem.at_rest(pressure)
     return State(pressure, traces, np.zeros_like(traces), problem.storage.stored(pressure))

@@ -8,6 +8,7 @@ import numpy as np
 from homog.flow.mixed import MixedSystem
 from homog.flow.simplex.problem import MacroProblem
 from homog.flow.state import State
+from homog.flow.terms.flux import kirchhoff
 
 
 class SimplexMixedSystem(MixedSystem):
@@ -20,6 +21,16 @@ class SimplexMixedSystem(MixedSystem):
         cells, faces = np.arange(len(mesh)), problem.boundary.facet
         super().__init__(problem, mesh.dolfinx, cells, mesh.order, inverse, closed, faces)
 
+    def at_rest(self, pressure: np.ndarray) -> np.ndarray:
+        return self.problem.at_rest(pressure)
+
+    def mean_and_gradient(self, on_facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        corners, d = self.problem.mesh.corners, self.problem.mesh.dimension
+        # From facet 0 to facet i is -1/d of the way from corner 0 to corner i.
+        rises = (on_facets[:, 1:] - on_facets[:, :1])[:, :, None]
+        gradient = -d * np.linalg.solve(corners[:, 1:] - corners[:, :1], rises)[:, :, 0]
+        return np.tile(on_facets.mean(axis=1, keepdims=True), d), gradient
+
     def state(self, pressure: np.ndarray, stored: np.ndarray) -> State:
         problem = self.problem
         broken = dolfinx.fem.Function(problem.broken.space)
@@ -27,7 +38,7 @@ class SimplexMixedSystem(MixedSystem):
         flux = broken.x.array[problem.broken.dofs] * problem.broken.to_flux
         flux[~problem.active] = 0
         resistances = problem.broken.resistances(problem.solvable_tensors)
-        traces = pressure[:, None] - np.einsum("nij,nj->ni", resistances, flux)
-        if problem.rise is not None:
-            traces += problem.rise
+        traces = kirchhoff(problem.mobility, problem.at_rest(pressure))
+        traces -= np.einsum("nij,nj->ni", resistances, flux)
+        traces = problem.mobility.pressure(traces) if problem.mobility else traces
         return State(pressure, traces, flux, stored)

@@ -10,6 +10,7 @@ from homog.flow.forms import BrokenFluxes
 from homog.flow.problem import CellProblem
 from homog.flow.simplex.facets import FacetSpace
 from homog.flow.simplex.sites import BoundaryFacets, SimplexSites
+from homog.flow.terms.flux import kirchhoff
 from homog.grid.mesh import MacroMesh
 from homog.grid.network import Network
 from homog.medium.leaf_soils import LeafSoils
@@ -81,11 +82,20 @@ class MacroProblem(CellProblem):
         marks = np.broadcast_to(cells[:, None], self.mesh.facets.shape)
         return self.facets.to_cells(self.facets.sum(marks)).any(axis=1)
 
+    def at_rest(self, pressure: np.ndarray) -> np.ndarray:
+        """Return the pressure that each cell would give its facets if nothing flowed."""
+        return pressure[:, None] + (
+            np.zeros(self.mesh.dimension + 1) if self.rise is None else self.rise
+        )
+
     def fluxes(self, pressure: np.ndarray, traces: np.ndarray) -> np.ndarray:
-        # Differences first: they are exact, however large the pressure level.
-        drop = pressure[:, None] - traces
-        if self.rise is not None:
-            drop += self.rise
+        """Return what leaves each cell, given the Kirchhoff potential on its facets."""
+        if self.mobility and self.rise is not None:
+            drop = self.mobility.potential(self.at_rest(pressure)) - traces
+        else:  # Differences come first: they are exact, however large the pressure's level.
+            drop = kirchhoff(self.mobility, pressure)[:, None] - traces
+            if self.rise is not None:
+                drop += self.rise
         return np.einsum("nij,nj->ni", self.conductance, drop)
 
     def close(self) -> None:

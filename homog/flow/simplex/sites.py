@@ -7,10 +7,11 @@ import numpy as np
 
 from homog.case import Case
 from homog.case.fields import Field, Formula
+from homog.case.physics import Zone
 from homog.flow.terms.sites import BoundaryFaces, Sites, is_uniform
 from homog.grid.cartesian import Window
 from homog.grid.mesh import MacroMesh
-from homog.medium.sampling import boundary_labels, evaluate, sample
+from homog.medium.sampling import boundary_labels, evaluate, inside, sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,24 @@ class SimplexSites(Sites):
         super().__init__(case, mesh.volumes * open_share[mesh.leaf], faces)
         self._mesh = mesh
 
-    def in_cells(self, field: Field, cells: np.ndarray, pointwise: bool) -> np.ndarray:
+    def in_zone(self, zone: Zone) -> np.ndarray:
+        """No leaf crosses the edge of a zone, so its first cell tells."""
+        mesh = self._mesh
+        if not len(mesh):
+            return np.zeros(0, dtype=bool)
+        window = Window.around(mesh.leaf_lo, mesh.leaf_hi)
+        return inside(self.case, zone, window)[tuple((mesh.leaf_lo - window.lo).T)][mesh.leaf]
+
+    def in_cells(
+        self, field: Field, cells: np.ndarray, pointwise: bool, weight: Field | None
+    ) -> np.ndarray:
         if pointwise and isinstance(field, Formula):
             return evaluate(self.case, field, list(self._mesh.centroids[cells].T), self.time)
-        return leaf_means(self.case, self._mesh, field, cells, self.time)
+        return leaf_means(self.case, self._mesh, field, cells, self.time, weight)
 
-    def on_faces(self, field: Field, faces: np.ndarray, pointwise: bool) -> np.ndarray:
+    def on_faces(
+        self, field: Field, faces: np.ndarray, pointwise: bool, weight: Field | None
+    ) -> np.ndarray:
         case = self.case
         # A block's face has several triangles, and a pressure must vary between them.
         if pointwise and self._mesh.dimension == 3 and isinstance(field, Formula):
@@ -60,13 +73,17 @@ class SimplexSites(Sites):
         means = np.empty(len(cells))
         for side in np.unique(sides):
             window, lo, hi = _side_boxes(case, self._mesh, cells[sides == side], int(side))
-            values = sample(case, field, window, self.time)
-            means[sides == side] = case.box.box_means(values, window, lo, hi)
+            means[sides == side] = _box_means(case, field, weight, window, (lo, hi), self.time)
         return means
 
 
 def leaf_means(
-    case: Case, mesh: MacroMesh, field: Field, cells: np.ndarray, time: float
+    case: Case,
+    mesh: MacroMesh,
+    field: Field,
+    cells: np.ndarray,
+    time: float,
+    weight: Field | None = None,
 ) -> np.ndarray:
     """Return, for each of the given cells, a field's mean over its leaf block."""
     if not len(cells):
@@ -76,7 +93,24 @@ def leaf_means(
     leaves, leaf = np.unique(mesh.leaf[cells], return_inverse=True)
     lo, hi = mesh.leaf_lo[leaves], mesh.leaf_hi[leaves]
     window = Window.around(lo, hi)
-    return case.box.box_means(sample(case, field, window, time), window, lo, hi)[leaf]
+    return _box_means(case, field, weight, window, (lo, hi), time)[leaf]
+
+
+def _box_means(
+    case: Case,
+    field: Field,
+    weight: Field | None,
+    window: Window,
+    boxes: tuple[np.ndarray, np.ndarray],
+    time: float,
+) -> np.ndarray:
+    values = sample(case, field, window, time)
+    means = case.box.box_means(values, window, *boxes)
+    if weight is None:
+        return means
+    weights = sample(case, weight, window, time)
+    weighted, total = (case.box.box_means(v, window, *boxes) for v in (weights * values, weights))
+    return np.divide(weighted, total, out=means, where=total > 0)
 
 
 def _side_boxes(

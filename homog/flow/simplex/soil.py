@@ -15,6 +15,7 @@ from homog.flow.simplex.soil_links import FacetLinks
 from homog.flow.soil.network import Points, SoilNetwork
 from homog.flow.state import State
 from homog.grid.cartesian import Window
+from homog.medium.pressures import first_pressure
 from homog.medium.roots import root_densities
 from homog.medium.sampling import evaluate
 
@@ -88,7 +89,7 @@ def soil_state(
 def initial_soil_state(problem: MacroProblem) -> SoilState:
     """Collective."""
     case, mesh, facets = problem.case, problem.mesh, problem.facets
-    field = case.initial_pressure
+    field = first_pressure(case)
     with collective_errors(problem.comm):
         if isinstance(field, Formula):
             heads = evaluate(case, field, list(np.moveaxis(facet_centres(mesh.corners), 2, 0)))

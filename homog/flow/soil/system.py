@@ -62,11 +62,13 @@ class RichardsSystem:
         quick_newton=8,
         stops_on_rate=True,
         extrapolates=False,
+        relaxes=True,
     )
 
     def __init__(self, element: SoilElement) -> None:
         case, network = element.problem.case, element.network
         self._element, self._points, self._nodes = element, network.points, network.nodes
+        self._is_steady = case.time.steady
         self._settings, self.size = case.solver, network.nodes.size
         self._comm, self._is_shared = network.nodes.comm, network.nodes.comm.size > 1
         places = (
@@ -106,7 +108,8 @@ class RichardsSystem:
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         k = self._kernel
-        self._conditions.begin(time, dt)
+        # A steady state has the weather of its own moment, and so have the steps towards it.
+        self._conditions.begin(time, 0.0 if self._is_steady or not time else dt)
         start, k.old_water[:] = self._element.begin(old, k.ceiling)
         self._conditions.impose(start)
         k.rounded[:] = k.proposed[:] = start
@@ -186,6 +189,9 @@ class RichardsSystem:
         k, supply = self._kernel, self._conditions.supply()
         state = self._element.finish(k.h, self._curves[:, 0], k.flux[::4], supply, k.numbers.dt)
         return state, self._conditions.flows()
+
+    def check(self, is_solution: bool) -> None:
+        """A soil's laws are checked with the case, and hold for any head."""
 
     def step_error(self, trial: Trial) -> float:
         """Return the relative L2 error of the water content: a dry soil's head means little."""

@@ -8,8 +8,9 @@ error estimates, downscaling and stored results take them from this list. CONTRI
 how to add one. Nothing in this package needs MPI or DOLFINx.
 """
 
+from homog.flow.terms.conductance import conductances
 from homog.flow.terms.given_inflow import boundary_fluxes, source
 from homog.flow.terms.given_pressure import boundary_pressures
 
 # Wells are not listed, since they need all ranks: `wells.Wells` makes their terms.
-TERMS = (boundary_pressures, boundary_fluxes, source)
+TERMS = (boundary_pressures, boundary_fluxes, source, conductances)

@@ -1,8 +1,9 @@
-"""Darcy's law, u = -K (grad p - g), between a cell and its faces.
+"""Darcy's law, u = -K k(p) (grad p - g), between a cell and its faces.
 
 At rest, a cell with the pressure p would have p + rise on a face, where `rise` is g . (x_face -
-x_cell). The flux is driven by the *drop* from that to the face's own pressure. An element
-multiplies the drops by its conductances: a half transmissibility, or a simplex's RT0 matrix.
+x_cell). The flux is driven by Phi(p + rise) - Phi(p_face), where Phi is the integral of the
+mobility k, or p itself without one. So a fluid at rest stays at rest, whatever k is. An element
+multiplies these drops by its conductances: a half transmissibility, or a simplex's RT0 matrix.
 """
 
 from typing import NamedTuple
@@ -11,51 +12,109 @@ import numpy as np
 
 from homog.core.errors import SolveError
 from homog.flow.terms.term import TermSum
-from homog.grid.network import in_series
+from homog.grid.network import Network, in_series
+from homog.physics.mobility import Mobility
 
-_MOST_ITERATIONS = 200  # Bisection alone would find any double in fewer.
+_MOST_ITERATIONS = 200  # Newton's method needs a handful, and bisection gains a bit with each.
+
+
+def kirchhoff(mobility: Mobility | None, pressure: np.ndarray) -> np.ndarray:
+    return mobility.potential(pressure) if mobility else pressure
+
+
+def kirchhoff_slope(mobility: Mobility | None, pressure: np.ndarray) -> np.ndarray | float:
+    return mobility.positive(pressure) if mobility else 1.0
+
+
+class Connections:
+    """The flux in a network, given gravity . x at its nodes, or None without gravity.
+
+    Two cells meet halfway between their centres. The last `completions` connections lead from a
+    cell to a bore, and those meet at the cell's centre.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        mobility: Mobility | None,
+        hydrostatic: np.ndarray | None,
+        completions: int = 0,
+    ) -> None:
+        self.network, self._mobility, self._hydrostatic = network, mobility, hydrostatic
+        self._rises = None
+        if mobility and hydrostatic is not None:
+            whole = hydrostatic[network.second] - hydrostatic[network.first]
+            first = whole / 2
+            first[len(first) - completions :] = 0
+            self._rises = (first, first - whole)
+
+    def potential(self, pressure: np.ndarray) -> np.ndarray | None:
+        """Return the nodes' values whose differences drive the flux, if there are such."""
+        if self._hydrostatic is None:
+            return kirchhoff(self._mobility, pressure)
+        return None if self._mobility else pressure - self._hydrostatic
+
+    def at_rest(self, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pressure that each end of a connection would have where the two meet."""
+        first, second = self._rises or (0.0, 0.0)
+        return pressure[self.network.first] + first, pressure[self.network.second] + second
+
+    def fluxes(self, pressure: np.ndarray) -> np.ndarray:
+        if (potential := self.potential(pressure)) is not None:
+            return self.network.fluxes(potential)
+        first, second = (kirchhoff(self._mobility, end) for end in self.at_rest(pressure))
+        return self.network.transmissibility * (first - second)
 
 
 class FaceFlow(NamedTuple):
+    pressure: np.ndarray  # Where the inflow is given, it is left at the cell's own.
     inflow: np.ndarray
-    slope: np.ndarray  # It is minus the derivative by the cell's pressure, where a term varies.
+    # Minus the inflow's derivative by the cell's Kirchhoff potential, where it has a varying term.
+    slope: np.ndarray
 
 
 def flow_through_faces(
-    terms: TermSum, transmissibility: np.ndarray, at_rest: np.ndarray
+    terms: TermSum, mobility: Mobility | None, transmissibility: np.ndarray, at_rest: np.ndarray
 ) -> FaceFlow:
     """Return what boundary terms pass to cells that would give the faces the pressures `at_rest`.
 
     A face stores nothing, so its pressure is the one at which its term and the cell agree.
     """
     pressure = np.where(terms.is_given, terms.given_pressure, at_rest)
-    if not terms.varying:
-        by_cell = transmissibility * (pressure - at_rest)
-        return FaceFlow(np.where(terms.is_given, by_cell, terms.given_inflow), np.zeros(0))
-    pressure = _face_pressures(terms, transmissibility, at_rest, pressure)
-    by_cell, slope = transmissibility * (pressure - at_rest), terms.slope(pressure)
+    slope = np.zeros(len(pressure))
+    if terms.varying:
+        _balance_faces(terms, mobility, transmissibility, pressure)
+        slope = terms.slope(pressure) / kirchhoff_slope(mobility, pressure)
+    by_cell = transmissibility * (kirchhoff(mobility, pressure) - kirchhoff(mobility, at_rest))
     # Of the two equal flows, the one through the greater resistance has the less round-off.
     inflow = np.where(terms.is_given | (slope > transmissibility), by_cell, terms.inflow(pressure))
-    return FaceFlow(inflow, in_series(slope, transmissibility))
+    return FaceFlow(
+        pressure, inflow, in_series(slope, transmissibility) if terms.varying else slope
+    )
 
 
-def _face_pressures(
-    terms: TermSum, transmissibility: np.ndarray, at_rest: np.ndarray, start: np.ndarray
-) -> np.ndarray:
-    """Solve each face's equation by Newton's method, bisecting where it leaves its bracket."""
-    faces, pressure = terms.varying_sites, start.copy()
-    t, inside = transmissibility[faces], at_rest[faces]
-    lo, hi = np.full(len(faces), -np.inf), np.full(len(faces), np.inf)
+def _balance_faces(
+    terms: TermSum, mobility: Mobility | None, transmissibility: np.ndarray, pressure: np.ndarray
+) -> None:
+    """Move the faces of varying terms from their cells' `pressure` to their own.
+
+    Newton's method gives way to bisection where it leaves its bracket, or fails to halve its step.
+    """
+    faces = terms.varying_sites
+    t, start = transmissibility[faces], pressure[faces]
+    inside, last = kirchhoff(mobility, start), np.full(len(faces), np.inf)
+    lo, hi = -last, last.copy()
     for _ in range(_MOST_ITERATIONS):
         now = pressure[faces]
-        excess = t * (now - inside) - terms.inflow(pressure)[faces]
-        step = excess / (t + terms.slope(pressure)[faces])
-        noise = 4 * np.finfo(float).eps * (np.abs(now) + np.abs(inside))
+        excess = t * (kirchhoff(mobility, now) - inside) - terms.inflow(pressure)[faces]
+        step = excess / (t * kirchhoff_slope(mobility, now) + terms.slope(pressure)[faces])
+        noise = 4 * np.finfo(float).eps * (np.abs(now) + np.abs(start))
         lo, hi = np.where(excess < 0, now, lo), np.where(excess > 0, now, hi)
         if not (unsettled := (np.abs(step) > noise) & (hi - lo > noise)).any():
-            return pressure
+            return
         new = now - step
-        outside = unsettled & ((new <= lo) | (new >= hi))
-        new[outside] = (lo[outside] + hi[outside]) / 2
-        pressure[faces] = np.where(unsettled, new, now)
+        is_poor = (new <= lo) | (new >= hi) | (np.abs(step) > last / 2)
+        halved = unsettled & is_poor & np.isfinite(hi - lo)
+        new[halved] = (lo[halved] + hi[halved]) / 2
+        pressure[faces], last = np.where(unsettled, new, now), np.abs(new - now)
     raise SolveError("no pressure on a boundary face balances its condition")

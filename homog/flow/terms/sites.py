@@ -9,6 +9,7 @@ import numpy as np
 
 from homog.case import Case
 from homog.case.fields import FAST, Constant, Field, Formula
+from homog.case.physics import Zone
 from homog.case.series import Series
 from homog.core.errors import InputError
 from homog.flow.terms.term import Account
@@ -36,14 +37,33 @@ class Sites(ABC):
         self.case, self.volumes, self.faces = case, volumes, faces  # Holes have no volume.
         self.time = self.dt = 0.0
         self.has_read_time = False
+        self._zones: dict[int, Place] = {}
 
     @abstractmethod
-    def in_cells(self, field: Field, cells: np.ndarray, pointwise: bool) -> np.ndarray:
-        """Return a field's mean in some cells, or if `pointwise` a formula's value at centroids."""
+    def in_cells(
+        self, field: Field, cells: np.ndarray, pointwise: bool, weight: Field | None
+    ) -> np.ndarray:
+        """Return a field's mean in some cells, or if `pointwise` a formula's value at centroids.
+
+        Where a cell has several of the grid's, the mean may have a `weight`.
+        """
 
     @abstractmethod
-    def on_faces(self, field: Field, faces: np.ndarray, pointwise: bool) -> np.ndarray:
+    def on_faces(
+        self, field: Field, faces: np.ndarray, pointwise: bool, weight: Field | None
+    ) -> np.ndarray:
         """Return a field's mean on some faces; if `pointwise`, a formula's on each face alone."""
+
+    @abstractmethod
+    def in_zone(self, zone: Zone) -> np.ndarray:
+        """Return which cells lie in a zone."""
+
+    def zone(self, zone: Zone) -> "Place":
+        if id(zone) not in self._zones:
+            self._zones[id(zone)] = self.cells(
+                np.flatnonzero(self.in_zone(zone) & (self.volumes > 0))
+            )
+        return self._zones[id(zone)]
 
     def cells(self, where: np.ndarray) -> "Place":
         return Place(self, False, where, self.volumes[where])
@@ -103,17 +123,26 @@ class Place:
         """Return a field's integral over each site."""
         return self._once("integrals", field, lambda: self._sample(field, False) * self.sizes)
 
-    def pressures(self, field: Field) -> np.ndarray:
-        """Return a given pressure at each site.
+    def pressures(self, field: Field, weight: Field | None = None) -> np.ndarray:
+        """Return a given pressure at each site, with a `weight` where a site has several cells.
 
         Only values at the centroids keep a hydrostatic pressure exactly at rest.
         """
-        pointwise = self.on_faces or self._sites.case.gravity is not None
-        return self._once("pressures", field, lambda: self._sample(field, pointwise))
+        has_gravity = self._sites.case.gravity is not None
+        if (
+            weight is None
+            or is_uniform(weight)
+            or is_uniform(field)
+            or (has_gravity and isinstance(field, Formula))
+        ):
+            weight = None
+        pointwise = has_gravity or (self.on_faces and weight is None)
+        varies = weight if weight is not None and "t" in weight.names else field
+        return self._once("pressures", varies, lambda: self._sample(field, pointwise, weight))
 
-    def _sample(self, field: Field, pointwise: bool) -> np.ndarray:
-        sites = self._sites
-        return (sites.on_faces if self.on_faces else sites.in_cells)(field, self.where, pointwise)
+    def _sample(self, field: Field, pointwise: bool, weight: Field | None = None) -> np.ndarray:
+        sample = self._sites.on_faces if self.on_faces else self._sites.in_cells
+        return sample(field, self.where, pointwise, weight)
 
     def _once(self, purpose: str, field: Field, compute: Callable[[], np.ndarray]) -> np.ndarray:
         if "t" in field.names:

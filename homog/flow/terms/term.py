@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -21,8 +22,8 @@ class Account(NamedTuple):
 class Term:
     """An inflow into some cells or boundary faces, which are its *sites*, at one time.
 
-    A subclass adds fields that are arrays with one entry for each site. Results store those
-    fields under the class's name, so neither may be renamed once it has been released.
+    A subclass adds fields that are plain numbers, or arrays with an entry for each site. Results
+    store them under the class's name, so neither may be renamed once it has been released.
     """
 
     account: Account
@@ -43,6 +44,11 @@ class Term:
     def slope(self, pressure: np.ndarray) -> np.ndarray:
         """Return minus the derivative of `inflow`. It must not be negative."""
         raise NotImplementedError
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the inflow is linear in the pressure. It must be the same on every rank."""
+        return not self.depends_on_pressure
 
     @property
     def anchors(self) -> np.ndarray:
@@ -81,7 +87,7 @@ class TermSum:
             elif not term.depends_on_pressure:
                 self.given_inflow[term.where] += term.inflow(np.empty(0))
 
-    @property
+    @cached_property
     def varying_sites(self) -> np.ndarray:
         return np.unique(np.concatenate([np.empty(0, int), *(t.where for t in self.varying)]))
 

@@ -26,6 +26,15 @@ class LumpedMixedSystem(MixedSystem):
         planes = zip(domain.edges, np.unravel_index(share, shape), strict=True)
         mesh = create_mesh_in_place(comm, cells, np.column_stack([e[i] for e, i in planes]))
 
+        self._widths = domain.box_widths(lowest, lowest + 1)
+        # Two cells meet halfway between their centres, as in `terms.flux.Connections`.
+        rises = []
+        for edges, index, g in zip(domain.edges, lowest.T, problem.gravity, strict=True):
+            centres = (edges[1:] + edges[:-1]) / 2
+            meeting = np.concatenate([edges[:1], (centres[1:] + centres[:-1]) / 2, edges[-1:]])
+            rises += [g * (meeting[index + upper] - centres[index]) for upper in (0, 1)]
+        self._rise = np.column_stack(rises)
+
         tensors = problem.fields.permeability[problem.fields.cut(window)]
         k = np.column_stack(
             [problem.from_window(permeability_along(tensors, d, a)) for a in range(d)]
@@ -35,6 +44,13 @@ class LumpedMixedSystem(MixedSystem):
         order = np.broadcast_to(_FACETS[d], closed.shape)
         meshed = np.argsort(mesh.topology.original_cell_index)  # DOLFINx reorders the cells
         super().__init__(problem, mesh, meshed, order, inverse, closed, problem.boundary.side)
+
+    def at_rest(self, pressure: np.ndarray) -> np.ndarray:
+        return pressure[:, None] + self._rise
+
+    def mean_and_gradient(self, on_facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = on_facets[:, ::2], on_facets[:, 1::2]
+        return (lower + upper) / 2, (upper - lower) / self._widths
 
     def state(self, pressure: np.ndarray, stored: np.ndarray) -> State:
         return self.problem.state(pressure, stored)

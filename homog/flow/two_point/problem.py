@@ -12,6 +12,7 @@ from homog.core.parallel import collective_errors, concatenate, extent
 from homog.core.stopwatch import Stopwatch
 from homog.flow.problem import CellProblem
 from homog.flow.state import State
+from homog.flow.terms.flux import Connections
 from homog.flow.terms.wells import Control
 from homog.flow.two_point.sites import GridFaces, GridSites
 from homog.grid.cartesian import Window
@@ -22,6 +23,7 @@ from homog.linalg.nodes import distributed
 from homog.medium.completions import Completions, check_wells_are_open, completions
 from homog.medium.connections import connections
 from homog.medium.fields import check_zones_are_not_empty, read_fine_fields
+from homog.medium.pressures import first_pressure
 from homog.medium.sampling import sample
 
 _KERNEL = Path(__file__).with_name("outflow.c")
@@ -77,6 +79,7 @@ class TwoPointProblem(CellProblem):
         self.grounding = np.zeros(self.size)  # The transmissibility to faces with a given pressure.
         np.add.at(self.grounding, faces.cell, faces.transmissibility * self.given_faces)
         self.stiffness = self._stiffness()
+        self._connect()
 
     def _join(
         self, case: Case, comm: MPI.Comm, cells: np.ndarray, network: Network
@@ -117,6 +120,12 @@ class TwoPointProblem(CellProblem):
         values[len(values) - len(factors) :] = factors
         self.network = replace(self.network, transmissibility=values)
         self.plugged, self.stiffness = intervals, self._stiffness()
+        self._connect()
+
+    def _connect(self) -> None:
+        hydrostatic = self.nodes.with_ghosts(self.hydrostatic) if self.case.gravity else None
+        completions = int(self._joined.sum())
+        self.connections = Connections(self.network, self.mobility, hydrostatic, completions)
 
     def control(self, controls: np.ndarray) -> None:
         """Put each well under a `Control`."""
@@ -153,29 +162,33 @@ class TwoPointProblem(CellProblem):
     def initial_state(self) -> State:
         """Collective."""
         with collective_errors(self.comm):
-            given = sample(self.case, self.case.initial_pressure, self.window)
+            given = sample(self.case, first_pressure(self.case), self.window)
         return self.state_from(given)
 
     def state_from(self, on_window: np.ndarray) -> State:
         """Return the state with these cell pressures, and no net flow in any bore. Collective."""
         pressure = np.nan_to_num(self.from_window(np.asarray(on_window, dtype=float)))
         bores = slice(len(self.place), None)
-        pressure[bores] -= (self.outflow(pressure) / self.stiffness)[bores]
+        outflow = self.laplacian_times(self.nodes.with_ghosts(pressure - self.hydrostatic))
+        pressure[bores] -= (outflow / self.stiffness)[bores]
         return self.state(pressure)
 
     def fluxes(self, pressure: np.ndarray) -> np.ndarray:
         """Return the flux in each connection of `network`, from its first node. Collective."""
-        return self.network.fluxes(self.nodes.with_ghosts(pressure - self.hydrostatic))
+        return self.connections.fluxes(self.nodes.with_ghosts(pressure))
 
     def outflow(self, pressure: np.ndarray) -> np.ndarray:
         """Return what leaves each node through its connections. Collective."""
-        return self.laplacian_times(pressure - self.hydrostatic if self.case.gravity else pressure)
+        local = self.nodes.with_ghosts(pressure)
+        if (potential := self.connections.potential(local)) is not None:
+            return self.laplacian_times(potential)
+        return self.network.outflow(self.connections.fluxes(local))[: self.size].astype(float)
 
     def laplacian_times(self, potential: np.ndarray) -> np.ndarray:
-        """Return each node's sum of T (potential - neighbour's potential). Collective."""
+        """Return each node's sum of T (potential - neighbour's), given the local nodes' values."""
         network, outflow = self.network, np.zeros(self.network.size)
         ends = (network.first, network.second, network.transmissibility)
-        local = np.ascontiguousarray(self.nodes.with_ghosts(potential))
+        local = np.ascontiguousarray(potential)
         call(_KERNEL, "add_outflow", len(network.first), network.size, *ends, local, outflow)
         return outflow[: self.size]
 

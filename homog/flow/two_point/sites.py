@@ -7,10 +7,11 @@ import numpy as np
 
 from homog.case import Case
 from homog.case.fields import Field, Formula
+from homog.case.physics import Zone
 from homog.flow.terms.sites import BoundaryFaces, Sites, is_uniform
 from homog.grid.cartesian import Window
 from homog.medium.fields import FineFields
-from homog.medium.sampling import boundary_layers, evaluate, is_two_scale, sample
+from homog.medium.sampling import boundary_layers, evaluate, inside, is_two_scale, sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,15 @@ class GridSites(Sites):
         faces = GridFaces.of(case, fields, window, cells)
         return cls(case, window, cells, case.domain.volumes(window).take(cells), faces)
 
-    def in_cells(self, field: Field, cells: np.ndarray, pointwise: bool) -> np.ndarray:
+    def in_zone(self, zone: Zone) -> np.ndarray:
+        found = np.zeros(len(self.volumes), dtype=bool)
+        if count := len(self.cells_in_window):
+            found[:count] = inside(self.case, zone, self.window).take(self.cells_in_window)
+        return found
+
+    def in_cells(
+        self, field: Field, cells: np.ndarray, pointwise: bool, weight: Field | None
+    ) -> np.ndarray:
         if is_uniform(field):  # A bore takes no other kind.
             return np.full(len(cells), evaluate(self.case, field, [], self.time))
         values, real = np.zeros(len(cells)), cells < len(self.cells_in_window)
@@ -69,7 +78,9 @@ class GridSites(Sites):
             values[real] = sample(self.case, field, self.window, self.time)[at]
         return values
 
-    def on_faces(self, field: Field, faces: np.ndarray, pointwise: bool) -> np.ndarray:
+    def on_faces(
+        self, field: Field, faces: np.ndarray, pointwise: bool, weight: Field | None
+    ) -> np.ndarray:
         sides, places = self.faces.side[faces], self.faces.place[faces]
         values = np.empty(len(sides))
         for side, layer in self.faces.layers.items():

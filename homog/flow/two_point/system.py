@@ -2,40 +2,25 @@
 
     volume (b(p) - b_old) / dt + sum over connections of T (u - u_neighbour) = inflow(p)
 
-Here u is the potential. The pressures on boundary faces are eliminated too.
+Here u is the potential, or with a mobility as in `terms/flux.py`.
+The pressures on boundary faces are eliminated too.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from homog.flow.equation import Equation
 from homog.flow.state import Flows, State
 from homog.flow.system import IterationLimits, Progress
-from homog.flow.terms.flux import flow_through_faces
+from homog.flow.terms.flux import flow_through_faces, kirchhoff_slope
 from homog.flow.terms.term import Account
 from homog.flow.time_error import Trial, pressure_error
+from homog.flow.two_point.jacobian import DiagonalJacobian, MobilityJacobian
 from homog.flow.two_point.problem import TwoPointProblem
 from homog.linalg.network_matrix import network_matrix
 from homog.linalg.solver import LinearSolver, MatrixKind, prefers_multigrid
-
-
-@dataclass(frozen=True, eq=False)
-class TwoPointJacobian:
-    """The network's fixed matrix plus a `diagonal`. Its solver is set up by the first solve."""
-
-    system: "TwoPointSystem"
-    diagonal: np.ndarray
-    newton: bool
-
-    def solve(self, load: np.ndarray, accuracy: float, floor: float = 0.0) -> np.ndarray:
-        """Solve to a relative `accuracy`, or until the error's norm is below `floor`."""
-        solution = self.system.solver_for(self.diagonal, self.newton).solve(load, accuracy, floor)
-        solution[self.system.equation.fixed] = 0
-        return solution
-
-    solve_transposed = solve
 
 
 class TwoPointSystem:
@@ -68,25 +53,34 @@ class TwoPointSystem:
         equation, faces = self.equation, self.problem.boundary
         equation.evaluate(x.copy())  # SNES reuses its vector.
         at_rest = x[faces.cell] + faces.rise
-        self.faces = flow_through_faces(equation.loads.on_faces, faces.transmissibility, at_rest)
+        terms, mobility = equation.loads.on_faces, self.problem.mobility
+        self.faces = flow_through_faces(terms, mobility, faces.transmissibility, at_rest)
         self._outflow = self.problem.outflow(x)
         np.subtract.at(self._outflow, faces.cell, self.faces.inflow)
         return equation.residual(self._outflow)
 
-    def jacobian(self, newton: bool) -> TwoPointJacobian:
+    def jacobian(self, newton: bool) -> DiagonalJacobian | MobilityJacobian:
         self._storage = self.equation.storage.slopes(self.equation.pressure, newton)
-        self._jacobian = self.jacobian_with(self._storage, newton)
+        self._newton, self._jacobian = newton, self.jacobian_with(self._storage, newton)
         return self._jacobian
 
-    def jacobian_with(self, storage: np.ndarray, newton: bool = True) -> TwoPointJacobian:
+    def jacobian_with(
+        self, storage: np.ndarray, newton: bool = True
+    ) -> DiagonalJacobian | MobilityJacobian:
         """Return the Jacobian with other slopes for the storage term."""
-        equation, of_faces = self.equation, None
+        problem, equation, of_faces = self.problem, self.equation, None
+        pressure, solver_for = equation.pressure, partial(self._solver_for, newton)
+        k = kirchhoff_slope(problem.mobility, pressure)
         if equation.loads.on_faces.varying:
-            of_faces = np.bincount(self.problem.boundary.cell, self.faces.slope, self.size)
-        diagonal = equation.diagonal(equation.pressure, storage, newton, of_faces)
-        return TwoPointJacobian(self, diagonal, newton)
+            of_faces = k * np.bincount(problem.boundary.cell, self.faces.slope, self.size)
+        diagonal = equation.diagonal(pressure, storage, newton, of_faces)
+        if not isinstance(k, np.ndarray):
+            return DiagonalJacobian(solver_for, diagonal, equation.fixed)
+        symmetric = DiagonalJacobian(solver_for, diagonal / k, equation.fixed)
+        is_advective = newton and problem.case.gravity is not None
+        return MobilityJacobian(problem, pressure, k, symmetric, self.faces.slope, is_advective)
 
-    def solver_for(self, diagonal: np.ndarray, newton: bool) -> LinearSolver:
+    def _solver_for(self, newton: bool, diagonal: np.ndarray) -> LinearSolver:
         """Return a scheme's solver, with this diagonal added to the network's matrix."""
         problem, key = self.problem, newton or self._multigrid
         if key not in self._solvers:
@@ -102,7 +96,7 @@ class TwoPointSystem:
         return self._solvers[key]
 
     def safeguarded(self, correction: np.ndarray) -> np.ndarray:
-        return -self.equation.safeguarded(-correction, self._storage, self._jacobian.newton)
+        return -self.equation.safeguarded(-correction, self._storage, self._newton)
 
     @property
     def exchange(self) -> float:
@@ -119,10 +113,10 @@ class TwoPointSystem:
     def rate_changes(self, change: np.ndarray) -> dict[Account, float]:
         """Return this rank's part of what a small change of the pressure adds to each rate."""
         problem, equation, faces = self.problem, self.equation, self.problem.boundary
-        slopes = faces.transmissibility * problem.given_faces
-        if equation.loads.on_faces.varying:
-            slopes = slopes + self.faces.slope
-        through_faces, leaving = -slopes * change[faces.cell], problem.laplacian_times(change)
+        potential = change * kirchhoff_slope(problem.mobility, equation.pressure)
+        slopes = faces.transmissibility * problem.given_faces + self.faces.slope
+        through_faces = -slopes * potential[faces.cell]
+        leaving = problem.laplacian_times(problem.nodes.with_ghosts(potential))
         changes: dict[Account, float] = defaultdict(float)
         for term in equation.loads.terms:
             at = term.where
@@ -135,6 +129,9 @@ class TwoPointSystem:
     def finish(self) -> tuple[State, Flows]:
         equation = self.equation
         return self.problem.state(equation.pressure, equation.storage.stored), self.flows()
+
+    def check(self, is_solution: bool) -> None:
+        self.equation.check(self.faces.pressure, is_solution)
 
     def step_error(self, trial: Trial) -> float:
         if self._multigrid:  # A step on the coarse level has left no matrix here.

@@ -7,7 +7,8 @@ that leaves the residual
     r = t (F + F') / (t + t') - T (l - l')
 
 in each. The correction e solves (A + S) e = r, with the two-point matrix A and the local problems'
-storage S. Of a full tensor, A has only the diagonal.
+storage S. Of a full tensor, A has only the diagonal. With a mobility k, which varies slowly,
+each row is divided by k.
 """
 
 from dataclasses import replace
@@ -71,10 +72,12 @@ class TwoPointCorrection:
             outflow, on_faces = (
                 v.reshape(len(v), -1) for v in (flow.outflow, flow.potential + flow.rise)
             )
+        mobility = with_ghosts(np.empty(0) if flow is None else flow.mobility.ravel())
         for axis, (across, half) in enumerate(zip(self._across, self._halves, strict=True)):
             faces, lower, upper = network[across], 2 * axis, 2 * axis + 1
             first, second = faces.first, faces.second
             excess = with_ghosts(outflow[upper])[first] + with_ghosts(outflow[lower])[second]
+            excess /= mobility[second]
             jump = with_ghosts(on_faces[upper])[first] - with_ghosts(on_faces[lower])[second]
             residual += faces.outflow(faces.transmissibility * (excess / half[second] - jump))
             residual += np.bincount(second, excess, network.size)

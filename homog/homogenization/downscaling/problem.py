@@ -10,10 +10,12 @@ from homog.flow.two_point.grid_terms import WindowTerms
 from homog.grid.cartesian import Domain, Window
 from homog.grid.network import in_series
 from homog.homogenization.downscaling.leaves import Cover, LeafFlow
+from homog.physics.mobility import Mobility
 
 # No leaf counts as nearer than this share of the range to the least or greatest potential. At 0,
 # the storage term of the most extreme leaf would be infinite.
 _NEAREST = 0.02
+_LEAST_MOBILITY = 1e-6  # A dry cell keeps this share of the typical one, and so has a pressure.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,7 @@ class FineData:
     in_well: np.ndarray
     dirichlet: np.ndarray  # in a well with a given pressure
     gravity: np.ndarray
+    mobility: Mobility | None
 
 
 class FaceGuess(NamedTuple):
@@ -47,11 +50,13 @@ class LocalProblem:
     tight cell cannot keep up, and the storage term lets it lag: its potential departs from the
     leaf's over the time elapsed, and never beyond the least or the greatest in the domain.
     Terms that depend on the pressure are linearised at the guess, and their slopes join `storage`.
+    The mobility is taken at the guess too.
     """
 
     data: FineData
     terms: WindowTerms
     faces: FaceGuess
+    mobility: np.ndarray
     is_open: np.ndarray
     guess: np.ndarray  # the leaves' linear potentials
     gradient: np.ndarray  # (d, ...) theirs
@@ -60,11 +65,13 @@ class LocalProblem:
     storage: np.ndarray
 
     def grounding(self, given: bool) -> np.ndarray:
-        """Return each cell's transmissibility to the given pressures, or through other terms."""
+        """Return each cell's transmissibility to the given pressures, or through other terms.
+
+        It is per unit of the cell's mobility.
+        """
         half, is_given = self.faces.transmissibility, self.terms.on_faces.is_given
-        through = (
-            half * is_given if given else in_series(np.where(is_given, 0, self.faces.slope), half)
-        )
+        slope = np.where(is_given, 0, self.faces.slope) / self.mobility.flat[self.terms.cell]
+        through = half * is_given if given else in_series(slope, half)
         return np.bincount(self.terms.cell, through, self.guess.size).reshape(self.guess.shape)
 
 
@@ -103,8 +110,12 @@ def local_problem(
     storage = capacity * cover.to_cells(np.maximum(np.minimum(slope, 1e100) / time, bounding))
     supply, storing, storage = (density * cover.volumes for density in (supply, storing, storage))
     storage += terms.in_cells.slope(pressure.ravel()).reshape(cover.shape)
-    faces = _face_guess(data, terms, guess, gradient)
-    return LocalProblem(data, terms, faces, is_open, guess, gradient, supply, storing, storage)
+    faces, mobility = _face_guess(data, terms, guess, gradient), np.broadcast_to(1.0, cover.shape)
+    if data.mobility:
+        mobility = np.maximum(data.mobility(pressure), _LEAST_MOBILITY * data.mobility.typical)
+    return LocalProblem(
+        data, terms, faces, mobility, is_open, guess, gradient, supply, storing, storage
+    )
 
 
 def _face_guess(

@@ -37,6 +37,7 @@ class FineFlow:
     potential: np.ndarray
     rise: np.ndarray  # (2d, ...) from the centre to each side
     outflow: np.ndarray  # (2d, ...) volume per time
+    mobility: np.ndarray
 
 
 class LocalSolver:
@@ -50,6 +51,7 @@ class LocalSolver:
         self._is_open = problem.is_open
         widths = np.meshgrid(*data.domain.widths(data.window), indexing="ij", sparse=True)
         k, factor = data.permeability, problem.is_open * np.where(data.dirichlet, WELL_FACTOR, 1)
+        self._mobility, factor = self.pad(problem.mobility), factor * problem.mobility
         halves = (half_transmissibility(data.domain.widths(data.window), k, a) for a in range(d))
         self.half = np.array([self.pad(factor * half) for half in halves])
         weight = factor * data.domain.volumes(data.window)
@@ -168,4 +170,5 @@ class LocalSolver:
                 outflow[2 * a] -= along
                 outflow[2 * a + 1] += along
         is_open = self.pad(self._is_open)[cell]
-        return FineFlow(core, is_open, guess[0][cell] + change[0][place], rise * is_open, outflow)
+        potential = guess[0][cell] + change[0][place]
+        return FineFlow(core, is_open, potential, rise * is_open, outflow, self._mobility[cell])

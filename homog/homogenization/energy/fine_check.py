@@ -23,6 +23,7 @@ from homog.flow.simplex.condensed import CondensedSystem
 from homog.flow.simplex.initial import initial_state, resting_state
 from homog.flow.simplex.problem import LeafProperties, MacroProblem
 from homog.flow.state import State
+from homog.flow.stepping import Stepper
 from homog.grid.layout import Layout
 from homog.homogenization.discretisation import Discretisation
 from homog.homogenization.downscaling.solver import FineFlow
@@ -84,7 +85,8 @@ class FineCheck:
         if self._checked is None:  # a run that was stored without checks is taken as exact so far
             self.time, self._checked = step.start, self._before
             if not step.start:
-                self._checked = initial_state(self._problem).pressure
+                stepper = Stepper(self._problem, self._solver)
+                self._checked = stepper.initial_state(initial_state(self._problem)).pressure
         if self.time == step.start:
             self._anchor = self._before
 
@@ -185,7 +187,9 @@ class FineCheck:
         is_open = like.is_open & (np.bincount(mesh.leaf, problem.active) > 0).reshape(
             like.is_open.shape
         )
-        return FineFlow(like.window, is_open, mean.reshape(is_open.shape), rise, outflow)
+        return FineFlow(
+            like.window, is_open, mean.reshape(is_open.shape), rise, outflow, like.mobility
+        )
 
     def close(self) -> None:
         self._solver.close()

@@ -45,7 +45,8 @@ class LocalGlobalUpscaling:
         self._volumes = (domain.volumes(window) * solution.is_open).ravel()
         self._potential = solution.potential.ravel()
         self._rise = solution.rise.reshape(-1, count)
-        self._outflow = solution.outflow.reshape(-1, count)
+        # K* k(p) is the homogenized K k(p), so the tensors are fitted without the mobility.
+        self._outflow = (solution.outflow / solution.mobility).reshape(-1, count)
         self._dissipation = -np.einsum("sn,sn->n", self._rise, self._outflow)
         self._dirichlet = fine.in_pressure_well(case)[cut]
         self._permeability = fine.permeability[cut].reshape(count, -1)

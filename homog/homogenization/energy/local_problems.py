@@ -68,6 +68,7 @@ class LocalProblems:
                     fine.well >= 0,
                     fine.in_pressure_well(case),
                     problem.gravity,
+                    medium.mobility,
                 )
                 cover = Cover(layout.domain, region, *layout.cell_box(leaves), flow.volume)
                 slope = case.law.slope(flow.potential + flow.centre @ problem.gravity)
@@ -84,7 +85,9 @@ class LocalProblems:
             grounding = problem.grounding(given=True)[own] if problem else nothing
             given = self._fields.in_pressure_well(self._medium.case)[own]
             self._correction = TwoPointCorrection(self._medium, grounding, given)
-        slopes = (problem.storage + problem.grounding(given=False))[own] if problem else nothing
+        slopes = nothing
+        if problem:
+            slopes = (problem.storage / problem.mobility + problem.grounding(given=False))[own]
         change = self._correction.solve(flow, slopes)
         if problem and cover and flow:
             # Where a rate enters, two-point fluxes and simplices put the pressure far apart.

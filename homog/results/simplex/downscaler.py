@@ -107,6 +107,7 @@ class Downscaler:
             self._fine["well"] >= 0,
             np.isin(self._fine["well"], run.pressure_wells),
             self._gravity,
+            run.mobility,
         )
         potential = state["pressure"] - self._heads
         extremes = (potential.min(), potential.max())

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from homog.flow.terms.flux import flow_through_faces
+from homog.flow.terms.flux import Connections, flow_through_faces, kirchhoff
 from homog.flow.two_point.grid_flows import FaceFlows, GridFlows, shared_out, summing_to
 from homog.flow.two_point.grid_terms import WindowTerms
 from homog.grid.blocks import BlockGrid
 from homog.grid.cartesian import Window, leading_axis
+from homog.linalg.bisection import bisect
+from homog.physics.mobility import Mobility
 from homog.results.downscaled import Downscaled, Hexahedra, NonNeighbours
 from homog.results.records import HEADER
 from homog.results.stored_terms import read_terms
@@ -26,8 +28,7 @@ class StoredFlow:
         self._is_cartesian = run.is_cartesian
         self.pressure = cells.values("pressure", step, window)
         self.is_open = is_open = ~np.isnan(self.pressure)
-        potential = self.pressure - domain.hydrostatic(window, run.gravity)
-        self.potential = np.where(is_open, potential, 0).ravel()
+        self.hydrostatic = domain.hydrostatic(window, run.gravity).ravel()
         terms = read_terms(run, step, faces_only)
         self.terms = WindowTerms.of(terms, domain.shape, window, is_open)
         cell, side, inflow = self.terms.cell, self.terms.side, np.zeros(0)
@@ -35,9 +36,13 @@ class StoredFlow:
             k = run.fine("permeability", window.slices)
             _, half, rise = domain.face_geometry(window, cell, side, k, run.gravity)
             at_rest = self.pressure.take(cell) + rise
-            inflow = flow_through_faces(self.terms.on_faces, half, at_rest).inflow
+            inflow = flow_through_faces(self.terms.on_faces, run.mobility, half, at_rest).inflow
         network = cells.network(window, is_open)
-        self.faces = FaceFlows(window, network, network.fluxes(self.potential), cell, side, inflow)
+        connections = Connections(
+            network, run.mobility, self.hydrostatic if run.gravity.any() else None
+        )
+        inner = connections.fluxes(np.nan_to_num(self.pressure).ravel())
+        self.faces = FaceFlows(window, network, inner, cell, side, inflow)
 
     def non_neighbours(self) -> NonNeighbours:
         faces = self.faces
@@ -121,10 +126,23 @@ def _wells(
     for number, rate in enumerate(entry["well_rates"].values()):
         if (bored := well == number).any():
             own, weights = cell[bored], index[bored]
-            found = weights * (flow.potential[own[0]] - flow.potential[own])
+            found = _along_bore(run.mobility, flow, own, weights, rate)
         else:
             own = np.flatnonzero((labels == number) & (volumes > 0))
             dirichlet[own] = number in run.pressure_wells
             found, weights = lacking[own] * dirichlet[own], volumes[own]
         np.add.at(inflow, own, summing_to(rate, found, weights))
     return inflow, dirichlet
+
+
+def _along_bore(
+    mobility: Mobility | None, flow: StoredFlow, cells: np.ndarray, index: np.ndarray, rate: float
+) -> np.ndarray:
+    """Return the inflow of each completion, at the bore's pressure that gives the well's rate."""
+    inside = kirchhoff(mobility, flow.pressure.take(cells))
+
+    def inflows(potential: np.ndarray) -> np.ndarray:
+        return index * (kirchhoff(mobility, potential + flow.hydrostatic[cells]) - inside)
+
+    reach = np.array([1e100])
+    return inflows(bisect(lambda at: inflows(at).sum(keepdims=True) - rate, -reach, reach))

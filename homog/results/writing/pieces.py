@@ -13,6 +13,7 @@ from homog.flow.state import State
 from homog.grid.cartesian import Domain, Window
 from homog.medium.fields import FineFields
 from homog.medium.soil_fields import tabulated_laws
+from homog.physics.mobility import Mobility
 from homog.results.records import Piece, whole
 
 
@@ -24,7 +25,9 @@ def grid_piece(case: Case, cells: Window, name: str, values: np.ndarray) -> list
     )
 
 
-def medium_pieces(case: Case, comm: MPI.Comm, cells: Window, fields: FineFields) -> list[Piece]:
+def medium_pieces(
+    case: Case, comm: MPI.Comm, cells: Window, fields: FineFields, mobility: Mobility | None
+) -> list[Piece]:
     domain = case.domain
     planes = (
         domain.edges if isinstance(domain, Domain) else [np.arange(n + 1.0) for n in domain.shape]
@@ -41,6 +44,9 @@ def medium_pieces(case: Case, comm: MPI.Comm, cells: Window, fields: FineFields)
         )
         pieces += grid_piece(case, cells, "geometry/depths", geometry.depths)
         pieces += grid_piece(case, cells, "fine/active", fields.is_open[fields.cut(cells)])
+    if mobility:
+        names = ("pressures", "values", "origin", "typical")
+        pieces += whole(comm, {f"mobility/{name}": getattr(mobility, name) for name in names})
     if fields.soils is not None:
         soils, number = fields.soils
         pieces += grid_piece(case, cells, "fine/soil", soils.rows[number[fields.cut(cells)]])

@@ -50,7 +50,9 @@ class StoredGrid:
         named = {"well": done.well, "cell": done.cell, "index": done.well_index}
         named |= {"interval": done.interval} if len(order) else {}
         completions = {f"completions/{name}": values[order] for name, values in named.items()}
-        pieces = medium_pieces(self._case, self._comm, problem.window, problem.fields)
+        pieces = medium_pieces(
+            self._case, self._comm, problem.window, problem.fields, problem.mobility
+        )
         return pieces + whole(self._comm, self._law | completions)
 
     def mesh_pieces(self, blocks: np.ndarray | None) -> list[Piece]:

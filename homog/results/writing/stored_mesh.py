@@ -67,7 +67,7 @@ class StoredMesh:
     def read_state(self, store: FolderStore, name: str) -> State:
         """Each rank reads an equal share of the rows, and passes them to the cells' new owners."""
         comm, layout, active = self._comm, self.discretisation.tree.layout, self._problem.active
-        state = self.discretisation.initial_state()  # holes keep these values
+        state = self.discretisation.given_state()  # holes keep these values
         with collective_errors(comm):
             notes, step = store.read(name)
             keys = store.read(notes["mesh"]).arrays["key"]

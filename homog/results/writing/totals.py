@@ -104,9 +104,10 @@ class RunTotals:
         entered, left = (sum(line) for line in zip(*self.budget.values(), strict=True))
         released, stored = self.budget[STORAGE]
         inflow, gross = entered - left - (released - stored), entered + left - (released + stored)
-        imbalance = abs(mass - self.initial_mass - inflow)
+        imbalance = abs(inflow if case.time.steady else mass - self.initial_mass - inflow)
         entry = self.volumes(weather, flows, mass) | {
-            "mass_balance_error": imbalance / (max(gross, self.initial_gross) or 1.0),
+            "mass_balance_error": imbalance
+            / (max(gross, 0 if case.time.steady else self.initial_gross) or 1.0),
             **_by_kind({account: line[0] for account, line in flows.lines.items()}, "rate"),
             "budget": {name: list(line) for name, line in self.budget.items()},
             "iterations": {"l_scheme": work.pop("l_scheme"), "newton": work.pop("newton")},

@@ -1,0 +1,160 @@
+"""Conductances on boundaries and in zones, with and without floors, against exact solutions."""
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from cases import assert_same_run, series
+from flow.term_cases import LOAM, at_centroids, elements, last, river_valley, strip
+from scipy.optimize import brentq
+
+import homog
+
+LEFT = {"sides": ["x_min"], "pressure": 1}
+
+
+@elements
+@pytest.mark.parametrize("conductance", [1e-9, 3, 1e13])
+def test_a_side_conducts_in_series_with_the_medium(element, conductance):
+    right = {"sides": ["x_max"], "pressure": 0, "conductance": conductance}
+    rates = last(homog.run(strip(element, boundaries=[LEFT, right])))["boundary_rates"]
+    np.testing.assert_allclose(rates, np.array([1, -1]) / (1 + 1 / conductance), 1e-9, 1e-13)
+
+
+@elements
+def test_a_slab_cools_by_convection(element):
+    """The first term of the series solution, for a Biot number of 2."""
+    root = brentq(lambda m: m * np.tan(m) - 2, 0, 1.5)
+    case = strip(
+        element,
+        square=True,
+        boundaries=[{"sides": ["x_max"], "pressure": 0, "conductance": 2}],
+        initial={"pressure": 1},
+        time={"end": 1, "step": 1e-3, "outputs": []},
+    )
+    (x, _), pressure = at_centroids(homog.run(case, fine=True))
+    weight = 4 * np.sin(root) / (2 * root + np.sin(2 * root))
+    np.testing.assert_allclose(pressure, weight * np.cos(root * x) * np.exp(-(root**2)), rtol=2e-3)
+
+
+@pytest.mark.parallel
+@elements
+def test_a_leaky_layer(element):
+    """p'' = 16 p, so p = cosh(4 (1 - x)) / cosh 4."""
+    leak = {"name": "leak", "pressure": 0, "conductance": 16}
+    result = homog.run(strip(element, 128, True, boundaries=[LEFT], exchanges=[leak]), fine=True)
+    assert last(result)["exchange_rates"]["leak"] == pytest.approx(-4 * np.tanh(4) / 64, rel=1e-3)
+    (x, _), pressure = at_centroids(result)
+    np.testing.assert_allclose(pressure, np.cosh(4 * (1 - x)) / np.cosh(4), atol=3e-3)
+
+
+@elements
+def test_first_order_decay(element):
+    decay = {"pressure": 0, "conductance": 3}
+    case = strip(element, exchanges=[decay], initial={"pressure": 1}, time={"end": 1, "step": 0.1})
+    result = homog.run(case)
+    np.testing.assert_allclose(series(result, "mean_pressure"), 1.3 ** -np.arange(1, 11), 1e-9)
+    assert last(result)["exchange_volumes"]["exchange 1"] == pytest.approx(1.3**-10 - 1)
+
+
+@elements
+@pytest.mark.parametrize(("held", "flow"), [(3, -1), (0, 0.5), (-1, 1), (-5, 1)])
+def test_a_river_gives_no_more_once_the_pressure_is_below_its_bed(element, held, flow):
+    river = {"sides": ["x_max"], "pressure": 1, "conductance": 1, "floor": 0}
+    case = strip(element, boundaries=[LEFT | {"pressure": held}, river])
+    assert last(homog.run(case))["boundary_rates"][1] == pytest.approx(flow)
+
+
+@pytest.mark.parallel
+@elements
+@pytest.mark.parametrize("start", [{}, {"pressure": -50}])
+def test_a_drain_alone_takes_the_recharge_where_the_pressure_is_above_it(element, start):
+    drain = {"name": "drain", "pressure": "10 * x", "floor": "10 * x", "conductance": 8}
+    case = strip(element, exchanges=[drain], source={"rate": 1}, initial=start)
+    result = homog.run(case, fine=True)
+    assert last(result)["budget"]["exchange drain"] == pytest.approx([0, 1])
+    flows = result.downscale().source
+    assert flows[0, 0] < 0 and flows[-1, 0] == pytest.approx(1 / 64)
+
+
+@elements
+def test_a_block_exchanges_with_the_pressure_of_the_cells_that_conduct(element):
+    conductance, stage = np.zeros((2, 32, 2))
+    conductance[13], stage[13] = 32, 5
+    case = strip(element, exchanges=[{"pressure": stage, "conductance": conductance}])
+    np.testing.assert_allclose(homog.run(case).snapshot().pressure, 5)
+
+
+@pytest.mark.parallel
+@elements
+def test_the_ranks_agree_and_a_run_resumes(element, shared_tmp):
+    case = river_valley(element, gravity=True)
+    short = case.model_copy(update={"time": {"end": 3, "step": 1}})
+    homog.run(short, shared_tmp / "run", report=False)
+    resumed = homog.run(case, shared_tmp / "run", resume=True, report=False)
+    alone = homog.run(case, comm=MPI.COMM_SELF)
+    assert_same_run(resumed, alone)
+    for name, volumes in last(alone)["budget"].items():
+        assert last(resumed)["budget"][name] == pytest.approx(volumes, abs=1e-7)
+    for ours, theirs in zip(resumed.downscale().flux, alone.downscale().flux, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-7)
+
+
+@pytest.mark.parallel
+@elements
+def test_a_saturated_soil_conducts_as_the_plain_medium_does(element):
+    keys = {
+        "boundaries": [
+            LEFT | {"pressure": 3},
+            {"sides": ["x_max"], "pressure": 1, "conductance": 2},
+        ],
+        "exchanges": [{"name": "leak", "pressure": 2, "conductance": 4, "floor": 1.9}],
+    }
+    soil, plain = (
+        last(homog.run(strip(element, 64, True, storage=law, **keys), fine=True))
+        for law in (LOAM, {})
+    )
+    assert soil["boundary_rates"] == pytest.approx(plain["boundary_rates"], rel=1e-3)
+    assert soil["exchange_rates"] == pytest.approx(plain["exchange_rates"], rel=1e-2)
+    assert soil["mass_balance_error"] < 1e-10
+
+
+@pytest.mark.parallel
+@elements
+@pytest.mark.parametrize(
+    ("sections", "message"),
+    [
+        ({"boundaries": [{"sides": ["x_min"], "conductance": 1}]}, "give pressure too"),
+        ({"boundaries": [LEFT | {"floor": 0}]}, "give conductance too"),
+        ({"boundaries": [LEFT | {"conductance": -1}]}, r"boundaries\[0\].conductance: is negative"),
+        ({"exchanges": [{"pressure": 0, "conductance": "x - 0.5"}]}, "conductance: is negative"),
+        ({"exchanges": [{"pressure": 0}]}, r"exchanges\[0\].conductance: this is required"),
+        (
+            {"exchanges": [{"pressure": 0, "conductance": 1, "where": "x > 2"}]},
+            r"exchanges\[0\]: contains the centre of no grid cell",
+        ),
+        ({"exchanges": [{"name": "a", "pressure": 0, "conductance": 1}] * 2}, "used twice"),
+    ],
+)
+def test_bad_input_is_one_message(element, sections, message):
+    with pytest.raises(homog.InputError, match=message):
+        homog.run(strip(element, **sections))
+
+
+def test_the_new_keys_take_units(tmp_path):
+    """K = 1 m/day over 10 m, with k = 2, in series with 0.2 /day: 0.1 m/day for each metre."""
+    (tmp_path / "case.toml").write_text(
+        """
+        grid = { size = ["10 m"], shape = [5] }
+        medium.permeability = "1 m/day"
+        medium.mobility = { pressure = ["-100 cm", "1 km"], values = [2, 2] }
+        time.steady = true
+        boundaries = [
+          { sides = ["x_min"], pressure = "300 cm" },
+          { sides = ["x_max"], pressure = "0 m", conductance = "0.2 /day", floor = "-1 ft" },
+        ]
+        exchanges = [{ pressure = "5 m", floor = "400 cm", conductance = "1e-12 /m/day" }]
+        """
+    )
+    rate = last(homog.run(tmp_path / "case.toml"))["boundary_rates"][0]
+    assert rate * 86400 == pytest.approx(0.3)
