@@ -1,4 +1,4 @@
-"""A chart, stated once for the page and for the overview picture."""
+"""Charts and tables, stated once for the page and for the overview picture."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -10,6 +10,7 @@ from matplotlib.colors import Colormap
 from homog.report.scales import Scale
 from homog.results.units import RunUnits
 
+CURVE_POINTS = 600
 _DATE_FORMATS = ((0.9, "%H:%M"), (27, "%-d %b"), (360, "%b"), (np.inf, "%Y"))  # by days a tick
 
 
@@ -68,8 +69,52 @@ class Chart:
     moving: dict[int, Line] = field(default_factory=dict)  # by step, for the page's slider
 
 
+class Row(NamedTuple):
+    name: str
+    colour: str  # It is empty if the row has no curve in a chart.
+    amounts: list[str]
+    share: float | None = None
+    remark: str = ""
+
+
+class Table(NamedTuple):
+    title: str
+    columns: list[str]  # These head the amounts.
+    whole: str  # This heads the shares.
+    rows: list[Row]
+    note: str
+
+
+def time_chart(
+    name: str,
+    label: str,
+    clock: Axis,
+    lines: list[Line],
+    from_zero: bool = True,
+    whole: bool = False,
+) -> Chart:
+    scale = Scale.covering([*(line.y for line in lines), np.zeros(int(from_zero))], whole=whole)
+    return Chart(name, label, clock, Axis.of("", scale.padded()), lines)
+
+
+def curve(name: str, colour: str, times: np.ndarray, values: np.ndarray) -> Line:
+    """Return a line through at most about `CURVE_POINTS` of the values."""
+    kept = envelope(values, CURVE_POINTS)
+    return Line(name, colour, times[kept], values[kept])
+
+
+def envelope(values: np.ndarray, most: int) -> np.ndarray:
+    """Return the indices of about `most` values that keep a curve's ends, peaks and troughs."""
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) <= most:
+        return known
+    runs = np.array_split(known, most // 2)
+    extremes = [run[[values[run].argmin(), values[run].argmax()]] for run in runs]
+    return np.unique(np.concatenate([known[[0, -1]], *extremes]))
+
+
 def time_axis(units: RunUnits, end: float) -> Axis:
-    """From 0 to `end` in stored time, marked with dates or in the case's unit."""
+    """Return an axis from 0 to `end` in stored time, marked with dates or in the case's unit."""
     scale = Scale(0.0, end or 1.0)
     if units.start is None or end < units.day / 1440:
         ticks = Scale(0.0, scale.high / units.time.size).ticks()

@@ -12,6 +12,7 @@ from homog.core.errors import InputError
 from homog.formats.fields.field import StoredField
 
 _MAX_PIXELS = 2000
+_LINEAR_RATIO = 30  # Beyond this ratio of values, the smaller ones look alike on a linear scale.
 
 
 def save_picture(drawing: Callable[[], Figure], path: Path, sources: Sequence[Path]) -> None:
@@ -25,15 +26,21 @@ def save_picture(drawing: Callable[[], Figure], path: Path, sources: Sequence[Pa
         raise InputError(f"{path}: {error.strerror}") from None
 
 
+def colour_norm(values: np.ndarray) -> Normalize:
+    """Return a colour scale, which is logarithmic if a linear one would hide the small values."""
+    least = values.min(where=values > 0, initial=np.inf)
+    if values.min() >= 0 and values.max() > _LINEAR_RATIO * least:
+        return LogNorm(least, values.max())
+    return Normalize(values.min(), values.max())
+
+
 def draw(field: StoredField) -> Figure:
-    """kx against cell numbers, on a log scale if it spans two decades."""
+    """Draw a field's first component against the cells' numbers."""
     planes = [(0, 1), (0, 2), (1, 2)][: 1 if len(field.shape) == 2 else 3]
     planes = [p for p in planes if min(field.shape[a] for a in p) > 1] or planes[:1]
     slices = [_middle_slice(field, plane) for plane in planes]
     values = np.concatenate([cut.ravel() for cut in slices])
-    least = values.min(where=values > 0, initial=np.inf)
-    spread = values.min() >= 0 and values.max() > 100 * least
-    norm = LogNorm(least, values.max()) if spread else Normalize(values.min(), values.max())
+    norm = colour_norm(values)
     aspects = [np.clip(field.shape[a] / field.shape[b], 0.3, 3.5) for a, b in planes]
     figure = Figure(
         figsize=(3.6 * sum(aspects) + 1.2 + 0.7 * len(planes), 4.6), layout="constrained"
@@ -57,7 +64,8 @@ def draw(field: StoredField) -> Figure:
         if field.down and field.down[b] > 0:
             axes.invert_yaxis()
     label = ("kx" if field.components else "value") + (f" ({field.unit})" if field.unit else "")
-    figure.colorbar(image, ax=panels, label=label + ", grey where 0" * bool(spread and 0 in values))
+    label += ", grey where 0" * (isinstance(norm, LogNorm) and 0 in values)
+    figure.colorbar(image, ax=panels, label=label)
     figure.suptitle(field.files[0].name, parse_math=False)
     return figure
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
@@ -13,13 +12,14 @@ from homog.formats.eclipse.model import ReservoirModel
 from homog.formats.eclipse.units import MILLIDARCY
 from homog.formats.eclipse.wells import Cell
 from homog.grid.corner_point import Geometry, outlines
+from homog.report.field_picture import colour_norm
 
 _MOST_NAMES = 30  # of wells on a map
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
 
 
 def draw_model(model: ReservoirModel, wells: dict[str, list[Cell]], unit: str) -> Figure:
-    """The cuts go through the first well, or else through most active cells."""
+    """Draw a model, with cuts through the first well, or else through most active cells."""
     geometry, rock, metre = model.geometry, model.rock, model.units.length
     active, wells = rock.active, {name: cells for name, cells in wells.items() if cells}
     at = [_fullest(active, axis) for axis in range(3)]
@@ -27,8 +27,7 @@ def draw_model(model: ReservoirModel, wells: dict[str, list[Cell]], unit: str) -
     values, label = geometry.thicknesses() / metre, f"thickness ({unit})"
     if rock.permeability is not None:
         values, label = rock.permeability[..., 0] / MILLIDARCY, "PERMX (mD)"
-    least, most = values[active & (values > 0)].min(initial=np.inf), values[active].max()
-    norm = LogNorm(least, most) if most > 30 * least else Normalize(values[active].min(), most)
+    norm = colour_norm(values[active])
 
     figure = Figure(figsize=(12, 8.4), layout="constrained")
     (top, middle), sections = figure.subplots(2, 2, height_ratios=[3, 2])
@@ -67,7 +66,7 @@ def draw_model(model: ReservoirModel, wells: dict[str, list[Cell]], unit: str) -
 
 
 def _fullest(active: np.ndarray, axis: int) -> int:
-    """Of the slices with most active cells, the middle one."""
+    """Return the middle one of the slices that have most active cells."""
     counts = active.sum(axis=tuple({0, 1, 2} - {axis}))
     best = np.flatnonzero(counts == counts.max())
     return int(best[len(best) // 2])

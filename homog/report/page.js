@@ -39,7 +39,7 @@ function decode({ sides, x, y }) {
 
 const WHOLE = [0, 0, 1];
 const slider = byId("frame");
-const maps = data.fields.map((field) => new FieldMap(field, byId(field.last ? "solver-maps" : "maps")));
+const maps = data.fields.map((field) => new FieldMap(field, byId(field.place)));
 const charts = data.charts.map((chart) => new Chart(chart, byId(chart.place), goTo));
 let view = WHOLE;
 let player = null;

@@ -9,19 +9,19 @@ from math import factorial, prod
 from string import Template
 from typing import Any
 
+from homog.report.charts import Table
+from homog.report.contents import Section, page_contents
 from homog.report.histories import size_word
 from homog.report.payload import payload
-from homog.report.soil import balance
-from homog.report.wells import MOST_WELLS, bores
 from homog.results import Result
 from homog.results.units import RunUnits
-from homog.results.water_balance import water_balance
 
 _LONGEST_VALUE = 2000  # characters of one case key's value
 
 
 def page(result: Result) -> str:
-    summary, data = result.summary, payload(result)
+    summary, contents = result.summary, page_contents(result)
+    data = payload(result, contents)
     script = "\n".join(_asset(name) for name in ("maps.js", "charts.js", "page.js"))
     tables = {
         "Timings": _timings(summary),
@@ -31,7 +31,8 @@ def page(result: Result) -> str:
     }
     return Template(_asset("page.html")).substitute(
         title=escape(summary["title"] or "homog run"),
-        **_parts(result),
+        above_maps=_section(result, contents.sections[0]),
+        below_maps="".join(_section(result, section) for section in contents.sections[1:]),
         warnings="".join(f'<p class="warning">{escape(text)}</p>' for text in _warnings(summary)),
         note=escape(data.pop("note")),
         tables="".join(_table(heading, rows) for heading, rows in tables.items() if rows),
@@ -43,44 +44,35 @@ def page(result: Result) -> str:
     )
 
 
-def _parts(result: Result) -> dict[str, str]:
-    """A soil's page leads with its water balance, and has the solver's figures last."""
-    figures = _pairs(_headline(result), "<div><dt>{}</dt><dd>{}</dd></div>")
-    headline = f'<dl class="headline">{figures}</dl>'
-    if not result.reader.has_soil:
-        history = f"{_wells(result.summary)}<h2>History</h2>"
-        return {"headline": headline, "lead": "", "history": history}
-    return {"headline": "", "lead": _balance(result), "history": f"<h2>Solver</h2>{headline}"}
-
-
-def _wells(summary: dict[str, Any]) -> str:
-    if not (count := len(bores(summary))):
+def _section(result: Result, section: Section) -> str:
+    """Return a section's HTML, to which the scripts add charts and maps. An empty one has none."""
+    if not (section.charts or section.table or section.has_headline):
         return ""
-    note = f'<p class="note">The first {MOST_WELLS} of {count}. wells.csv has them all.</p>'
-    return f'<h2>Wells</h2>{note * (count > MOST_WELLS)}<div id="wells"></div>'
+    html = f"<h2>{escape(section.heading)}</h2>" if section.heading else ""
+    if section.has_headline:
+        figures = _pairs(_headline(result), "<div><dt>{}</dt><dd>{}</dd></div>")
+        html += f'<dl class="headline">{figures}</dl>'
+    if section.note:
+        html += f'<p class="note">{escape(section.note)}</p>'
+    table = _balance_table(section.table) if section.table else ""
+    return f'{html}<div id="{section.name}">{table}</div>'
 
 
-def _balance(result: Result) -> str:
-    water, units = water_balance(result), RunUnits(result.summary)
-    whole, rows = balance.table(water, result.summary["case"])
-    span = units.moment(result.times[-1])
-    body = (
-        f"<tr><th></th><td>{water.unit.name or 'depth'}</td><td>of the {whole}</td><td></td></tr>"
-    )
-    since = f"from {units.moment(0)} " if units.start else ""
-    longest = max(abs(row.share or 0) for row in rows) or 1
-    for name, colour, depth, share, remark in rows:
+def _balance_table(table: Table) -> str:
+    def line(name: str, texts: list[str], bar: str = "") -> str:
+        cells = "".join(f"<td>{escape(text)}</td>" for text in texts)
+        return f"<tr><th>{name}</th>{cells}<td>{bar}</td></tr>"
+
+    body = line("", [*table.columns, table.whole])
+    longest = max(abs(row.share or 0) for row in table.rows) or 1
+    for name, colour, amounts, share, remark in table.rows:
         part, bar = "", ""
         if share is not None:
             part = f"{share:z.1%}"
             bar = f'<div style="width:{abs(share) / longest:.1%};background:{colour}"></div>'
-        body += f"<tr><th>{escape(name)} <small>{remark}</small></th><td>{depth}</td>"
-        body += f"<td>{part}</td><td>{bar}</td></tr>"
-    note = "Depths of water over the whole area. balance.csv has them at every step."
-    if not water.unit.name:
-        note += " They are in the case's own unit of length; name it under [units] to see mm."
-    table = f'<section class="balance"><table>{body}</table><p class="note">{note}</p></section>'
-    return f'<h2>Water balance {since}to {escape(span)}</h2><div id="balance">{table}</div>'
+        body += line(f"{escape(name)} <small>{escape(remark)}</small>", [*amounts, part], bar)
+    note = f'<p class="note">{escape(table.note)}</p>'
+    return f'<section class="balance"><table>{body}</table>{note}</section>'
 
 
 def _asset(name: str) -> str:

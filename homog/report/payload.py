@@ -7,31 +7,20 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import Colormap
 
-from homog.report import fields
-from homog.report.charts import Axis, Chart, Line, time_axis
-from homog.report.fields import FINE
-from homog.report.histories import histories, size_word
-from homog.report.reservoir_views import reservoir_planes, view_of
+from homog.report import looks
+from homog.report.charts import Axis, Chart, Line
+from homog.report.contents import PageContents
+from homog.report.histories import size_word
+from homog.report.looks import FINE
 from homog.report.scales import Scale
 from homog.report.sections import Pixels, Polygons
-from homog.report.soil import balance, paraview, profiles
-from homog.report.views import Picture, View, middle_plane, pictures, plane_through_cells
-from homog.report.wells import well_charts
+from homog.report.soil import paraview
+from homog.report.views import Picture, View, pictures
 from homog.results import Result
 from homog.results.units import RunUnits
-from homog.results.water_balance import water_balance
 
-MOST_FRAMES = 101
-MOST_SHOWN = 800_000  # polygons and pixels, over all frames and slices
-MOST_READ = 10_000_000  # cells, over all frames
-DETAIL = {1: 2_000, 2: 70_000, 3: 25_000}  # polygons or pixels in one map, by the run's dimension
 _TOP = 4095  # a value's greatest code; holes have the next
 _SHADES = 273  # of a chart's picture: fewer pack better, and this divides _TOP
-_SOIL_HISTORIES = {  # by their place on the page
-    "profiles": ("observations", "well_pressures"),
-    "charts": ("cells", "iterations", "mass_balance_error", "boundary_rates", "well_rates"),
-}
-_SLICES = [(2, 1 / 6), (2, 1 / 2), (2, 5 / 6), (1, 1 / 2), (0, 1 / 2)]  # axis, share of the way
 
 
 class _Arrays:
@@ -63,17 +52,14 @@ class _Arrays:
     def add_pictures(
         self, shown: dict[str, Picture], scales: dict[str, Scale], view: View
     ) -> dict[str, Any]:
-        sections = {id(section): section for section, _ in shown.values()}
+        sections = {id(picture.section): picture.section for picture in shown.values()}
         added = {key: self.add_section(section, view) for key, section in sections.items()}
-        pictures = {
-            name: {"section": added[id(section)], "codes": self.add_codes(values, scales[name])}
-            for name, (section, values) in shown.items()
-        }
-        if {"pressure", "water_content"} <= shown.keys():
-            points = (view.water_table(shown["pressure"]) - view.bounds[0]) / np.ptp(
-                view.bounds, axis=0
-            )
-            pictures["pressure"]["table"] = pictures["water_content"]["table"] = _path(*points.T)
+        pictures: dict[str, Any] = {}
+        for name, (section, values, water_table) in shown.items():
+            codes = self.add_codes(values, scales[name])
+            pictures[name] = {"section": added[id(section)], "codes": codes}
+            if len(water_table):
+                pictures[name]["table"] = _path(*_in_unit_square(view, water_table).T)
         return pictures
 
     def add_codes(self, values: np.ndarray, scale: Scale, top: int = _TOP) -> int:
@@ -81,45 +67,35 @@ class _Arrays:
         return self.add(np.nan_to_num(codes, nan=_TOP + 1))
 
 
-def payload(result: Result) -> dict[str, Any]:
-    arrays, is_soil = _Arrays(), result.reader.has_soil
-    if is_soil and len(result.edges) == 1:  # a column's profiles take the place of maps
-        steps = profiles.slider_steps(result, MOST_FRAMES)
-        maps: dict[str, Any] = {"fields": [], "planes": [], "note": ""}
-    else:
-        views = _views(result)
-        steps = _frame_steps(result, views)
-        maps = _maps(result, views, steps, arrays)
-    clock = time_axis(RunUnits(result.summary), float(result.times[-1]))
-    charts = {}
-    for place, names in (_SOIL_HISTORIES if is_soil else {"charts": None}).items():
-        found = histories(result.summary, names).values()
-        charts[place] = [history.largest().chart(clock) for history in found]
-    charts["wells"] = [] if is_soil else well_charts(result.summary, clock)
-    if is_soil:
-        charts["balance"] = balance.charts(water_balance(result), result.summary)
-        charts["profiles"][:0] = profiles.charts(result, steps)
+def payload(result: Result, contents: PageContents) -> dict[str, Any]:
+    arrays, (views, steps, sections) = _Arrays(), contents
+    maps: dict[str, Any] = {"fields": [], "planes": [], "note": ""}
+    if views:
+        places = {name: section.name for section in sections for name in section.fields}
+        maps = _maps(result, views, steps, places, arrays)
     return {
         "top": _TOP,
-        "hole": fields.HOLE_COLOUR,
-        "well": fields.WELL_COLOUR,
-        "waterTable": fields.WATER_TABLE_COLOUR,
+        "hole": looks.HOLE_COLOUR,
+        "well": looks.WELL_COLOUR,
+        "waterTable": looks.WATER_TABLE_COLOUR,
         **maps,
-        "frames": [_moment(result, step, clock.scale) for step in steps],
-        "charts": [_chart(chart, place, arrays) for place in charts for chart in charts[place]],
+        "frames": [_moment(result, step) for step in steps],
+        "charts": [_chart(chart, s.name, arrays) for s in sections for chart in s.charts],
         "arrays": arrays.texts,
     }
 
 
-def _maps(result: Result, views: list[View], steps: list[int], arrays: _Arrays) -> dict[str, Any]:
-    available = fields.field_names(result)
+def _maps(
+    result: Result, views: list[View], steps: list[int], places: dict[str, str], arrays: _Arrays
+) -> dict[str, Any]:
+    available, look = views[0].field_names, views[0].look
     names = [name for name in available if name != FINE]
     fine = [shown[FINE] for shown in pictures(views, [FINE], 0)]
     frames = [pictures(views, names, step) for step in steps]
     shown = {name: [view[name].values for frame in frames for view in frame] for name in names}
     if not any(np.nan_to_num(values).any() for values in shown.get("indicator", ())):
         shown.pop("indicator", None)
-    scales = fields.scales_of(result, {FINE: [picture.values for picture in fine], **shown})
+    scales = look.scales({FINE: [picture.values for picture in fine], **shown})
 
     planes = [
         {
@@ -128,8 +104,10 @@ def _maps(result: Result, views: list[View], steps: list[int], arrays: _Arrays) 
             "aspect": view.aspect,
             "depth": view.is_depth,
             "bounds": (view.bounds.T / view.unit.size).tolist(),
-            "wells": _in_unit_square(view, view.wells()),
-            "names": [(name, _in_unit_square(view, point)) for name, point in view.well_names()],
+            "wells": _in_unit_square(view, view.wells()).tolist(),
+            "names": [
+                (name, _in_unit_square(view, point).tolist()) for name, point in view.well_names()
+            ],
             "fixed": arrays.add_pictures({FINE: fine[index]}, scales, view),
             "frames": [
                 arrays.add_pictures({name: frame[index][name] for name in shown}, scales, view)
@@ -138,41 +116,17 @@ def _maps(result: Result, views: list[View], steps: list[int], arrays: _Arrays) 
         }
         for index, view in enumerate(views)
     ]
-    last = fields.OF_THE_SOLVER if result.reader.has_soil else ()
-    styles = {name: fields.style_of(result, name) for name in available if name in scales}
     legends = [
-        {"name": name, "label": style.label, "last": name in last}
+        {"name": name, "label": style.label, "place": places.get(name, "maps")}
         | _legend(style.colours, scales[name])
-        for name, style in styles.items()
+        for name, style in look.fields.items()
+        if name in scales
     ]
     return {"fields": legends, "planes": planes, "note": _note(result, views, frames)}
 
 
-def _in_unit_square(view: View, points: np.ndarray) -> list:
-    return ((points - view.bounds[0]) / np.ptp(view.bounds, axis=0)).round(5).tolist()
-
-
-def _views(result: Result) -> list[View]:
-    if not result.reader.is_cartesian:
-        return [view_of(result, plane, DETAIL[3]) for plane in reservoir_planes(result)]
-    planes = [middle_plane(result)]
-    if planes[0] is not None:
-        planes += [plane_through_cells(result, axis, share) for axis, share in _SLICES]
-    return [View(result, plane, DETAIL[len(result.edges)]) for plane in dict.fromkeys(planes)]
-
-
-def _frame_steps(result: Result, views: list[View]) -> list[int]:
-    """Evenly spread steps, with the first and the last, as many as the budgets allow."""
-    cells = [step["cells"] for step in result.summary["steps"]]
-    if not cells:
-        return [0]
-    largest = 1 + int(np.argmax(cells))
-    shown = sum(view.section(largest).cells.size for view in views)
-    if result.reader.has_soil and "level" in fields.field_names(result):  # the grid is shown too
-        shown += sum(view.fine_permeability().values.size for view in views)
-    read = result.summary.get("active_cells", max(cells))
-    count = min(len(cells) + 1, MOST_FRAMES, MOST_SHOWN // (shown + 1), MOST_READ // read)
-    return np.unique(np.linspace(0, len(cells), max(count, 3)).round().astype(int)).tolist()
+def _in_unit_square(view: View, points: np.ndarray) -> np.ndarray:
+    return ((points - view.bounds[0]) / np.ptp(view.bounds, axis=0)).round(5)
 
 
 def _extent(view: View) -> str:
@@ -198,7 +152,7 @@ def _legend(colour_map: Colormap, scale: Scale) -> dict[str, Any]:
     }
 
 
-def _moment(result: Result, step: int, clock: Scale) -> dict[str, Any]:
+def _moment(result: Result, step: int) -> dict[str, Any]:
     steps, time = result.summary["steps"], result.times[step]
     what = "start"
     if step:
@@ -206,7 +160,7 @@ def _moment(result: Result, step: int, clock: Scale) -> dict[str, Any]:
             f"step {step} of {len(steps)}, {steps[step - 1]['cells']:,} {size_word(result.summary)}"
         )
     label = f"{RunUnits(result.summary).moment(time)} ({what})"
-    return {"label": label, "share": float(clock.share(time))}
+    return {"label": label, "share": float(time / (result.times[-1] or 1))}
 
 
 def _chart(chart: Chart, place: str, arrays: _Arrays) -> dict[str, Any]:
@@ -228,7 +182,7 @@ def _chart(chart: Chart, place: str, arrays: _Arrays) -> dict[str, Any]:
 
 
 def _path(x: np.ndarray, y: np.ndarray) -> str:
-    """In SVG's words, for shares that it takes in ten-thousandths. NaN parts the lines."""
+    """Return an SVG path through shares of the axes, in ten-thousandths. NaN parts the lines."""
     known = np.isfinite(x + y)
     moves = np.where(np.append(False, known[:-1]), "L", "M")[: len(x)][known].tolist()
     points = np.rint(1e4 * np.column_stack([x, y])[known]).astype(int).tolist()
@@ -236,11 +190,11 @@ def _path(x: np.ndarray, y: np.ndarray) -> str:
 
 
 def _note(result: Result, views: list[View], frames: list[list[dict[str, Picture]]]) -> str:
-    """How to read the maps, and what they leave out."""
+    """Return a note on how to read the maps, and on what they leave out."""
     sentences = [
         "Point at a map to read a value, and click to zoom. Wells are outlined; holes are grey."
     ]
-    if result.reader.has_soil:
+    if any(style.is_wetness for style in views[0].look.fields.values()):
         sentences.append("A black line is a water table, where the pressure head is 0.")
     if len(frames) < len(result.times):
         sentences.append(f"The slider has {len(frames)} of the {len(result.times)} stored times.")

@@ -8,24 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import AsinhNorm, LogNorm, Normalize
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
 
 from homog.core.errors import InputError
-from homog.grid.cartesian import AXES
-from homog.report.charts import Chart, time_axis
-from homog.report.fields import (
-    FINE,
-    HOLE_COLOUR,
-    WATER_TABLE_COLOUR,
-    WELL_COLOUR,
-    field_names,
-    style_of,
-)
-from homog.report.histories import TOLERANCE, History, histories
-from homog.report.reservoir_views import reservoir_planes, view_of
+from homog.report.charts import Chart, Table, time_axis
+from homog.report.histories import TOLERANCE, histories
+from homog.report.looks import FINE, HOLE_COLOUR, WATER_TABLE_COLOUR, WELL_COLOUR
+from homog.report.reservoir_views import view_type
 from homog.report.scales import Scale
-from homog.report.sections import Plane, Polygons
-from homog.report.views import Picture, View, middle_plane, pictures
+from homog.report.sections import Pixels, Polygons
+from homog.report.views import Picture, View, pictures
 from homog.results import Result
 from homog.results.units import RunUnits
 
@@ -53,19 +44,15 @@ def plot_field(
         mesh: Draw the mesh over the field.
         ax: Where to draw. By default, a new pyplot figure.
     """
-    _check_name(name, field_names(result))
-    step = result.reader.index(step)
-    view = view_of(result, _plane(result, plane), _DETAIL)
-    is_wetness = result.reader.has_soil and name in ("pressure", "water_content")
-    (shown,) = pictures([view], list({name, "pressure"}) if is_wetness else [name], step)
-    ax, style = ax or _new_axes(), style_of(result, name)
-    draw_map(ax, view, name, shown[name], style.scale([shown[name].values]))
-    if is_wetness:
-        draw_water_table(ax, view.water_table(shown["pressure"]))
-    if mesh or name == "level":
-        draw_mesh(ax, view, step)
+    step, kind = result.reader.index(step), view_type(result)
+    view = kind(result, kind.cuts(result)[0] if plane is None else kind.cut(result, plane), _DETAIL)
+    _check_name(name, view.field_names)
+    style = view.look.fields[name]
+    picture, ax = pictures([view], [name], step)[0][name], ax or _new_axes()
     when = "" if name == FINE else RunUnits(result.summary).moment(result.times[step])
-    ax.set_title(", ".join(filter(None, [style.label, view.label, when])))
+    title = ", ".join(filter(None, [style.label, view.label, when]))
+    section = view.section(step) if mesh or name == "level" else None
+    draw_map(view, name, picture, style.scale([picture.values]), title, section, ax)
     return ax
 
 
@@ -80,14 +67,34 @@ def plot_history(result: Result, name: str = "well_rates", *, ax: Axes | None = 
     """
     found = histories(result.summary)
     _check_name(name, found)
-    ax = ax or _new_axes()
-    draw_history(ax, found[name], RunUnits(result.summary))
+    ax, history, units = ax or _new_axes(), found[name], RunUnits(result.summary)
+    marker, lines = "o" if len(history.times) == 1 else None, []
+    for key, values in history.curves.items():
+        dashes = "--" if key == TOLERANCE else "-"
+        lines += ax.plot(history.times, values, marker=marker, label=literal(key), ls=dashes)
+    _legend(ax, lines, history.curves)
+    ax.update_datalim([(0, 0)], updatey=history.style.from_zero)
+    ax.autoscale_view()
+    ax.locator_params("y", integer=history.style.whole)
+    clock = time_axis(units, history.times[-1])
+    if units.start or units.time.size != 1:
+        _mark(ax.xaxis, clock.scale, clock.ticks)
+    ax.set(title=history.label, xlabel=clock.label)
+    ax.grid(alpha=0.3)
     return ax
 
 
-def draw_map(ax: Axes, view: View, name: str, picture: Picture, scale: Scale) -> None:
-    norm = _norm(scale)
-    (section, values), colours = picture, style_of(view.result, name).colours
+def draw_map(
+    view: View,
+    name: str,
+    picture: Picture,
+    scale: Scale,
+    title: str,
+    mesh: Polygons | Pixels | None,
+    ax: Axes,
+) -> None:
+    norm, colours = _norm(scale), view.look.fields[name].colours
+    section, values, water_table = picture
     # A logarithmic scale would mask zeros, which would then pass for holes.
     values = np.maximum(values, scale.low) if scale.log else values
     look = {"cmap": colours, "norm": norm, "antialiased": False, "rasterized": True}
@@ -118,6 +125,10 @@ def draw_map(ax: Axes, view: View, name: str, picture: Picture, scale: Scale) ->
     ax.set_box_aspect(1 / view.aspect)
     pad, thickness = (share * max(1, 1.6 / view.aspect) for share in (0.02, 0.025))
     _colour_bar(ax, drawn, scale, pad, thickness)
+    ax.set_title(title, y=1)
+    _draw_water_table(ax, water_table)
+    if isinstance(mesh, Polygons):  # Pixels are the grid itself, or a mesh too dense to be seen.
+        _draw_mesh(ax, mesh.corners)
 
 
 def _norm(scale: Scale) -> Normalize:
@@ -138,8 +149,8 @@ def _colour_bar(ax: Axes, drawn: Any, scale: Scale, pad: float, thickness: float
     bar.ax.tick_params(labelsize="small")
 
 
-def draw_water_table(ax: Axes, points: np.ndarray) -> None:
-    """It is named beside the axis' label, since a legend could hide any part of it."""
+def _draw_water_table(ax: Axes, points: np.ndarray) -> None:
+    """Draw the water table, and name it beside the axis' label, where no legend hides it."""
     if len(points):
         halo = [withStroke(linewidth=2.8, foreground="white")]
         ax.plot(*points.T, color=WATER_TABLE_COLOUR, linewidth=1.2, path_effects=halo)
@@ -147,8 +158,8 @@ def draw_water_table(ax: Axes, points: np.ndarray) -> None:
         ax.annotate("\N{EM DASH} water table", (1, 0.2), fontsize="x-small", **place)
 
 
-def draw_chart(ax: Axes, chart: Chart) -> None:
-    """On axes that run from 0 to 1."""
+def draw_chart(chart: Chart, ax: Axes) -> None:
+    """Draw a chart on axes that run from 0 to 1."""
     if shading := chart.shading:
         look: dict[str, Any] = {"cmap": shading.colours, "norm": _norm(shading.scale)}
         drawn = ax.imshow(
@@ -159,34 +170,47 @@ def draw_chart(ax: Axes, chart: Chart) -> None:
     else:
         ax.grid(alpha=0.3)
         ax.set_axisbelow(True)
+    lines: list[Any] = []
     for line in chart.lines:
-        x, y = (
-            axis.share(along) for axis, along in zip((chart.x, chart.y), line.path, strict=True)
-        )
-        look = {"color": line.colour, "label": literal(line.name, 40)}
+        x, y = chart.x.share(line.path[0]), chart.y.share(line.path[1])
         if shading:
-            draw_water_table(ax, np.column_stack([x, y]))
+            _draw_water_table(ax, np.column_stack([x, y]))
         elif line.kind == "bars":
-            ax.fill(x, y, linewidth=0.3, **look)
+            lines += ax.fill(x, y, linewidth=0.3, color=line.colour)
         else:
-            ax.plot(x, y, linestyle="--" if line.kind == "dashed" else "-", **look)
+            stroke = "o" if len(x) == 1 else "--" if line.kind == "dashed" else "-"
+            lines += ax.plot(x, y, stroke, color=line.colour, clip_on=False)
     if not shading:
-        ax.legend(fontsize="x-small")
+        _legend(ax, lines, [line.name for line in chart.lines])
     for drawn_axis, axis in ((ax.xaxis, chart.x), (ax.yaxis, chart.y)):
         _mark(drawn_axis, Scale(0, 1), axis.placed_ticks)
         drawn_axis.set_label_text(axis.label, fontsize="small")
     ax.set(xlim=(0, 1), ylim=(0, 1))
-    ax.set_title(chart.label, fontsize="medium", y=1)
+    ax.set_title(literal(chart.label, 70), y=1)
 
 
-def draw_mesh(ax: Axes, view: View, step: int) -> None:
-    """Nothing, if the mesh is too dense to be seen, or is a Cartesian grid itself."""
-    section = view.section(step)
-    if isinstance(section, Polygons):
-        corners = section.corners
-        loops = _one_path(np.concatenate([corners, corners[:, :1]], axis=1))
-        width = np.clip(12 / np.sqrt(len(corners) + 1), 0.08, 0.4)
-        ax.plot(*loops, color="#1c2430", alpha=0.55, linewidth=width, zorder=1.5)
+def draw_table(table: Table, ax: Axes) -> None:
+    rows = table.rows
+    rows = rows if len(rows) <= 10 else [*rows[:8], *rows[-2:]]  # The page has them all.
+    ax.set(xlim=(0, 1), ylim=(max(len(rows), 6) - 0.5, -0.5))
+    ax.set_axis_off()
+    ax.set_title(f"{table.title} ({table.columns[0]})", fontsize="medium", loc="left", y=1)
+    if any(row.share is not None for row in rows):
+        ax.set_title(table.whole, fontsize="small", loc="right", y=1)
+    for line, row in enumerate(rows):
+        share = "" if row.share is None else f"{row.share:z.1%}"
+        ax.text(0.04, line, literal(row.name, 36), va="center", fontsize="small")
+        for x, text in ((0.82, row.amounts[0]), (1.0, share)):
+            ax.text(x, line, text, ha="right", va="center")
+    marked = [row.colour for row in rows if row.colour]
+    ax.scatter([0.012] * len(marked), range(len(marked)), c=marked, marker="s", clip_on=False)
+    ax.hlines(np.arange(len(rows)) - 0.5, 0, 1, colors="#dde1e7", linewidths=0.8)
+
+
+def _draw_mesh(ax: Axes, corners: np.ndarray) -> None:
+    loops = _one_path(np.concatenate([corners, corners[:, :1]], axis=1))
+    width = np.clip(12 / np.sqrt(len(corners) + 1), 0.08, 0.4)
+    ax.plot(*loops, color="#1c2430", alpha=0.55, linewidth=width, zorder=1.5)
 
 
 def _one_path(lines: np.ndarray) -> np.ndarray:
@@ -194,32 +218,11 @@ def _one_path(lines: np.ndarray) -> np.ndarray:
     return np.concatenate([lines, lines[:, :1] * np.nan], axis=1).reshape(-1, 2).T
 
 
-def draw_history(ax: Axes, history: History, units: RunUnits) -> None:
-    marker = "o" if len(history.times) == 1 else None
-    lines = [
-        ax.plot(
-            history.times,
-            curve,
-            marker=marker,
-            label=literal(name),
-            ls="--" if name == TOLERANCE else "-",
-        )[0]
-        for name, curve in history.curves.items()
-    ]
-    if "" not in history.curves:
-        # Given outright, or a name that begins with an underscore would be left out.
-        size = {"fontsize": "xx-small", "ncols": 2} if len(lines) > 5 else {"fontsize": "small"}
-        ax.legend(lines, [literal(name, 30) for name in history.curves], **size)
-    scale = history.scale
-    ax.update_datalim([(0, scale.low), (0, scale.high)])
-    ax.autoscale_view()
-    if scale.whole:
-        ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    clock = time_axis(units, history.times[-1])
-    if units.start or units.time.size != 1:
-        _mark(ax.xaxis, clock.scale, clock.ticks)
-    ax.set(title=history.label, xlabel=clock.label)
-    ax.grid(alpha=0.3)
+def _legend(ax: Axes, lines: list[Any], names: Collection[str]) -> None:
+    """The names are given outright, or one that begins with an underscore would be left out."""
+    if any(names):
+        size = {"fontsize": "xx-small", "ncols": 2} if len(lines) > 5 else {"fontsize": "x-small"}
+        ax.legend(lines, [literal(name, 40) for name in names], **size)
 
 
 def literal(text: str, most: int = 120) -> str:
@@ -237,34 +240,3 @@ def _new_axes() -> Axes:
 def _check_name(name: str, names: Collection[str]) -> None:
     if name not in names:
         raise InputError(f"name: this run has no {name!r}; it has {', '.join(names) or 'no steps'}")
-
-
-def _cut(result: Result, given: tuple[str, float]) -> Plane:
-    for axis, count in enumerate(result.reader.domain.shape):
-        for number in range(1, count + 1):
-            if isinstance(given, tuple | list) and tuple(given) == ("ijk"[axis], number):
-                return Plane(axis, number - 0.5)
-    raise InputError(
-        f"plane: expected a layer or a row of this grid of {result.summary['shape']} cells, "
-        f'such as ("k", 1) or ("j", 1), not {given!r}'
-    )
-
-
-def _plane(result: Result, given: tuple[str, float] | None) -> Plane | None:
-    if not result.reader.is_cartesian:
-        return reservoir_planes(result)[0] if given is None else _cut(result, given)
-    if given is None:
-        return middle_plane(result)
-    if len(result.edges) < 3:
-        raise InputError(f"plane: this run is {len(result.edges)}D, so it has no slices")
-    try:
-        letter, number = given
-        axis, position = AXES.index(letter), float(number)
-    except (TypeError, ValueError):
-        raise InputError(f'plane: expected a pair such as ("z", 12.5), not {given!r}') from None
-    low, high = result.edges[axis][[0, -1]]
-    slack = 1e-9 * (high - low)
-    if not low - slack <= position <= high + slack:
-        raise InputError(f"plane: {letter} = {position:g} is outside [{low:g}, {high:g}]")
-    # A slice on a side of the domain shows the cells just inside.
-    return Plane(axis, float(np.clip(position, low, high - slack)))

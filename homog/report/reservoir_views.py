@@ -4,9 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from homog.core.errors import InputError
 from homog.grid.corner_point import CornerPointDomain, outlines
+from homog.report.looks import CHANGE, WIDEST
 from homog.report.sections import Pixels, Plane, Polygons
-from homog.report.views import Picture, View
+from homog.report.views import NARROWEST, MeshView, Picture, View
 from homog.results import Result
 from homog.results.records import HEADER
 
@@ -19,6 +21,9 @@ _MOST_NAMES = 30
 class ReservoirView(View):
     """The plane's position counts cells, as the result's `edges` do."""
 
+    cuts_in_overview = 2
+    derived = (CHANGE,)  # Across faults, each picture of the speed would need the whole network.
+
     def __init__(self, result: Result, plane: Plane, detail: int) -> None:
         super().__init__(result, plane, detail)
         self._axis, domain = plane.axis, result.reader.domain
@@ -28,7 +33,7 @@ class ReservoirView(View):
         if plane.axis == 2:
             self._quads, self.axes = outlines.plan(geometry), ["x", "y"]
             self.bounds = domain.bounds[:, :2]
-            self.aspect = float(np.clip(np.divide(*np.ptp(self.bounds, axis=0)), 0.4, 5))
+            self.aspect = float(np.clip(np.divide(*np.ptp(self.bounds, axis=0)), NARROWEST, WIDEST))
         else:
             self._quads, across = outlines.section(geometry, 1 - plane.axis, active)
             self.axes, self.aspect = ["xy"[across], "depth"], _SECTION_ASPECT
@@ -41,6 +46,44 @@ class ReservoirView(View):
         self.is_depth = plane.axis < 2
         self.is_stretched = not np.isclose(self.aspect, np.divide(*np.ptp(self.bounds, axis=0)))
         self._cells = np.flatnonzero(active)
+
+    @staticmethod
+    def cuts(result: Result) -> list[Plane]:
+        """Return the layer with most wells, a section through the first well, and the others."""
+        run, (ni, nj, nk) = result.reader, result.reader.domain.shape
+        wells, cells = (run.array(HEADER, f"completions/{key}") for key in ("well", "cell"))
+        i, j, k = np.unravel_index(cells, (ni, nj, nk))
+        counts = run.fine("active").sum(axis=(0, 1))
+        opened = np.bincount(np.unique(wells * nk + k) % nk, minlength=nk)
+        fullest = int(np.lexsort((np.abs(np.arange(nk) - nk / 2), -counts, -opened))[0])
+        heads = np.unique(wells, return_index=True)[1][:_WELLS_CUT]
+        columns = list(zip(i[heads].tolist(), j[heads].tolist(), strict=True)) or [
+            (ni // 2, nj // 2)
+        ]
+        sections = [(axis, column[axis]) for column in columns for axis in (1, 0)]
+        layers = np.flatnonzero(counts)
+        shown = np.clip(_IN_ALL_LAYERS // (ni * nj), 3, _MOST_LAYERS)
+        layers = layers[np.linspace(0, len(layers) - 1, shown).round().astype(int)].tolist()
+        cuts = [(2, fullest), *sections, *((2, layer) for layer in layers)]
+        return [Plane(axis, index + 0.5) for axis, index in dict.fromkeys(cuts)]
+
+    @staticmethod
+    def cut(result: Result, given: tuple[str, float]) -> Plane:
+        """Return the layer or the row that a user names, as in ("k", 3)."""
+        for axis, count in enumerate(result.reader.domain.shape):
+            for number in range(1, count + 1):
+                if isinstance(given, tuple | list) and tuple(given) == ("ijk"[axis], number):
+                    return Plane(axis, number - 0.5)
+        raise InputError(
+            f"plane: expected a layer or a row of this grid of {result.summary['shape']} cells, "
+            f'such as ("k", 1) or ("j", 1), not {given!r}'
+        )
+
+    def picture(self, name: str, step: int) -> Picture:
+        if name != CHANGE:
+            return super().picture(name, step)
+        now, first = self.picture("pressure", step), self.picture("pressure", 0)
+        return Picture(now.section, now.values - first.values)
 
     @property
     def label(self) -> str:
@@ -78,25 +121,9 @@ class ReservoirView(View):
         return found if len(found) <= _MOST_NAMES else []
 
 
-def view_of(result: Result, plane: Plane | None, detail: int) -> View:
-    if plane is None or result.reader.is_cartesian:
-        return View(result, plane, detail)
-    return ReservoirView(result, plane, detail)
-
-
-def reservoir_planes(result: Result) -> list[Plane]:
-    """The layer with most wells, a section through the first well, and then the other cuts."""
-    run, (ni, nj, nk) = result.reader, result.reader.domain.shape
-    wells, cells = (run.array(HEADER, f"completions/{key}") for key in ("well", "cell"))
-    i, j, k = np.unravel_index(cells, (ni, nj, nk))
-    counts = run.fine("active").sum(axis=(0, 1))
-    opened = np.bincount(np.unique(wells * nk + k) % nk, minlength=nk)
-    fullest = int(np.lexsort((np.abs(np.arange(nk) - nk / 2), -counts, -opened))[0])
-    heads = np.unique(wells, return_index=True)[1][:_WELLS_CUT]
-    columns = list(zip(i[heads].tolist(), j[heads].tolist(), strict=True)) or [(ni // 2, nj // 2)]
-    sections = [(axis, column[axis]) for column in columns for axis in (1, 0)]
-    layers = np.flatnonzero(counts)
-    shown = np.clip(_IN_ALL_LAYERS // (ni * nj), 3, _MOST_LAYERS)
-    layers = layers[np.linspace(0, len(layers) - 1, shown).round().astype(int)].tolist()
-    cuts = [(2, fullest), *sections, *((2, layer) for layer in layers)]
-    return [Plane(axis, index + 0.5) for axis, index in dict.fromkeys(cuts)]
+def view_type(result: Result) -> type[View]:
+    """Return the kind of view that suits the cells on which a result is stored."""
+    run = result.reader
+    if not run.is_cartesian:
+        return ReservoirView
+    return MeshView if "level" in run.arrays(run.mesh_name(0)) else View

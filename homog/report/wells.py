@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from homog.report.charts import Axis, Chart, Line
-from homog.report.histories import CURVE_POINTS, envelope, histories
+from homog.report.charts import CURVE_POINTS, Axis, Chart, Line, curve, time_chart
+from homog.report.histories import histories
 from homog.report.scales import Scale
 from homog.results.units import RunUnits
 
@@ -69,8 +69,8 @@ def shut_in_chart(summary: dict[str, Any], well: str) -> Chart | None:
     curves[~((curves >= y.low) & (curves <= y.high))] = np.nan
     names = (pressure.label("pressure change"), "derivative")
     lines = [
-        Line(name, colour, elapsed[kept], curve[kept])
-        for name, colour, curve in zip(names, (_BLUE, _RED), curves, strict=True)
+        Line(name, colour, elapsed[kept], values[kept])
+        for name, colour, values in zip(names, (_BLUE, _RED), curves, strict=True)
         for kept in [np.unique(np.geomspace(1, len(elapsed), CURVE_POINTS).round().astype(int)) - 1]
     ]
     x = Axis.of(units.time.label("time since the shut-in"), _in_decades(elapsed))
@@ -85,22 +85,18 @@ def _in_decades(values: np.ndarray) -> Scale:
 
 
 def well_charts(summary: dict[str, Any], clock: Axis) -> list[Chart]:
-    """Of the first `MOST_WELLS` bores, one after another."""
+    """Return the charts of the first `MOST_WELLS` bores, one bore after another."""
     found, units, charts = histories(summary), RunUnits(summary), []
     for well in bores(summary)[: MOST_WELLS * bool(summary["steps"])]:
         for name, label, colour in (
             ("well_pressures", units.of("pressure").label("bottom-hole pressure"), _RED),
             ("well_rates", units.rate.label("rate into the rock"), _BLUE),
         ):
-            times, curve = found[name].times, found[name].curves[well]
-            kept = envelope(curve, CURVE_POINTS)
-            x, y, is_rate = times[kept], curve[kept], name == "well_rates"
-            if is_rate and len(kept) == len(curve):  # a rate holds through its step
-                x, y = np.repeat(np.append(0, x), 2)[1:-1], np.repeat(y, 2)
-            scale = Scale.covering([y, np.zeros(int(is_rate))]).padded()
-            line = Line("", colour, x, y)
-            charts.append(
-                Chart(f"one_{name}", f"{well}: {label}", clock, Axis.of("", scale), [line])
-            )
+            history, is_rate = found[name], name == "well_rates"
+            line = curve("", colour, history.times, history.curves[well])
+            if is_rate and len(line.x) == len(history.times):  # A rate holds through its step.
+                x, y = np.repeat(np.append(0, line.x), 2)[1:-1], np.repeat(line.y, 2)
+                line = Line("", colour, x, y)
+            charts.append(time_chart(f"one_{name}", f"{well}: {label}", clock, [line], is_rate))
         charts += filter(None, [shut_in_chart(summary, well)])
     return charts

@@ -7,10 +7,10 @@ from pathlib import Path
 from matplotlib import style
 
 from homog.core.files import atomic_write
+from homog.report.contents import overview_contents
 from homog.report.fonts import families_for
 from homog.report.overview import overview
 from homog.report.page import page
-from homog.report.soil.overview import overview as soil_overview
 from homog.report.soil.paraview import has_blocks, write_cells
 from homog.results import Result
 
@@ -22,7 +22,6 @@ def write_report(result: Result, folder: str | Path) -> Path:
 
 
 def write_overview(result: Result, folder: Path) -> None:
-    draw = soil_overview if result.reader.has_soil else overview
     picture, summary = io.BytesIO(), result.summary
     names = [name for step in summary["steps"][:1] for name in step.get("observations", ())]
     # The user's own matplotlib settings (TeX, say) must not break the end of a run.
@@ -30,7 +29,8 @@ def write_overview(result: Result, folder: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `families_for` warns, once
         families = families_for([summary["title"], *summary["wells"], *names])
         with style.context({"font.family": families}):
-            draw(result).savefig(picture, format="png", pil_kwargs={"compress_level": 3})
+            figure = overview(*overview_contents(result))
+            figure.savefig(picture, format="png", pil_kwargs={"compress_level": 3})
     _write(folder / "overview.png", picture.getvalue())
 
 

@@ -64,10 +64,6 @@ class Reader:
         return Layout(self.box, tuple(self.summary["block"]))
 
     @cached_property
-    def has_soil(self) -> bool:
-        return self.has(0, "water_content")
-
-    @cached_property
     def physics(self) -> Physics:
         return physics_of(self.summary)
 

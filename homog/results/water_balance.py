@@ -33,10 +33,6 @@ def vertical(summary: dict[str, Any]) -> Vertical:
     return Vertical(dimension - 1, 1 if dimension == 1 else -1)
 
 
-def has_soil(summary: dict[str, Any]) -> bool:
-    return any(f"storage.{key}" in summary["case"] for key in ("theta_s", "kr"))
-
-
 def boundary_count(case: dict[str, Any]) -> int:
     return sum(key.startswith("boundaries[") and key.endswith(".sides") for key in case)
 

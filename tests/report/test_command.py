@@ -9,7 +9,8 @@ from PIL import Image
 
 import homog
 from homog.cli import main
-from homog.report.payload import MOST_FRAMES, payload
+from homog.report.contents import MOST_FRAMES, page_contents
+from homog.report.payload import payload
 
 
 @pytest.fixture
@@ -60,7 +61,8 @@ def test_a_long_run_in_which_nothing_happens_keeps_a_bounded_number_of_frames():
         medium={"permeability": 1},
         time={"end": 130, "step": 1},
     )
-    data = payload(homog.run(case, fine=True))
+    result = homog.run(case, fine=True)
+    data = payload(result, page_contents(result))
     shares = [frame["share"] for frame in data["frames"]]
     assert len(shares) == MOST_FRAMES
     assert (shares[0], shares[-1]) == (0, 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import homog
-from homog.report import payload, write_report
+from homog.report import contents, write_report
 
 
 @pytest.fixture
@@ -95,8 +95,8 @@ def test_slices_of_a_3d_run(solid_run, visit):
 
 
 def test_a_run_over_the_budgets_is_sampled_and_says_so(plane_run, visit, tmp_path, monkeypatch):
-    monkeypatch.setattr(payload, "DETAIL", {2: 32})
-    monkeypatch.setattr(payload, "MOST_SHOWN", 100)
+    monkeypatch.setattr(contents, "DETAIL", {2: 32})
+    monkeypatch.setattr(contents, "MOST_SHOWN", 100)
     result = homog.load_result(plane_run)
     write_report(result, tmp_path)
     page = visit(tmp_path)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import homog
 from homog.report import plot_field, plot_history
-from homog.report.fields import HOLE_COLOUR
+from homog.report.looks import HOLE_COLOUR
 
 
 @pytest.fixture

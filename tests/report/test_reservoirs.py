@@ -13,8 +13,9 @@ from homog.core.errors import InputError
 from homog.formats.eclipse.model import read_model
 from homog.formats.eclipse.units import MILLIDARCY
 from homog.report import plot_field
+from homog.report.contents import page_contents
 from homog.report.payload import payload
-from homog.report.reservoir_views import view_of
+from homog.report.reservoir_views import ReservoirView
 from homog.report.sections import Plane
 from homog.report.wells import shut_in
 
@@ -81,7 +82,7 @@ def test_layers_and_sections_have_the_cells_true_places_and_the_cases_units(exam
 
 def test_a_large_layer_is_sampled_where_its_cells_lie(tmp_path):
     result = homog.run(faulted(tmp_path, (24, 20, 2), mirrored=True))
-    view = view_of(result, Plane(2, 0.5), 300)
+    view = ReservoirView(result, Plane(2, 0.5), 300)
     numbers = view.of_grid(np.arange(480.0))
     x, y = np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in numbers.section.edges), indexing="ij")
     shown = ~np.isnan(numbers.values)
@@ -92,7 +93,8 @@ def test_a_large_layer_is_sampled_where_its_cells_lie(tmp_path):
 
 
 def test_the_page_has_every_layer_and_each_well(example, browser):
-    data = payload(homog.load_result(example / "run"))
+    result = homog.load_result(example / "run")
+    data = payload(result, page_contents(result))
     labels = [plane["label"] for plane in data["planes"]]
     assert {f"layer k = {k}" for k in range(1, 7)} | {"section j = 8"} <= set(labels)
     page = browser.new_page()

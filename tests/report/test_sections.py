@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay
 
-from homog.report.histories import envelope, histories
+from homog.report.charts import envelope
+from homog.report.histories import histories
 from homog.report.scales import Scale
 from homog.report.sections import Plane, mesh_section, outline
 

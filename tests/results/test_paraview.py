@@ -64,7 +64,7 @@ def assert_shows(folder, steps, twist=1e-6):
         np.testing.assert_allclose(kxx, snapshot.permeability[:, 0, 0], rtol=1e-6)
         if "velocity" in cells:
             np.testing.assert_array_equal(cells["velocity"][row, :d], snapshot.velocity)
-        if result.reader.has_soil:
+        if "water_content" in result.reader.physics.fields:
             np.testing.assert_array_equal(cells["water_content"][row], snapshot.stored)
     return cells
 

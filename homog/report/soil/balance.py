@@ -4,9 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from homog.report.charts import Axis, Chart, Line, time_axis
-from homog.report.histories import CURVE_POINTS, envelope
-from homog.report.scales import Scale
+from homog.report.charts import Chart, Line, Row, Table, curve, time_axis, time_chart
 from homog.results.units import RunUnits, Unit
 from homog.results.water_balance import WaterBalance, is_atmospheric
 
@@ -58,17 +56,9 @@ def terms(balance: WaterBalance, case: dict[str, Any]) -> list[Term]:
     return found
 
 
-class Row(NamedTuple):
-    name: str
-    colour: str
-    depth: str
-    share: float | None  # of all that came in
-    remark: str = ""
-
-
-def table(balance: WaterBalance, case: dict[str, Any]) -> tuple[str, list[Row]]:
-    """What the shares are of, and the rows: gains, losses, and what is left."""
-    found = sorted(terms(balance, case), key=lambda term: -term.sign)
+def table(balance: WaterBalance, summary: dict[str, Any]) -> Table:
+    """Return the gains, the losses and the change in storage, with their shares of the gains."""
+    found = sorted(terms(balance, summary["case"]), key=lambda term: -term.sign)
     gains = [term for term in found if term.sign > 0 and term.depths[-1] > 0]
     supply = sum(term.depths[-1] for term in gains)
     start, end = balance.storage[[0, -1]]
@@ -79,7 +69,7 @@ def table(balance: WaterBalance, case: dict[str, Any]) -> tuple[str, list[Row]]:
         return f"{depth:z,.{decimals}f}"
 
     def row(name: str, colour: str, depth: float, remark: str) -> Row:
-        return Row(name, colour, text(depth), depth / supply if supply else None, remark)
+        return Row(name, colour, [text(depth)], depth / supply if supply else None, remark)
 
     rows = []
     for name, colour, depths, _ in found:
@@ -88,26 +78,23 @@ def table(balance: WaterBalance, case: dict[str, Any]) -> tuple[str, list[Row]]:
         rows.append(row(name, colour, depths[-1], remark))
     remark = f"from {text(start)} to {text(end)}"
     rows.append(row("Change in storage", _COLOURS["storage"], end - start, remark))
-    rows.append(Row("Balance error", "", f"{balance.error[-1]:.1e}", None))
-    return "rain" if [term.name for term in gains] == ["Rain"] else "inflow", rows
+    rows.append(Row("Balance error", "", [f"{balance.error[-1]:.1e}"]))
+    whole = "of the rain" if [term.name for term in gains] == ["Rain"] else "of the inflow"
+    note = "Depths of water over the whole area. balance.csv has them at every step."
+    if not balance.unit.name:
+        note += " They are in the case's own unit of length; name it under [units] to see mm."
+    return Table("Water balance", [balance.unit.name or "depth"], whole, rows, note)
 
 
 def charts(balance: WaterBalance, summary: dict[str, Any]) -> list[Chart]:
     times, unit, units = balance.times, balance.unit, RunUnits(summary)
     clock, found = time_axis(units, times[-1]), terms(balance, summary["case"])
-
-    def chart(name: str, label: str, lines: list[Line], from_zero: bool = True) -> Chart:
-        scale = Scale.covering([line.y for line in lines] + [np.zeros(1)] * from_zero).padded()
-        return Chart(name, label, clock, Axis.of("", scale), lines)
-
-    def curve(name: str, colour: str, depths: np.ndarray) -> Line:
-        kept = envelope(depths, CURVE_POINTS)
-        return Line(name, colour, times[kept], depths[kept])
-
-    gain = balance.storage - balance.storage[0]
-    totals = [curve(*term[:3]) for term in found[:9]]
-    totals.append(curve("Change in storage", _COLOURS["storage"], gain)._replace(kind="dashed"))
-    shown = [chart("totals", unit.label("Totals since the start"), totals)]
+    gain = curve(
+        "Change in storage", _COLOURS["storage"], times, balance.storage - balance.storage[0]
+    )
+    totals = [curve(term.name, term.colour, times, term.depths) for term in found[:9]]
+    totals.append(gain._replace(kind="dashed"))
+    shown = [time_chart("totals", unit.label("Totals since the start"), clock, totals)]
     if len(times) == 1:
         return shown
 
@@ -134,9 +121,11 @@ def charts(balance: WaterBalance, summary: dict[str, Any]) -> list[Chart]:
     }
     for label, lines in groups.items():
         if lines:
-            shown.append(chart(label.split()[0].lower(), per.label(label) + period, lines))
-    stored = [curve("", _COLOURS["storage"], balance.storage)]
-    return [*shown, chart("storage", unit.label("Water in the soil"), stored, from_zero=False)]
+            shown.append(
+                time_chart(label.split()[0].lower(), per.label(label) + period, clock, lines)
+            )
+    stored = [curve("", _COLOURS["storage"], times, balance.storage)]
+    return [*shown, time_chart("storage", unit.label("Water in the soil"), clock, stored, False)]
 
 
 def _periods(times: np.ndarray, units: RunUnits) -> tuple[np.ndarray, str]:

@@ -18,7 +18,9 @@ _HIDDEN_CELL = 32  # in VTK's vtkGhostType
 
 
 def has_blocks(result: Result) -> bool:
-    return result.reader.has_soil and max(result.summary.get("block", [1])) > 1
+    """Return whether the stored water contents are means over several grid cells."""
+    is_coarse = max(result.summary.get("block", [1])) > 1
+    return is_coarse and "water_content" in result.reader.physics.fields
 
 
 def write_cells(result: Result, folder: Path) -> None:

@@ -9,10 +9,10 @@ from matplotlib.colors import to_hex
 
 from homog.grid.cartesian import AXES
 from homog.report.charts import Axis, Chart, Line, Shading, time_axis
-from homog.report.fields import WATER_TABLE_COLOUR, style_of
+from homog.report.looks import WATER_TABLE_COLOUR, look_of
 from homog.report.scales import Scale
 from homog.report.sections import zero_contour
-from homog.report.views import soil_probes
+from homog.report.views import cell_centre, soil_probes
 from homog.results import Result
 from homog.results.units import RunUnits
 from homog.results.water_balance import vertical
@@ -38,13 +38,11 @@ class Column:
 
 
 def column(result: Result) -> Column:
-    """Through the first observation point, or else the middle of the domain."""
+    """Return the vertical through the first observation point, or else through the middle."""
     (axis, down), unit = vertical(result.summary), RunUnits(result.summary).length
     middle = np.mean(result.reader.domain.bounds, axis=0)
     wanted = result.summary["case"].get("observations[0].point", middle)
-    point = np.array(
-        [_cell_centre(edges, x) for edges, x in zip(result.edges, wanted, strict=True)]
-    )
+    point = np.array([cell_centre(edges, x) for edges, x in zip(result.edges, wanted, strict=True)])
     edges = result.edges[axis][::down]
     kept = np.arange(0, len(edges) - 1, -(-(len(edges) - 1) // _MOST_CELLS))
     points = np.tile(point, (len(kept), 1))
@@ -54,13 +52,8 @@ def column(result: Result) -> Column:
     return Column(points, depths, place and f" at {place}")
 
 
-def _cell_centre(edges: np.ndarray, position: float) -> float:
-    cell = np.searchsorted(edges[1:-1], position, side="right")
-    return float(edges[cell : cell + 2].mean())
-
-
 def charts(result: Result, frames: list[int]) -> list[Chart]:
-    """The depth-time pictures, then the profiles. Those of the steps `frames` follow the slider."""
+    """Return the depth-time pictures and the profiles, which follow the slider over `frames`."""
     units, cells, times = RunUnits(result.summary), column(result), result.times
     marked = _nearest(times, _PROFILES)
     steps = np.unique([*_sampled_steps(result), *marked, *frames])
@@ -76,7 +69,7 @@ def charts(result: Result, frames: list[int]) -> list[Chart]:
     tables = [Line("Water table", WATER_TABLE_COLOUR, *table.T)] if len(table) else []
     pictures, profiles = [], []
     for index, name in enumerate(probes):
-        style = style_of(result, name)
+        style = look_of(result.summary).fields[name]
         values = read[:, index] / style.unit.size
         scale = style.scale([values])
         if len(steps) > 1:
@@ -99,7 +92,7 @@ def charts(result: Result, frames: list[int]) -> list[Chart]:
 
 
 def slider_steps(result: Result, most: int) -> list[int]:
-    """Among those that are read for the pictures anyway."""
+    """Return steps for the slider, among those that the depth-time pictures read anyway."""
     steps = _sampled_steps(result)
     return [steps[index] for index in _nearest(np.arange(len(steps)), most)]
 
@@ -110,7 +103,7 @@ def _sampled_steps(result: Result) -> list[int]:
 
 
 def _nearest(times: np.ndarray, count: int) -> list[int]:
-    """The steps nearest to evenly spread times."""
+    """Return the steps nearest to evenly spread times."""
     if len(times) <= count:
         return list(range(len(times)))
     spread = np.interp(np.linspace(0, times[-1], count), times, np.arange(len(times)))
