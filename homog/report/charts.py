@@ -76,6 +76,10 @@ class Row(NamedTuple):
     share: float | None = None
     remark: str = ""
 
+    @property
+    def texts(self) -> list[str]:
+        return [*self.amounts, "" if self.share is None else f"{self.share:z.1%}"]
+
 
 class Table(NamedTuple):
     title: str

@@ -75,6 +75,7 @@ _HISTORIES = {
     "well_rates": Style("Well rates, inflow positive", "rate"),
     "well_pressures": Style("Well pressures", "pressure"),
     "boundary_rates": Style("Boundary rates, inflow positive", "rate"),
+    "exchange_rates": Style("Exchange rates, inflow positive", "rate"),
     "observations": Style("Pressure at the observation points", "pressure"),
     "mean_pressure": Style("Mean pressure", "pressure"),
     "cells": Style("Cells", whole=True, from_zero=True),

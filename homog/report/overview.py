@@ -13,7 +13,7 @@ from homog.report.plots import draw_chart, draw_map, draw_table
 from homog.report.views import View, pictures
 
 # All lengths are in inches.
-_WIDTH, _MAP_HEIGHT = 12.0, 3.2
+_WIDTH, _MAP_HEIGHT, _ROW_HEIGHT = 12.0, 3.2, 0.24
 _LABEL_MARGIN, _BAR_MARGIN = 0.75, 0.8  # These hold an axis' labels, and a colour bar.
 _TITLE, _ABOVE, _BELOW = 0.65, 0.35, 0.5
 
@@ -51,8 +51,9 @@ def chart_panel(chart: Chart, height: float, weight: float) -> Panel:
     return panel._replace(right=_BAR_MARGIN) if chart.shading else panel
 
 
-def table_panel(table: Table, height: float) -> Panel:
-    return Panel(partial(draw_table, table), height, left=0.3)
+def table_panel(table: Table, least_height: float, left: float = 0.3, right: float = 0.2) -> Panel:
+    height = max(least_height, _ROW_HEIGHT * len(table.rows))
+    return Panel(partial(draw_table, table), height, left=left, right=right)
 
 
 def map_rows(views: list[View], wanted: Sequence[str], meshed: str = "") -> list[list[Panel]]:

@@ -89,6 +89,7 @@ for (const map of maps) {
 for (const plane of data.planes) add(byId("plane"), "option", plane.label);
 byId("slices").hidden = data.planes.length < 2;
 byId("mesh").hidden = !maps.some((map) => map.field.name === "level");
+slider.hidden = byId("play").hidden = data.frames.length < 2;
 slider.max = data.frames.length - 1;
 slider.value = slider.max;
 slider.oninput = byId("plane").onchange = byId("edges").onchange = window.onresize = draw;

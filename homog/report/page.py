@@ -13,8 +13,8 @@ from homog.report.charts import Table
 from homog.report.contents import Section, page_contents
 from homog.report.histories import size_word
 from homog.report.payload import payload
+from homog.report.timeline import Timeline
 from homog.results import Result
-from homog.results.units import RunUnits
 
 _LONGEST_VALUE = 2000  # characters of one case key's value
 
@@ -24,6 +24,7 @@ def page(result: Result) -> str:
     data = payload(result, contents)
     script = "\n".join(_asset(name) for name in ("maps.js", "charts.js", "page.js"))
     tables = {
+        **contents.values,
         "Timings": _timings(summary),
         "Run": _run(summary),
         "Versions": summary.get("versions", {"homog": summary["homog"]}),
@@ -65,12 +66,10 @@ def _balance_table(table: Table) -> str:
 
     body = line("", [*table.columns, table.whole])
     longest = max(abs(row.share or 0) for row in table.rows) or 1
-    for name, colour, amounts, share, remark in table.rows:
-        part, bar = "", ""
-        if share is not None:
-            part = f"{share:z.1%}"
-            bar = f'<div style="width:{abs(share) / longest:.1%};background:{colour}"></div>'
-        body += line(f"{escape(name)} <small>{escape(remark)}</small>", [*amounts, part], bar)
+    for row in table.rows:
+        width = abs(row.share or 0) / longest
+        bar = f'<div style="width:{width:.1%};background:{row.colour}"></div>' if width else ""
+        body += line(f"{escape(row.name)} <small>{escape(row.remark)}</small>", row.texts, bar)
     note = f'<p class="note">{escape(table.note)}</p>'
     return f'<section class="balance"><table>{body}</table>{note}</section>'
 
@@ -85,7 +84,7 @@ def _pairs(rows: dict[str, str], pattern: str) -> str:
 
 def _table(heading: str, rows: dict[str, str]) -> str:
     body = _pairs(rows, "<tr><th>{}</th><td>{}</td></tr>")
-    return f"<section><h2>{heading}</h2><table>{body}</table></section>"
+    return f"<section><h2>{escape(heading)}</h2><table>{body}</table></section>"
 
 
 def _value_text(value: Any) -> str:
@@ -95,11 +94,12 @@ def _value_text(value: Any) -> str:
 
 def _headline(result: Result) -> dict[str, str]:
     summary, shape = result.summary, result.summary["shape"]
-    steps = summary["steps"]
-    facts = {
-        "Grid": " \N{MULTIPLICATION SIGN} ".join(map(str, shape)),
-        "Steps": f"{len(steps):,}, to {RunUnits(summary).moment(result.times[-1])}",
-    }
+    steps, timeline = summary["steps"], Timeline(result)
+    facts = {"Grid": " \N{MULTIPLICATION SIGN} ".join(map(str, shape))}
+    if timeline.is_one_state:
+        facts["Solution"] = timeline.moment(-1)
+    else:
+        facts["Steps"] = f"{len(steps):,}, to {timeline.moment(-1)}"
     if steps:
         last = steps[-1]
         share = last["cells"] / summary.get("active_cells", factorial(len(shape)) * prod(shape))

@@ -15,9 +15,9 @@ from homog.report.looks import FINE
 from homog.report.scales import Scale
 from homog.report.sections import Pixels, Polygons
 from homog.report.soil import paraview
+from homog.report.timeline import Timeline
 from homog.report.views import Picture, View, pictures
 from homog.results import Result
-from homog.results.units import RunUnits
 
 _TOP = 4095  # a value's greatest code; holes have the next
 _SHADES = 273  # of a chart's picture: fewer pack better, and this divides _TOP
@@ -68,7 +68,8 @@ class _Arrays:
 
 
 def payload(result: Result, contents: PageContents) -> dict[str, Any]:
-    arrays, (views, steps, sections) = _Arrays(), contents
+    arrays, (views, steps, sections, _) = _Arrays(), contents
+    timeline = Timeline(result)
     maps: dict[str, Any] = {"fields": [], "planes": [], "note": ""}
     if views:
         places = {name: section.name for section in sections for name in section.fields}
@@ -79,7 +80,7 @@ def payload(result: Result, contents: PageContents) -> dict[str, Any]:
         "well": looks.WELL_COLOUR,
         "waterTable": looks.WATER_TABLE_COLOUR,
         **maps,
-        "frames": [_moment(result, step) for step in steps],
+        "frames": [_moment(result, timeline, step) for step in steps],
         "charts": [_chart(chart, s.name, arrays) for s in sections for chart in s.charts],
         "arrays": arrays.texts,
     }
@@ -152,14 +153,13 @@ def _legend(colour_map: Colormap, scale: Scale) -> dict[str, Any]:
     }
 
 
-def _moment(result: Result, step: int) -> dict[str, Any]:
-    steps, time = result.summary["steps"], result.times[step]
-    what = "start"
-    if step:
-        what = (
-            f"step {step} of {len(steps)}, {steps[step - 1]['cells']:,} {size_word(result.summary)}"
-        )
-    label = f"{RunUnits(result.summary).moment(time)} ({what})"
+def _moment(result: Result, timeline: Timeline, step: int) -> dict[str, Any]:
+    steps, time, label = result.summary["steps"], result.times[step], timeline.moment(step)
+    if not step:
+        label += " (start)"
+    elif not timeline.is_one_state:
+        size = f"{steps[step - 1]['cells']:,} {size_word(result.summary)}"
+        label += f" (step {step} of {len(steps)}, {size})"
     return {"label": label, "share": float(time / (result.times[-1] or 1))}
 
 
@@ -196,8 +196,8 @@ def _note(result: Result, views: list[View], frames: list[list[dict[str, Picture
     ]
     if any(style.is_wetness for style in views[0].look.fields.values()):
         sentences.append("A black line is a water table, where the pressure head is 0.")
-    if len(frames) < len(result.times):
-        sentences.append(f"The slider has {len(frames)} of the {len(result.times)} stored times.")
+    if len(frames) < (count := len(Timeline(result).steps)):
+        sentences.append(f"The slider has {len(frames)} of the {count} stored times.")
     meshes = [view["level"].section for frame in frames for view in frame if "level" in view]
     if any([isinstance(mesh, Pixels) for mesh in meshes] or [view.is_sampled for view in views]):
         sentences.append("Where the mesh is too dense to draw, its values are sampled.")

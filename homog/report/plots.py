@@ -16,6 +16,7 @@ from homog.report.looks import FINE, HOLE_COLOUR, WATER_TABLE_COLOUR, WELL_COLOU
 from homog.report.reservoir_views import view_type
 from homog.report.scales import Scale
 from homog.report.sections import Pixels, Polygons
+from homog.report.timeline import Timeline
 from homog.report.views import Picture, View, pictures
 from homog.results import Result
 from homog.results.units import RunUnits
@@ -49,7 +50,7 @@ def plot_field(
     _check_name(name, view.field_names)
     style = view.look.fields[name]
     picture, ax = pictures([view], [name], step)[0][name], ax or _new_axes()
-    when = "" if name == FINE else RunUnits(result.summary).moment(result.times[step])
+    when = "" if name == FINE else Timeline(result).moment(step)
     title = ", ".join(filter(None, [style.label, view.label, when]))
     section = view.section(step) if mesh or name == "level" else None
     draw_map(view, name, picture, style.scale([picture.values]), title, section, ax)
@@ -60,9 +61,9 @@ def plot_history(result: Result, name: str = "well_rates", *, ax: Axes | None = 
     """Plot a quantity of the summary against time.
 
     Args:
-        name: "well_rates", "boundary_rates", "observations", "mean_pressure", "cells",
-            "estimated_E_T", "estimated_E_T_of_change", "well_pressures", "iterations" or
-            "mass_balance_error".
+        name: "well_rates", "boundary_rates", "exchange_rates", "observations", "mean_pressure",
+            "cells", "estimated_E_T", "estimated_E_T_of_change", "well_pressures", "iterations"
+            or "mass_balance_error".
         ax: Where to draw. By default, a new pyplot figure.
     """
     found = histories(result.summary)
@@ -191,16 +192,15 @@ def draw_chart(chart: Chart, ax: Axes) -> None:
 
 def draw_table(table: Table, ax: Axes) -> None:
     rows = table.rows
-    rows = rows if len(rows) <= 10 else [*rows[:8], *rows[-2:]]  # The page has them all.
     ax.set(xlim=(0, 1), ylim=(max(len(rows), 6) - 0.5, -0.5))
     ax.set_axis_off()
-    ax.set_title(f"{table.title} ({table.columns[0]})", fontsize="medium", loc="left", y=1)
-    if any(row.share is not None for row in rows):
-        ax.set_title(table.whole, fontsize="small", loc="right", y=1)
+    ax.set_title(table.title, fontsize="medium", loc="left", y=1)
+    columns = 1 - 0.2 * np.arange(len(table.columns), -1, -1)
+    for x, heading in zip(columns, [*table.columns, table.whole], strict=True):
+        ax.text(x, -0.75, heading, ha="right", fontsize="small")
     for line, row in enumerate(rows):
-        share = "" if row.share is None else f"{row.share:z.1%}"
         ax.text(0.04, line, literal(row.name, 36), va="center", fontsize="small")
-        for x, text in ((0.82, row.amounts[0]), (1.0, share)):
+        for x, text in zip(columns, row.texts, strict=True):
             ax.text(x, line, text, ha="right", va="center")
     marked = [row.colour for row in rows if row.colour]
     ax.scatter([0.012] * len(marked), range(len(marked)), c=marked, marker="s", clip_on=False)

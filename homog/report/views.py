@@ -8,7 +8,7 @@ import numpy as np
 
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES, Window
-from homog.report.looks import FINE, WIDEST, look_of
+from homog.report.looks import CHANGE, FINE, WIDEST, look_of
 from homog.report.sections import (
     Pixels,
     Plane,
@@ -18,6 +18,7 @@ from homog.report.sections import (
     outline,
     zero_contour,
 )
+from homog.report.timeline import Timeline
 from homog.results import Result
 from homog.results.fields import Probe
 from homog.results.records import step_name
@@ -102,6 +103,8 @@ class View:
         held = {FINE, *self.derived, *run.arrays(step_name(0)), *run.arrays(run.mesh_name(0))}
         if not (run.physics.has_potential_flow or "flux" in held):
             held.discard("speed")
+        if Timeline(self.result).is_steady:
+            held.discard(CHANGE)
         return [name for name in self.look.fields if name in held]
 
     @property

@@ -23,7 +23,7 @@ def write_report(result: Result, folder: str | Path) -> Path:
 
 def write_overview(result: Result, folder: Path) -> None:
     picture, summary = io.BytesIO(), result.summary
-    names = [name for step in summary["steps"][:1] for name in step.get("observations", ())]
+    names = [name for step in summary["steps"][:1] for name in step.get("budget", ())]
     # The user's own matplotlib settings (TeX, say) must not break the end of a run.
     with style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `families_for` warns, once

@@ -6,8 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from homog.flow.terms.term import Account
 from homog.grid.cartesian import SIDES
-from homog.results.budget import initial_stored
+from homog.results.budget import STORAGE, initial_stored
 from homog.results.result import Result
 from homog.results.units import RunUnits, Unit
 
@@ -49,14 +50,15 @@ class WaterBalance:
     unit: Unit
     weather: dict[str, np.ndarray]  # with the potential rates' totals, where the case has them
     boundaries: list[np.ndarray]
-    others: dict[str, np.ndarray]  # each well, and the source
+    others: dict[str, np.ndarray]  # These are the budget's other lines, such as wells.
     storage: np.ndarray
+    gain: np.ndarray  # This is the change in storage, of which a steady run has none.
 
     @property
     def error(self) -> np.ndarray:
-        """What is stored beyond what came in."""
+        """The depth that is stored beyond what came in."""
         inflow = sum([*self.boundaries, *self.others.values()], -self.weather["transpiration"])
-        return self.storage - self.storage[0] - inflow
+        return self.gain - inflow
 
 
 _KNOWN: WeakKeyDictionary[Result, WaterBalance] = WeakKeyDictionary()
@@ -79,14 +81,40 @@ def _summed(result: Result) -> WaterBalance:
         return np.array([0.0, *volumes]) / volume
 
     weather = {name: total(f"{name.replace(' ', '_')}_volume") for name in (*WEATHER, *POTENTIAL)}
-    others = {f"well {name}": total("well_volumes", name) for name in summary["wells"]}
-    if "source.rate" in summary["case"]:
-        others["source"] = total("source_volume")
+    times = np.array([0.0, *(row["time"] for row in rows)])
+    others = {line: _net_volumes(line, rows, times) / volume for line in _other_lines(summary)}
+    storage = np.append(initial_stored(result) / volume, total("stored")[1:])
+    gain = storage - storage[0]
+    if summary["case"].get("time.steady") and rows:  # Its initial state is only a first guess.
+        storage[0], gain = storage[1], np.zeros(len(times))
     return WaterBalance(
-        np.array([0.0, *(row["time"] for row in rows)]),
+        times,
         unit,
         {name: depths for name, depths in weather.items() if name in WEATHER or depths.any()},
         [total("boundary_volumes", index) for index in range(boundary_count(summary["case"]))],
         others,
-        np.append(initial_stored(result) / volume, total("stored")[1:]),
+        storage,
+        gain,
     )
+
+
+def _other_lines(summary: dict[str, Any]) -> list[str]:
+    """Return the lines of the budget other than the boundaries, the roots and the storage."""
+    lines = [str(Account("well", name)) for name in summary["wells"]]
+    lines += ["source"] * ("source.rate" in summary["case"])
+    lines += [line for step in summary["steps"][-1:] for line in step.get("budget", ())]
+    own = ("boundary", "roots", STORAGE)
+    return [line for line in dict.fromkeys(lines) if line.partition(" ")[0] not in own]
+
+
+def _net_volumes(line: str, rows: list[dict[str, Any]], times: np.ndarray) -> np.ndarray:
+    """Return a line's net inflow since time 0. It is interpolated over rows that lack the line."""
+    kind, _, name = line.partition(" ")
+    known = {0.0: 0.0}
+    for row in rows:
+        listed = row.get(f"{kind}_volumes", {}).get(name) if name else row.get(f"{kind}_volume")
+        if listed is not None:
+            known[row["time"]] = listed
+        elif line in row.get("budget", ()):
+            known[row["time"]] = np.subtract(*row["budget"][line])
+    return np.interp(times, list(known), list(known.values()))

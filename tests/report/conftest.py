@@ -64,3 +64,21 @@ def browser():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium")
     with api.sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a folder's report, and afterwards holds that it made no error and no request."""
+    page, trouble = browser.new_page(viewport={"width": 1400, "height": 1600}), []
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("console", lambda m: m.type != "error" or trouble.append(m.text))
+    page.on("request", lambda r: r.is_navigation_request() or trouble.append(r.url))
+
+    def open_report(folder):
+        page.goto((folder / "report.html").as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_report
+    page.close()
+    assert trouble == []

@@ -7,24 +7,6 @@ import homog
 from homog.report import contents, write_report
 
 
-@pytest.fixture
-def visit(browser):
-    """Opens a folder's report, and afterwards holds that it made no error and no request."""
-    page, trouble = browser.new_page(viewport={"width": 1400, "height": 1600}), []
-    page.on("pageerror", lambda error: trouble.append(error))
-    page.on("console", lambda m: m.type != "error" or trouble.append(m.text))
-    page.on("request", lambda r: r.is_navigation_request() or trouble.append(r.url))
-
-    def open_report(folder):
-        page.goto((folder / "report.html").as_uri())
-        page.wait_for_selector("body[data-ready]")
-        return page
-
-    yield open_report
-    page.close()
-    assert trouble == []
-
-
 def read_off(page, field, across, up):
     """The value that the page gives for a point of a map, or NaN."""
     canvas = page.locator(f"[data-field={field}] canvas")
@@ -72,6 +54,7 @@ def test_users_words_stay_text_and_every_part_is_there(plane_run, visit, words):
     assert page.locator("[data-history=well_rates] .legend span").all_text_contents() == names
     assert page.locator("img, b").count() == 0
     assert page.locator("h2").all_text_contents() == [
+        "Budget to t = 4",
         "History",
         "Timings",
         "Run",
@@ -119,8 +102,9 @@ def test_a_column_leads_with_its_balance_and_has_profiles_for_maps(visit, tmp_pa
     )
     homog.run(case, tmp_path)
     page = visit(tmp_path)
-    assert page.locator("h2").all_inner_texts()[:2] == [
+    assert page.locator("h2").all_inner_texts()[:3] == [
         "Water balance from 2024-05-30 to 2024-06-03",
+        "Budget from 2024-05-30 to 2024-06-03",
         "Solver",
     ]
     assert page.inner_text(".balance tr:nth-child(3)").split() == ["Runoff", "60.00", "100.0%"]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from homog.core.files import atomic_write
+from homog.report.timeline import Timeline
 from homog.report.views import soil_probes
 from homog.results import Result
 from homog.results.record_file import write_hdf5
@@ -30,7 +31,7 @@ def write_cells(result: Result, folder: Path) -> None:
     points = np.column_stack([along.ravel(order="F") for along in centres])
     budget = np.clip(4 * sum(step["cells"] for step in result.summary["steps"]), *_BUDGET)
     count = np.clip(budget // len(points), 2, last + 2)
-    steps = np.unique(np.linspace(0, last, count).round().astype(int)).tolist()
+    steps = Timeline(result).spread(count)
     shape = (*domain.shape, 1)[:3][::-1]
     names = ("pressure", "water_content")
     arrays: dict[str, np.ndarray]
@@ -41,7 +42,7 @@ def write_cells(result: Result, folder: Path) -> None:
         for step in steps:
             for name in names:
                 arrays[f"{name}/{step}"].reshape(-1)[part] = probes[name](step)
-    arrays["vtkGhostType"] = np.isnan(arrays["pressure/0"]).astype(np.uint8) * _HIDDEN_CELL
+    arrays["vtkGhostType"] = np.isnan(arrays[f"pressure/{last}"]).astype(np.uint8) * _HIDDEN_CELL
     arrays |= dict(zip("xyz", [*result.edges, np.array([0.0, 1.0])], strict=False))
     write_hdf5(folder / "soil.h5", {}, {name: [values] for name, values in arrays.items()})
 

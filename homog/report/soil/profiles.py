@@ -12,6 +12,7 @@ from homog.report.charts import Axis, Chart, Line, Shading, time_axis
 from homog.report.looks import WATER_TABLE_COLOUR, look_of
 from homog.report.scales import Scale
 from homog.report.sections import zero_contour
+from homog.report.timeline import Timeline
 from homog.report.views import cell_centre, soil_probes
 from homog.results import Result
 from homog.results.units import RunUnits
@@ -55,7 +56,8 @@ def column(result: Result) -> Column:
 def charts(result: Result, frames: list[int]) -> list[Chart]:
     """Return the depth-time pictures and the profiles, which follow the slider over `frames`."""
     units, cells, times = RunUnits(result.summary), column(result), result.times
-    marked = _nearest(times, _PROFILES)
+    timeline, marked = Timeline(result), _at_even_times(result, _PROFILES)
+    frames = frames if len(frames) > 1 else []  # One frame has no slider.
     steps = np.unique([*_sampled_steps(result), *marked, *frames])
     probes, known = soil_probes(result, cells.points), _READ.setdefault(result, {})
     for step in sorted(set(steps.tolist()) - known.keys()):
@@ -64,7 +66,8 @@ def charts(result: Result, frames: list[int]) -> list[Chart]:
     row = {step: index for index, step in enumerate(steps.tolist())}
 
     depth = Axis.of(units.length.label("depth"), Scale(0.0, cells.edges[-1]), downwards=True)
-    colours = [to_hex(c) for c in colormaps["plasma_r"](np.linspace(0.15, 0.95, len(marked)))]
+    # The last profile is the darkest, also if it is the only one.
+    colours = [to_hex(c) for c in colormaps["plasma"](np.linspace(0.05, 0.85, len(marked)))][::-1]
     table = zero_contour((times[steps], cells.depths), read[:, 1])
     tables = [Line("Water table", WATER_TABLE_COLOUR, *table.T)] if len(table) else []
     pictures, profiles = [], []
@@ -77,7 +80,7 @@ def charts(result: Result, frames: list[int]) -> list[Chart]:
             clock, label = time_axis(units, times[-1]), style.label + cells.place
             pictures.append(Chart(f"{name}_in_time", label, clock, depth, tables, shading))
         lines = [
-            Line(units.moment(times[step], 4), colour, values[row[step]], cells.depths)
+            Line(timeline.moment(step, 4), colour, values[row[step]], cells.depths)
             for step, colour in zip(marked, colours, strict=True)
         ]
         moving = {
@@ -99,14 +102,19 @@ def slider_steps(result: Result, most: int) -> list[int]:
 
 def _sampled_steps(result: Result) -> list[int]:
     remeshed = len({step["cells"] for step in result.summary["steps"]}) > 1
-    return _nearest(result.times, _MOST_MESHES if remeshed else _MOST_TIMES)
+    return _at_even_times(result, _MOST_MESHES if remeshed else _MOST_TIMES)
+
+
+def _at_even_times(result: Result, count: int) -> list[int]:
+    steps = Timeline(result).steps
+    return [steps[index] for index in _nearest(result.times[steps], count)]
 
 
 def _nearest(times: np.ndarray, count: int) -> list[int]:
     """Return the steps nearest to evenly spread times."""
     if len(times) <= count:
         return list(range(len(times)))
-    spread = np.interp(np.linspace(0, times[-1], count), times, np.arange(len(times)))
+    spread = np.interp(np.linspace(times[0], times[-1], count), times, np.arange(len(times)))
     return np.unique(spread.round().astype(int)).tolist()
 
 
