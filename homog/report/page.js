@@ -39,7 +39,7 @@ function decode({ sides, x, y }) {
 
 const WHOLE = [0, 0, 1];
 const slider = byId("frame");
-const maps = data.fields.map((field) => new FieldMap(field, byId(field.last ? "solver-maps" : "maps")));
+const maps = data.fields.map((field) => new FieldMap(field, byId(field.place)));
 const charts = data.charts.map((chart) => new Chart(chart, byId(chart.place), goTo));
 let view = WHOLE;
 let player = null;
@@ -89,6 +89,7 @@ for (const map of maps) {
 for (const plane of data.planes) add(byId("plane"), "option", plane.label);
 byId("slices").hidden = data.planes.length < 2;
 byId("mesh").hidden = !maps.some((map) => map.field.name === "level");
+slider.hidden = byId("play").hidden = data.frames.length < 2;
 slider.max = data.frames.length - 1;
 slider.value = slider.max;
 slider.oninput = byId("plane").onchange = byId("edges").onchange = window.onresize = draw;
