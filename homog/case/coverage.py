@@ -14,7 +14,7 @@ _CODES = (-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999
 _WEATHER_CODES = (99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 32766.0, 32767.0, 99999.0)
 _FILL = 'set `gaps` to "zero", "hold" or "interpolate"'
 _AFTER = 'shorten time.end, or set `after` to "zero", "hold" or "repeat"'
-_LONG_RECORD = 20  # rows, from which evenly spaced plain times are measurements, not a schedule
+_LONG_RECORD = 20  # From this many rows on, evenly spaced times are measurements, not a schedule.
 _MAX_ROWS = 10**7
 
 

@@ -9,7 +9,7 @@ from homog.case.case import Case
 from homog.case.fields import FAST, Components, Field, Function
 from homog.grid.cartesian import AXES
 
-_PROBES = 8
+_PROBES = 8  # A Python function is told from another by its values at this many points.
 
 
 def describe(case: Case) -> dict[str, Any]:

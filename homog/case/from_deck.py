@@ -20,7 +20,7 @@ from homog.formats.eclipse.sections import read_sections
 from homog.formats.eclipse.wells import Cell, Connection, DeckWell
 from homog.grid.corner_point import cell_text
 
-_ANY_RATE = 1e9  # so that a well is at its pressure limit
+_ANY_RATE = 1e9  # A well with this rate is always at its pressure limit.
 # They size a simulator's memory or choose its output, and mean nothing for the flow.
 _BOOKKEEPING = kw.UNIT_SYSTEMS | {"DIMENS", "GRIDOPTS", "NONNC", "UNIFOUT", "UNIFIN", "FMTOUT"}
 _BOOKKEEPING |= {"FMTIN", "ECHO", "NOECHO", "MESSAGES", "NSTACK", "END", "ENDACTIO", "NOSIM"}

@@ -12,7 +12,7 @@ from homog.core.errors import HomogError
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-_WAIT = 3.0  # seconds, for the other ranks to fail too
+_WAIT = 3.0  # The other ranks get this many seconds to fail too.
 
 
 @contextmanager

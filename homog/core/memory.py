@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 _SYSTEM = Path("/")
-_USUAL = 3  # times the least that a task needs, for a hard medium or a factorisation
-_SMALL = 1e8  # bytes a rank, which are not worth a check
+_USUAL = 3  # A hard medium or a factorisation takes this many times the least memory.
+_SMALL = 1e8  # This many bytes on a rank are not worth a check.
 
 
 def check_memory(comm: "Comm | None", needed: float, task: str, advice: str) -> None:

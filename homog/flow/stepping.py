@@ -24,7 +24,7 @@ from homog.linalg.solver import LinearFailure
 # run whose data vary takes at least this many.
 _LEAST_STEPS = 50
 _SAFETY = 0.8  # A step aims at this share of the tolerance, so that few are rejected.
-_MOST_REJECTIONS = 60
+_MOST_REJECTIONS = 60  # A step that has shrunk this often is far below the round-off of the time.
 # On the way to a steady state, each time step is this many times longer than the last, or shorter
 # if that failed. So many of them span all the time scales that a double can hold apart.
 _RELAXATION, _MOST_RELAXATIONS = 4.0, 200

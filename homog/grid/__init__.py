@@ -1,1 +1,1 @@
-"""Geometry: the fine grid, its cell-face network, the block tree and the simplex mesh."""
+"""Geometry: grids, their cell-face networks, blocks, the partition and the simplex mesh."""

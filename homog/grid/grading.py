@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST = 2**24  # cells
+_MOST = 2**24  # An axis may have this many cells.
 
 
 class Focus(NamedTuple):

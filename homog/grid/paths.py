@@ -9,9 +9,9 @@ from homog.grid.cartesian import Domain, Window
 from homog.grid.corner_point import CornerPointDomain
 from homog.grid.corner_point.pillars import along_pillars, at_corners
 
-_SAMPLES = 4096  # along the whole path, before the crossings between them are narrowed down
-_CUTS, _ROUNDS = 8, 7
-_GRAZING = 1e-8  # of the path's length: a piece this short only touches its cell
+_SAMPLES = 4096  # A path is first sampled at this many points.
+_CUTS, _ROUNDS = 8, 7  # Each crossing between two of them is then narrowed down 8**7 times.
+_GRAZING = 1e-8  # A piece with this share of the path's length only touches its cell.
 
 Locator = Callable[[np.ndarray], np.ndarray]
 

@@ -25,12 +25,15 @@ from homog.homogenization.strategy import Decision, SolvedStep, Strategy
 from homog.homogenization.transfer import ranges
 from homog.homogenization.tree import BlockTree
 
+# These trade cells for the error of the water content, which docs/richards.md measures.
 _TOLERANCE = 0.03
-_VARIATION = 8.0  # of theta across a leaf, in tolerances; interpolation recovers most of it
-_MIXED = 2.0  # weight of the drop through a block of several soils
-_KEEP = 0.7  # of the threshold: a split block stays so until it is clearly quiet
-_SURPRISE = 2.0  # times the threshold, in a leaf that could be split, repeats the step
-_SHARE, _FEW = 0.2, 5000  # the default budget: a share of the fine cells, or a small mesh
+# Theta may vary by this many tolerances across a leaf, since interpolation recovers most of that.
+_VARIATION = 8.0
+_MIXED = 2.0  # It cannot recover water in the wrong soil, so that counts this many times over.
+_KEEP = 0.7  # A split block stays so down to this share of the threshold, or meshes would flicker.
+_SURPRISE = 2.0  # A step is repeated if a leaf that could be split changes by so many thresholds.
+# By default the mesh has at most this share of the fine cells, or so few that they cost little.
+_SHARE, _FEW = 0.2, 5000
 
 
 class FrontStrategy(Strategy):
@@ -54,9 +57,9 @@ class FrontStrategy(Strategy):
         water, volume = total(comm, [volumes @ np.abs(step.advance.state.stored), volumes.sum()])
         wanted = threshold = _VARIATION * self._tolerance * water / volume
 
-        loud = indicator > _KEEP / 2 * threshold
+        notable = indicator > _KEEP / 2 * threshold
         keys, sizes, changes = (
-            concatenate(comm, values[loud]) for values in (mesh.leaf_keys, indicator, change)
+            concatenate(comm, values[notable]) for values in (mesh.leaf_keys, indicator, change)
         )
         leaves = layout.blocks(keys)
         while True:
@@ -77,7 +80,7 @@ class FrontStrategy(Strategy):
         return Decision(indicator[mesh.leaf], Plan(tree), repeat, warning=warning)
 
     def _tree(self, leaves: Blocks, sizes: np.ndarray, changes: np.ndarray) -> BlockTree:
-        """The tree for indicators and changes that are given in thresholds."""
+        """Return the tree for indicators and changes that are given in thresholds."""
         layout = self._layout
         # A parent is twice as wide, and theta would vary twice as much across it.
         kept = (leaves.level > 0) & (2 * sizes > _KEEP)
@@ -97,7 +100,7 @@ class FrontStrategy(Strategy):
 
 
 def _hardly_differs(tree: BlockTree, current: BlockTree) -> bool:
-    """A new mesh costs as much as a step, so small changes wait until they add up."""
+    """Return whether a change can wait for more, since a new mesh costs as much as a step."""
     both = current.refined(tree.split_blocks()).cell_count
     return both < 1.05 * current.cell_count and tree.cell_count > 0.85 * current.cell_count
 
@@ -108,7 +111,7 @@ def _joined(*parts: Blocks) -> Blocks:
 
 
 def _indicators(step: SolvedStep) -> tuple[np.ndarray, np.ndarray]:
-    """Each leaf's indicator, and the part of it that is change in time."""
+    """Return each leaf's indicator, and the part of it that is change in time."""
     problem, before, state = step.discretisation.problem, step.before, step.advance.state
     assert isinstance(before, SoilState) and isinstance(state, SoilState)
     mesh, soils, active = problem.mesh, problem.soils, problem.active

@@ -24,9 +24,9 @@ from homog.physics.head_tables import (
 from homog.physics.soil_set import COLUMNS, KR_COLUMNS, SoilSet, distinct_rows
 from homog.upscaling import stack_tensors
 
-_HEADS = 33  # cell problems for each mixed block
-_LEAST_KR = 1e-10  # relative to the block's greatest: a cell problem loses digits with contrast
-_BATCH = 1_000_000  # values held at once
+_HEADS = 33  # A mixed block takes a cell problem at each of this many heads, and splines between.
+_LEAST_KR = 1e-10  # A cell problem loses digits with contrast, so kr keeps this share of its peak.
+_BATCH = 1_000_000  # This many values are held at once.
 
 
 class SoilBlocks:

@@ -10,8 +10,8 @@ from homog.grid.cartesian import boxes_by_shape
 from homog.grid.layout import Blocks, Layout
 from homog.medium.fields import FineFields
 
-_OPEN, _OUTLET = 1, 2  # an outlet is an open cell in a well, or on a side of the domain
-_CHUNK = 20_000_000  # cells labelled at once
+_OPEN, _OUTLET = 1, 2  # An outlet is an open cell in a well, or on a side of the domain.
+_CHUNK = 20_000_000  # This many cells are labelled at once.
 
 
 class Walls:

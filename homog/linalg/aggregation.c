@@ -3,7 +3,7 @@
 #include <string.h>
 
 #define EACH(i, n) for (int64_t i = 0; i < (n); i++)
-#define OVERCORRECTION 1.8 /* constant prolongation is too stiff; under 2 keeps the cycle SPD */
+#define OVERCORRECTION 1.8 /* A constant prolongation is too stiff. Below 2, the cycle stays SPD. */
 
 /* The graph of the nodes' images under `map`, where `nodes` is the ground. Returns its length. */
 int64_t contract(int64_t links, const int32_t first[links], const int32_t second[links],

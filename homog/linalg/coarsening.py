@@ -13,8 +13,10 @@ from scipy.sparse import csr_array
 from homog.linalg.nodes import Nodes, matrix_of_rows
 from homog.linalg.options import default_options
 
-_STRONG = 0.5  # share of a node's strongest connection
-_COARSEST = 150  # nodes
+# A connection is strong from this share of its node's strongest. It is the usual value in 3D, where
+# a lower one makes the coarse levels dense.
+_STRONG = 0.5
+_COARSEST = 150  # A level with this many nodes is cheaper to solve than to coarsen.
 
 
 def coarse_levels(matrix: Any) -> list[tuple[Any, Any]]:

@@ -13,8 +13,8 @@ from homog.linalg.kernel import Kernel
 from homog.linalg.nodes import Assembly, Nodes
 from homog.linalg.solver import LinearFailure, LinearSolver, MatrixKind
 
-_NARROW = 32  # up to this width, a band's LU costs less than a few iterations with ILU
-_SMALL = 2000  # unknowns, up to which a parallel solve costs more in messages than it saves
+_NARROW = 32  # Up to this width, a band's LU costs less than a few iterations with ILU.
+_SMALL = 2000  # Up to this many unknowns, a parallel solve loses more in messages than it saves.
 
 
 class SparseEntries:
@@ -42,7 +42,7 @@ class SparseEntries:
 
 
 class BandEntries:
-    """The same for a column or a thin strip, where calling PETSc costs more than the arithmetic."""
+    """Works as `SparseEntries` on a column or a strip, where PETSc's calls would cost the most."""
 
     method = "band lu"
 
@@ -72,7 +72,7 @@ class BandEntries:
 
 
 class GatheredEntries:
-    """The same for a small system on several ranks, each of which solves all of it."""
+    """Works as `SparseEntries` on a small system, by solving all of it on every rank."""
 
     def __init__(self, nodes: Nodes, rows: np.ndarray, columns: np.ndarray, dimension: int) -> None:
         self._comm = comm = nodes.comm
@@ -110,7 +110,7 @@ class GatheredEntries:
 def entry_solver(
     nodes: Nodes, rows: np.ndarray, columns: np.ndarray, dimension: int
 ) -> SparseEntries | BandEntries | GatheredEntries:
-    """For a matrix with entries at these local places; those that coincide add up. Collective."""
+    """Return a solver for entries at these local places, which add up if equal. Collective."""
     chosen = any(key.startswith(("ksp_", "pc_")) for key in PETSc.Options().getAll())
     if nodes.comm.size > 1 and nodes.global_size <= _SMALL and not chosen:
         return GatheredEntries(nodes, rows, columns, dimension)

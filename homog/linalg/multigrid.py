@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from homog.core.parallel import concatenate
 from homog.linalg.coarsening import coarse_levels
 
-_DENSE = 2000  # nodes of a coarsest level. One with more has no connections left to coarsen
+_DENSE = 2000  # A coarsest level with more nodes than this has no connections left to coarsen.
 _SWEEP = PETSc.Mat.SORType
 
 

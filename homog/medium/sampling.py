@@ -11,7 +11,7 @@ from homog.case.physics import Zone
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES, Window, point_text
 
-_CHUNK = 4_000_000  # samples of a two-scale field held at once
+_CHUNK = 4_000_000  # This many samples of a two-scale field are held at once.
 
 
 def place_of(case: Case, field: Field) -> str:

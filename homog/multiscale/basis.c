@@ -6,7 +6,7 @@
  */
 #include <stdint.h>
 
-#define MOST 16
+#define MOST 16 /* No block has more basis functions. */
 typedef double four __attribute__((vector_size(32), aligned(8)));
 #define FOUR(pointer) (*(four *)(pointer))
 #define WIDENED(f) ((four){(f)[0], (f)[1], (f)[2], (f)[3]})

@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 
 DEFAULT_TOLERANCE = 0.01
 # By dimension, the nodes below which a step on the fine grid costs no more than a coarse one.
-_TINY = {1: np.inf, 2: 8000, 3: 3000}
+_TOO_FEW_NODES = {1: np.inf, 2: 8000, 3: 3000}
 
 
 class TwoPointLevels:
-    """Collective. `note` says why a run that was not asked to is on the fine grid."""
+    """Sets up the problem and its solver. `note` says why a run took the fine grid. Collective."""
 
     def __init__(self, case: Case, comm: "Comm", fine: bool, algorithm: Algorithm) -> None:
         kind = SoilProblem if case.storage.is_soil else TwoPointProblem
@@ -133,6 +133,6 @@ def _why_fine(problem: TwoPointProblem) -> str | None:
         return 'solved on the fine grid, as solver.linear = "mixed" asks'
     if isinstance(problem, SoilProblem):
         return "solved on the fine grid: the two-point element has no coarse level for soils"
-    if problem.nodes.global_size < _TINY[problem.case.domain.dimension]:
+    if problem.nodes.global_size < _TOO_FEW_NODES[problem.case.domain.dimension]:
         return "solved on the fine grid, which is too small for a coarse level to pay"
     return None

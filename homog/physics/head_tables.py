@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_NEAR, _FAR = 1e-2, 1e5  # a table resolves suctions between these multiples of the soil's scale
+_NEAR, _FAR = 1e-2, 1e5  # A table resolves suctions between these multiples of the soil's scale.
 _LENGTH = float(np.log(_FAR / _NEAR))
 POTENTIAL_NODES = 81
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from homog.physics import Formula
 
-LEAST_KR = 1e-100  # stands for kr = 0, which has no logarithm
+LEAST_KR = 1e-100  # It stands for kr = 0, which has no logarithm.
 
 
 class Curves(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.results.result import Result, load_result
 
-_NO_FLOW = 1e-9  # of the reference's largest flow
+_NO_FLOW = 1e-9  # A well with less than this share of the reference's largest flow is idle.
 
 
 def compare(result: Result | str | Path, reference: Result | str | Path) -> dict[str, Any]:

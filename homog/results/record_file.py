@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 3
 ADVICE = "The steps before are stored; make room, and continue with --resume"
-_KEPT_BYTES = 1 << 20  # a dataset up to this size is read once, whole
+_KEPT_BYTES = 1 << 20  # A dataset up to this size is read once, whole.
 
 
 class DamagedFile(InputError):

@@ -22,13 +22,13 @@ from homog.results.store import FolderStore, MemoryStore
 from homog.results.units import RunUnits
 from homog.results.writing.folder import check_free, claimed
 from homog.results.writing.totals import RunTotals
-from homog.simulation.algorithm import steps
 from homog.simulation.element import Element
 from homog.simulation.memory import check_fits, describe
 from homog.simulation.recorder import Recorder
 from homog.simulation.resources import resource_use
 from homog.simulation.restart import fine_because, restart
 from homog.simulation.signals import stop_requests
+from homog.simulation.time_loop import steps
 
 log = logging.getLogger("homog")
 

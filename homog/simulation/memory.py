@@ -17,9 +17,9 @@ from homog.medium.sampling import is_two_scale
 # medium, so that no run is refused that would fit.
 _FIELDS = 60
 _TWO_POINT = {1: 200, 2: 500, 3: 650}
-_SIMPLEX = {2: 2000, 3: 6500}  # for each cell or block that the mesh resolves
+_SIMPLEX = {2: 2000, 3: 6500}  # These are for each cell or block that the mesh resolves.
 _ESTIMATOR = 200
-_BUDGET = 0.15  # the share of the fine mesh that the default strategy uses
+_BUDGET = 0.15  # The default strategy uses this share of the fine mesh.
 _SAMPLES, _SAMPLE_SIDE = 100, 2
 
 

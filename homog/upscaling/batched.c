@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define LANES 4
-#define MOST_PASSES 12
+#define LANES 4        /* Four doubles fill an AVX register. */
+#define MOST_PASSES 12 /* Iterative refinement stops here, if it has not settled before. */
 typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8)));
 #define EACH(i, n) for (int64_t i = 0; i < (n); i++)
 

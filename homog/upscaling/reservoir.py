@@ -24,7 +24,7 @@ from homog.grid.corner_point.coarsening import coarsened
 from homog.upscaling.reservoir_blocks import ReservoirBlocks
 from homog.upscaling.transmissibilities import upscale_network
 
-_TIGHTEST = 1e-30  # m2, in place of 0 in a mean
+_TIGHTEST = 1e-30  # In a mean, this many m2 take the place of 0.
 
 
 class CoarseModel:

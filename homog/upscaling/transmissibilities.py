@@ -20,7 +20,7 @@ from homog.grid.cartesian import leading_axis
 from homog.grid.network import Network
 from homog.upscaling.reservoir_blocks import ReservoirBlocks
 
-_ACCURACY = 1e-9  # of a fine solve, which keeps its error far below the noise
+_ACCURACY = 1e-9  # This keeps a fine solve's error far below the noise.
 _NOISE = 1e-6  # A smaller drop in a pressure of order 1 gives no transmissibility.
 # The model's whole storage in a well's flow is this many times the wells' mean total index.
 # It lets a lone well flow, as in one time step of a well test.

@@ -90,3 +90,7 @@ def test_dates_and_times_are_in_iso_form(workbook):
 def test_a_workbook_cut_short_is_refused(workbook, write):
     with pytest.raises(InputError, match="cut short"):
         read_field(write(workbook(k=ROWS).read_bytes()[:-50]))
+
+
+def test_two_columns_of_whole_numbers_are_not_decimals(workbook):
+    assert read_field(workbook(k=[[3, 8], [4, 5]])).T.tolist() == [[3, 8], [4, 5]]

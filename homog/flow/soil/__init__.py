@@ -1,1 +1,1 @@
-"""Richards' equation: the hybridised macro problem with kr(h), and its storage on the facets."""
+"""Richards' equation: the terms on a network of nodes and links, with a compiled kernel."""

@@ -24,7 +24,7 @@ from homog.linalg.entries import entry_solver
 from homog.physics.head_tables import table_heads
 from homog.physics.soil_set import LAW, NAMED_LAWS, distinct_rows
 
-_ROUND_OFF = 64 * float(np.finfo(float).eps)
+_ROUND_OFF = 64 * float(np.finfo(float).eps)  # A node's residual adds up some dozens of terms.
 # A linear solve may leave this share of the soil's scale as its error in the heads. A looser one
 # lets nodes flip between the surface's conditions.
 _LINEAR_ERROR = 1e-8

@@ -5,11 +5,12 @@
  * of them. The iteration takes another path; its solution is the same.
  */
 
-#define NEAR 0.3       /* of the soil's scale: the suction up to which kr's cusp rules */
-#define STRIDE 0.2     /* the most that w may grow in one iteration */
-#define OVERSHOOT 0.03 /* of the scale: the most pressure that a node has when it first saturates */
-#define DRYING 4.0     /* the most that ln kr may fall in one iteration */
-#define BRINK 1e-12    /* 1 - kr of a node that waits on the unsaturated side of the cusp */
+/* Larger limits take fewer iterations in easy steps, and fail more often in hard ones. */
+#define NEAR 0.3       /* Up to this share of the soil's scale of suction, kr's cusp rules. */
+#define STRIDE 0.2     /* The w of `across_cusp` grows by at most this in one iteration. */
+#define OVERSHOOT 0.03 /* A node that saturates gets at most this share of the scale as pressure. */
+#define DRYING 4.0     /* ln kr falls by at most this in one iteration. */
+#define BRINK 1e-12    /* A node that leaves saturation first waits at this 1 - kr. */
 
 /* Derivatives of a node's equation in its own head, and how fast they change. */
 typedef struct {

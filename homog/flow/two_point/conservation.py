@@ -16,8 +16,8 @@ from homog.grid.network import Network
 
 # Any positive weights give a balance, and these stay within what round-off can resolve.
 _CONTRAST = 1e8
-_PASSES = 3  # the later ones remove the first one's round-off
-_BATCH = 20_000  # cells whose pieces are factorised together
+_PASSES = 3  # The later passes remove the first one's round-off.
+_BATCH = 20_000  # This many cells are factorised together, which trades calls for memory.
 
 
 def net_outflow(fluxes: Sequence[np.ndarray]) -> np.ndarray:

@@ -17,6 +17,7 @@ from homog.formats.tables.dialect import (
     is_word,
     looks_numeric,
 )
+from homog.formats.tables.sheets import is_workbook
 
 # A larger sample passes longer titles, but each of its entries is examined in Python.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 400, 30_000
@@ -37,7 +38,8 @@ def split_head(
     declared = re.fullmatch(r'"?sep=([,;|\t])"?', sample[0][1].strip(" "), re.IGNORECASE)
     if dates:
         sample = [(number, dates.sub("0", line)) for number, line in sample]
-    separator = declared[1] if declared else find_separator(request, sample, is_series)
+    has_columns = is_series or is_workbook(request)
+    separator = declared[1] if declared else find_separator(request, sample, has_columns)
     if is_series or options.skip_rows is None:
         start = _first_row(request, Dialect(separator), sample) - 1
     # A field may be large, so its rows are searched only if a decimal comma is possible.

@@ -7,7 +7,7 @@ import numpy as np
 from homog.grid.blocks import BlockGrid
 from homog.grid.corner_point.geometry import Geometry
 
-_THINNEST = 0.01  # metres: an active block must have some volume, even where its layer pinches out
+_THINNEST = 0.01  # In metres. An active block needs some volume, even where its layer pinches out.
 
 
 def coarsened(geometry: Geometry, active: np.ndarray, block: Sequence[int]) -> Geometry:

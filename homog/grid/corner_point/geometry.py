@@ -9,7 +9,7 @@ import numpy as np
 from homog.grid.corner_point.locating import locate
 from homog.grid.corner_point.pillars import along_pillars, at_corners
 
-_SLAB = 2**15  # cells whose corners are held at once
+_SLAB = 2**15  # The corners of this many cells are held at once.
 
 
 @dataclass(frozen=True, eq=False)

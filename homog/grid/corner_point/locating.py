@@ -8,7 +8,7 @@ import numpy as np
 
 from homog.grid.corner_point.pillars import along_pillars, at_corners, cross_2d
 
-_SLACK = 1e-9  # of a cell, so that points on the outer faces are inside
+_SLACK = 1e-9  # With this share of a cell to spare, points on the outer faces are inside.
 _BATCH = 2**13
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from homog.grid.corner_point.geometry import Geometry
 
 _ROUND = ([0, 1, 1, 0], [0, 0, 1, 1])  # the corners of a face, in turn
-_THROW = 1e-3  # metres
+_THROW = 1e-3  # Depths that differ by more metres than this show a fault.
 
 
 def plan(layer: Geometry) -> np.ndarray:

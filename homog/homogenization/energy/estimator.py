@@ -1,4 +1,4 @@
-"""The errors of trees, from one round of local solves."""
+"""Estimating the error of any tree of blocks, from one round of local solves."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,27 +18,28 @@ from homog.homogenization.tree import BlockTree
 # The leaves' errors have unknown signs, so their squares add. But they share a bias, for which
 # their plain sum counts too, with this weight.
 _BIAS = 0.003
-_LEVELS = 33
+_LEVELS = 33  # Sensitivities are smooth in the potential, so a table of this many is enough.
+# The chain of resistances misses the shifts between parallel paths, so the objective counts each
+# shift this many times over. Both weights were chosen on the cases that docs/adaptivity.md names.
+_PARALLEL_PATHS = 2
 
 
 @dataclass(frozen=True)
 class Errors:
-    """All are squared."""
+    """The squared errors of a plan."""
 
-    objective: float  # what the strategy minimises
-    variation: float  # L2 norm of the pressure that the simplices cannot show
-    shift: (
-        float  # of the pressure by wrong resistances, relative to the potential's norm, as modelled
-    )
+    objective: float  # The strategy minimises this.
+    variation: float  # The L2 norm of the pressure's detail that the simplices cannot show.
+    shift: float  # How far wrong resistances move the pressure, relative to the potential's norm.
 
     def expected_shift(self, in_use: "Errors", measured: float) -> float:
-        """The L2 error beyond the variation, given the whole error of the plan in use."""
+        """Return this plan's error beyond its variation, scaled by that `measured` for `in_use`."""
         rest = max(measured - in_use.variation, 0.0)
         return rest * self.shift / in_use.shift if in_use.shift else rest
 
 
 def _sensitivities(medium: FineMedium, sample: GradientSample) -> tuple[np.ndarray, np.ndarray]:
-    """Potentials, and the squared shift that a relative error of resistance at each would cause.
+    """Return potentials, and the squared shift that an error of resistance at each would cause.
 
     The domain is taken as one chain of resistances from the greatest potential to the least.
     More resistance at one level raises all above it, and lowers all below. Collective.
@@ -51,7 +52,7 @@ def _sensitivities(medium: FineMedium, sample: GradientSample) -> tuple[np.ndarr
 
 
 class ErrorEstimator:
-    """Every method is collective.
+    """Judges trees and tensors by one downscaled flow. Every method is collective.
 
     A leaf with gap G and dissipation D, of a total D_all, leaves the domain's resistance in
     doubt by the share sqrt(G (D + G)) / (2 D_all). That is an error of the rates, and it shifts the
@@ -73,7 +74,7 @@ class ErrorEstimator:
         self._sensitivities = _sensitivities(medium, sample)
 
     def _errors(self, found: UpscaledBlocks, gap: np.ndarray) -> np.ndarray:
-        """Each block's objective, variation and shift."""
+        """Return each block's objective, variation and shift."""
         sample = self._sample
         rate = gap / self._dissipation * (found.dissipation + found.gap) / self._dissipation / 4
         shift = rate * np.interp(found.potential, *self._sensitivities)
@@ -82,8 +83,7 @@ class ErrorEstimator:
             variation = found.variation / sample.potential_norm
         else:
             variation = found.pressure_variation / sample.scale_norm
-        # The chain misses the shifts between parallel paths, so the objective doubles its own.
-        doubt = rate + 4 * shift
+        doubt = rate + _PARALLEL_PATHS**2 * shift
         objective = variation + doubt + _BIAS * np.sqrt(doubt)
         return np.column_stack([objective, found.pressure_variation, shift])
 
@@ -97,7 +97,7 @@ class ErrorEstimator:
         return Errors(objective + rate**2 / 4 + stale, variation, shift + stale)
 
     def present(self) -> tuple[Errors, tuple[Errors, Plan]]:
-        """The errors of the plan in use and of its tree with fitted tensors, and that plan."""
+        """Return the errors of the plan in use, and what `fitted` returns for its tree."""
         tree = self._plan.tree
         in_use = (self._plan.keys, self._plan.tensors)
         found = self._upscaling.upscale(tree.leaves(self._medium.own), in_use)
@@ -106,6 +106,7 @@ class ErrorEstimator:
         return errors, self._planned(tree, found)
 
     def fitted(self, tree: BlockTree) -> tuple[Errors, Plan]:
+        """Return the errors of a tree whose tensors are fitted to the flow, and that plan."""
         return self._planned(tree, self._upscaling.upscale(tree.leaves(self._medium.own)))
 
     def _planned(self, tree: BlockTree, found: UpscaledBlocks) -> tuple[Errors, Plan]:
@@ -118,7 +119,7 @@ class ErrorEstimator:
     def best_tree(
         self, required: BlockTree, max_cells: int, enough: Callable[[Errors], bool] | None = None
     ) -> BlockTree:
-        """Under the cap; and no larger than is `enough`, if that is given."""
+        """Return the best tree within `max_cells`, or the smallest whose errors are `enough`."""
         comm, layout = self._medium.comm, self._medium.layout
         d = layout.dimension
         most_splits = max(1, (max_cells // factorial(d) - int(layout.base.prod())) // (2**d - 1))

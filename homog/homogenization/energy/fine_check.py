@@ -7,7 +7,7 @@ Between checks at t_m and t_n, the defect b(w) - b(P) is taken to be linear in t
     ((b(w) - b(P))_n - (b(w) - b(P))_m) / (t_n - t_m) + d/dt b(P)_n + div u(w_n) = f_n.
 
 That is one backward Euler step on the fine mesh, however many the run took, and exactly the fine
-step if it took one. It is good while P itself is near linear in time, which `bend` measures.
+step if it took one. It is good while P itself is near linear in time, which `curvature` measures.
 """
 
 from collections.abc import Callable
@@ -33,13 +33,17 @@ from homog.homogenization.refinement import build_mesh
 from homog.homogenization.strategy import SolvedStep
 from homog.homogenization.tree import BlockTree
 
-_ROUGH = 0.2  # the solver's tolerance in each round of corrections, in tolerances
-_SETTLED = 0.05  # share of the allowed error by which the last round may move w
-_ROUNDS = 50
+# A check only has to tell the error to within a fraction of itself, so its solves are rough.
+_ROUGH = 0.2  # The solver's tolerance in each round of corrections is this share of the run's.
+_SETTLED = 0.05  # Rounds stop once w moves by less than this share of the allowed error.
+_ROUNDS = 50  # After this many, the check has failed.
 
 
 class FineCheck:
-    """Every method is collective. Errors are squared L2 norms; solves may raise NotConverged."""
+    """Measures a run's error on the fine mesh, as a squared L2 norm.
+
+    Every method is collective, and those that solve may raise NotConverged.
+    """
 
     def __init__(self, medium: FineMedium, tolerance: float, poll: Callable[[], None]) -> None:
         self._medium, window, fields = medium, medium.cells, medium.fields
@@ -58,37 +62,40 @@ class FineCheck:
         self._solver = NonlinearSolver(mesh.comm, CondensedSystem(self._problem), case.solver, poll)
         self._order = np.lexsort((mesh.keys, mesh.leaf)).reshape(*window.shape, factorial(d))
         self._macro: Discretisation | None = None
-        self._stages: list[float] = []  # the start and the parts of the last single step
-        self.allowed = 0.0  # the error at the tolerance, which sets how far corrections go
-        self.time = 0.0  # of the last check
-        self._checked: np.ndarray | None = None  # w, then
-        self._anchor = np.zeros(len(mesh))  # P, then
+        # The start and the substeps of the step that was last solved whole, to notice a repeat.
+        self._stages: list[float] = []
+        self.allowed = 0.0  # The error at the tolerance sets how far corrections go.
+        self.time = 0.0  # The time of the last check.
+        self._fine_then: np.ndarray | None = None  # The fine pressure w at that time.
+        self._macro_then = np.zeros(len(mesh))  # The macro pressure P at that time.
 
     def history(self) -> dict[str, np.ndarray]:
-        """What a resumed run needs, on this rank's window of the grid."""
-        if self._checked is None:
+        """Return what a resumed run needs, on this rank's window of the grid."""
+        if self._fine_then is None:
             return {}
-        return {"checked": self._checked[self._order], "anchor": self._anchor[self._order]}
+        return {"checked": self._fine_then[self._order], "anchor": self._macro_then[self._order]}
 
     def restore(self, time: float, history: dict[str, np.ndarray]) -> None:
         self.time, back = time, np.argsort(self._order.ravel())
-        self._checked, self._anchor = (history[name].take(back) for name in ("checked", "anchor"))
+        self._fine_then, self._macro_then = (
+            history[name].take(back) for name in ("checked", "anchor")
+        )
 
     def follow(self, step: SolvedStep) -> None:
-        """Take the macro pressures of a step; before anything else is asked of it."""
+        """Take the macro pressures of a step. The other methods then refer to that step."""
         self._step, macro = step, step.discretisation
         if self._macro is None or macro.problem.mesh is not self._macro.problem.mesh:
             self._locate(macro)
         self._macro = macro
         self._before = self._on_fine(step.before.pressure)
         self._after = self._on_fine(step.advance.state.pressure)
-        if self._checked is None:  # a run that was stored without checks is taken as exact so far
-            self.time, self._checked = step.start, self._before
+        if self._fine_then is None:  # A run that was stored without checks counts as exact so far.
+            self.time, self._fine_then = step.start, self._before
             if not step.start:
                 stepper = Stepper(self._problem, self._solver)
-                self._checked = stepper.initial_state(initial_state(self._problem)).pressure
+                self._fine_then = stepper.initial_state(initial_state(self._problem)).pressure
         if self.time == step.start:
-            self._anchor = self._before
+            self._macro_then = self._before
 
     def _locate(self, macro: Discretisation) -> None:
         mesh, active, fine = macro.problem.mesh, macro.problem.active, self._problem
@@ -108,32 +115,32 @@ class FineCheck:
     def _norm(self, values: np.ndarray) -> float:
         return float(total(self._medium.comm, [self._weights @ values**2])[0])
 
-    def bend(self) -> float:
-        """How far the step's slope, continued back to the last check, misses P there."""
+    def curvature(self) -> float:
+        """Return how far the step's slope, continued back to the last check, misses P there."""
         start, end = self._step.start, self._step.advance.end
         back = (start - self.time) / (end - start)
-        return self._norm(self._before - self._anchor - back * (self._after - self._before))
+        return self._norm(self._before - self._macro_then - back * (self._after - self._before))
 
     def catch_up(self) -> float:
         """Check the start of the step, and return the error there."""
-        step, guess = self._step, self._checked + self._before - self._anchor
-        self._checked = self._leap(step.before, self._before, step.start, guess).pressure
-        self.time, self._anchor = step.start, self._before
-        return self._norm(self._checked - self._before)
+        step, guess = self._step, self._fine_then + self._before - self._macro_then
+        self._fine_then = self._continued(step.before, self._before, step.start, guess).pressure
+        self.time, self._macro_then = step.start, self._before
+        return self._norm(self._fine_then - self._before)
 
     def measure(self, downscaled: FineFlow | None) -> tuple[float, FineFlow | None]:
-        """The error at the end of the step, and the corrected flow. `accept` keeps this check."""
+        """Return the error at the step's end, and the corrected flow. `accept` keeps this check."""
         step, problem, advance = self._step, self._problem, self._step.advance
         guess = problem.mesh.centroids @ problem.gravity
         if downscaled is not None:
             guess += downscaled.potential.ravel()[problem.mesh.leaf]
         stages = [step.start, *(dt for dt, _ in advance.parts)]
         if self.time < step.start:
-            self._state = self._leap(advance.state, self._after, advance.end, guess)
-        elif stages != self._stages:  # a repeated step has the same fine solution
-            assert self._checked is not None
+            self._state = self._continued(advance.state, self._after, advance.end, guess)
+        elif stages != self._stages:  # A repeated step has the same fine solution.
+            assert self._fine_then is not None
             self._stages = stages
-            self._state, time = resting_state(problem, self._checked), step.start
+            self._state, time = resting_state(problem, self._fine_then), step.start
             for number, (dt, _) in enumerate(advance.parts, 1):
                 # A series has one value up to its change, and round-off must not pass that.
                 time = advance.end if number == len(advance.parts) else time + dt * (1 - 1e-12)
@@ -142,23 +149,31 @@ class FineCheck:
         return error, downscaled and self._flow(downscaled)
 
     def accept(self) -> None:
-        self.time, self._checked = self._step.advance.end, self._state.pressure
+        self.time, self._fine_then = self._step.advance.end, self._state.pressure
 
-    def _leap(self, macro: State, pressure: np.ndarray, time: float, guess: np.ndarray) -> State:
-        """From the last check to a `macro` state, whose `pressure` on the fine mesh is given."""
-        assert self._checked is not None
+    def _continued(
+        self, macro: State, pressure: np.ndarray, time: float, guess: np.ndarray
+    ) -> State:
+        """Return the fine state at `time`, by one step from the last check.
+
+        `macro` is the run's state at that time, and `pressure` is its P on the fine mesh.
+        """
+        assert self._fine_then is not None
         coarse, storage = self._step.discretisation.problem, self._problem.storage
         terms, room = coarse.loading.at(time).in_cells, coarse.volumes * coarse.storage.capacity
         filling = terms.inflow(macro.pressure) - macro.flux.sum(axis=1)
         room = np.where((room > 0) & ~coarse.in_pressure_well, room, np.inf)
         rate = storage.capacity * self._on_fine(filling / room)
-        old, span = resting_state(self._problem, self._checked), time - self.time
-        lag = storage.stored(pressure) - storage.stored(self._anchor) - span * rate
+        old, span = resting_state(self._problem, self._fine_then), time - self.time
+        lag = storage.stored(pressure) - storage.stored(self._macro_then) - span * rate
         lag[self._problem.in_pressure_well] = 0
         return self._solve(replace(old, stored=old.stored + lag), guess, time, span)
 
     def _solve(self, old: State, guess: np.ndarray, time: float, dt: float) -> State:
-        """The solver judges an update by the range of pressures, which can dwarf their change."""
+        """Solve a fine step in rounds, until it has settled beside the allowed error.
+
+        The solver itself judges an update by the range of pressures, which can dwarf their change.
+        """
         state = resting_state(self._problem, guess)
         for _ in range(_ROUNDS):
             last = state
@@ -168,7 +183,7 @@ class FineCheck:
         raise NotConverged(f"the corrections had not settled after {_ROUNDS} rounds")
 
     def _flow(self, like: FineFlow) -> FineFlow:
-        """The latest solution, as means over the grid's cells and their sides."""
+        """Return the latest solution, as means over the grid's cells and their sides."""
         problem, state, mesh = self._problem, self._state, self._problem.mesh
         d, count = mesh.dimension, like.potential.size
         potential = state.pressure - mesh.centroids @ problem.gravity

@@ -1,4 +1,4 @@
-"""What the local fine solutions say of any block."""
+"""Local-global upscaling: any block's tensor and errors, from the downscaled flow."""
 
 from dataclasses import dataclass
 
@@ -11,28 +11,30 @@ from homog.homogenization.energy.fitting import Sides
 from homog.homogenization.medium import FineMedium
 from homog.linalg.tensors import is_singular
 
-_HIDDEN = 0.1  # weight of a side's unevenness, which matters only where a neighbour is finer
-_FAINT = 1e-3  # of the mean gradient: weaker flow, as ahead of a front, says nothing of a tensor
+# Uneven flow through a side counts with this weight, since it matters only beside a finer leaf.
+_HIDDEN = 0.1
+# Flow below this share of the mean gradient, as ahead of a front, says nothing of a tensor.
+_FAINT = 1e-3
 _TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True, eq=False)
 class UpscaledBlocks:
-    """One row for each block, were it a leaf."""
+    """What each block would have as a leaf, in one row each."""
 
-    tensors: np.ndarray  # fitted to the flow
-    is_fitted: np.ndarray  # False where K* stands
+    tensors: np.ndarray  # They are fitted to the flow.
+    is_fitted: np.ndarray  # It is False where K* stands.
     potential: np.ndarray
     dissipation: np.ndarray
-    gap: np.ndarray  # that the fitted tensor leaves
-    gap_in_use: np.ndarray  # with the tensor in use
-    excess: np.ndarray  # dissipation with the tensor in use, less that with the fitted one
-    variation: np.ndarray  # squared L2 norm of the potential that its simplices cannot show
-    pressure_variation: np.ndarray  # the same for the pressure
+    gap: np.ndarray  # The energy by which the fitted tensor misses Darcy's law.
+    gap_in_use: np.ndarray  # The energy by which the tensor in use misses it.
+    excess: np.ndarray  # The dissipation with the tensor in use, less that with the fitted one.
+    variation: np.ndarray  # The squared L2 norm of the potential's detail that simplices miss.
+    pressure_variation: np.ndarray  # The same norm of the pressure's detail.
 
 
 class LocalGlobalUpscaling:
-    """The fine flow in this rank's base blocks; `solution` is None if it has none."""
+    """Holds the fine flow in this rank's base blocks. A rank with none has no `solution`."""
 
     def __init__(self, medium: FineMedium, solution: FineFlow | None, span: float) -> None:
         """`span` is the range of the potential."""
@@ -57,7 +59,7 @@ class LocalGlobalUpscaling:
     def upscale(
         self, blocks: Blocks, given: tuple[np.ndarray, np.ndarray] | None = None
     ) -> UpscaledBlocks:
-        """For blocks inside this rank's base blocks. `given` has keys, and the tensors in use."""
+        """Fit blocks that lie in this rank's base blocks. `given` has keys and tensors in use."""
         medium, layout = self._medium, self._medium.layout
         count, d = len(blocks), layout.dimension
         found = UpscaledBlocks(
@@ -112,6 +114,7 @@ class LocalGlobalUpscaling:
     def _sums(
         self, lo: np.ndarray, hi: np.ndarray, widths: np.ndarray
     ) -> tuple[Sides, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return boxes' sides, mean potentials, dissipations, variations, and whether K varies."""
         count, d = lo.shape
         outflow, potential = np.empty((2, count, 2 * d))
         scatter = np.empty((2, count, 2 * d))

@@ -12,18 +12,21 @@ from homog.homogenization.downscaling.leaves import LeafFlow, LeafMeans
 
 @dataclass(frozen=True, eq=False)
 class GradientSample:
-    """All but `flow` and `indicator` is the same on every rank. Norms are L2, squared."""
+    """Measures of one state. Norms are L2 and squared.
+
+    All but `flow` and `indicator` are the same on every rank.
+    """
 
     flow: LeafFlow
-    indicator: np.ndarray  # (n,) each simplex's part of `variation`, not squared
-    extremes: tuple[float, float]  # of the potential
-    level: float  # the largest pressure, without sign
+    indicator: np.ndarray  # The square root of each simplex's part of `variation`.
+    extremes: tuple[float, float]  # The least and the greatest potential.
+    level: float  # The largest pressure, without sign.
     pressure_norm: float
-    scale_norm: float  # the same, or that of the pressure's range if a high level hides it
-    change_norm: float  # of the pressure less the initial one; 0 if that is solver noise
-    potential_norm: float  # above the least or below the greatest, whichever is smaller
-    variation: float  # of the pressure in simplices, going by the leaves' mean gradients
-    pattern: np.ndarray  # two unit vectors: the base blocks' gradients, plain and by energy
+    scale_norm: float  # The pressure's norm, or that of its range if a high level hides the flow.
+    change_norm: float  # The norm of the change from the initial state; 0 if that is solver noise.
+    potential_norm: float  # The potential's norm, measured from whichever extreme gives less.
+    variation: float  # The pressure's detail inside simplices, going by the leaves' mean gradients.
+    pattern: np.ndarray  # Two unit vectors of the base blocks' gradients: plain, and by energy.
 
     @property
     def span(self) -> float:
@@ -31,7 +34,7 @@ class GradientSample:
 
 
 class DriftMonitor:
-    """Looks at states on one discretisation."""
+    """Samples the states of one discretisation. It reuses what `previous` knew of the mesh."""
 
     def __init__(self, discretisation: Discretisation, previous: "DriftMonitor | None") -> None:
         self.discretisation = discretisation
@@ -53,7 +56,7 @@ class DriftMonitor:
         self._root = np.sqrt(np.diagonal(problem.leaves.tensors, axis1=1, axis2=2))
 
     def sample(self, state: State) -> GradientSample:
-        """Collective."""
+        """Return the measures of a state. Collective."""
         problem, volumes = self.discretisation.problem, self._volumes
         comm, mesh = problem.comm, problem.mesh
         flow = self._means.flow(state.pressure, state.traces, state.flux)

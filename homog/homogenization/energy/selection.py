@@ -9,11 +9,11 @@ from homog.grid.layout import Blocks, match
 from homog.homogenization.medium import FineMedium
 from homog.homogenization.tree import BlockTree
 
-_DEFAULT_PERCENT = 15
+_DEFAULT_PERCENT = 15  # The paper's adaptive runs use about this share of the fine mesh.
 # Prices come from a fixed ladder. Round-off then cannot reorder blocks, and equal ones split
 # together, so that a symmetric case keeps a symmetric mesh.
 _RUNGS_PER_OCTAVE = 32
-_OCTAVES = 48
+_OCTAVES = 48  # A gain this far below the total is round-off.
 
 
 def default_budget(medium: FineMedium, required: BlockTree) -> int:
@@ -53,13 +53,13 @@ class Ranking:
         return found
 
     def errors(self, tree: BlockTree) -> np.ndarray:
-        """Summed over the tree's leaves."""
+        """Return the sums of the errors of a tree's leaves."""
         return self._look_up(tree.leaves()).sum(axis=0)
 
     def within(
         self, max_cells: int, enough: Callable[[BlockTree], bool] | None = None
     ) -> BlockTree:
-        """The largest tree under the cap, or the smallest one that is `enough` if there is one."""
+        """Return the largest tree within `max_cells`, or the smallest one that is `enough`."""
         if not self._gain.any():
             return self._required
         top = int(np.ceil(np.log2(self._gain.sum()) * _RUNGS_PER_OCTAVE))
@@ -81,6 +81,7 @@ class Ranking:
         return sufficient or best
 
     def _at(self, price: float, max_cells: int) -> BlockTree:
+        """Return the tree with every split that saves more error than its `price`."""
         profit = self._gain - price
         for rows in self._levels[:0:-1]:
             profit += np.bincount(self._parent[rows], np.maximum(profit[rows], 0), len(profit))

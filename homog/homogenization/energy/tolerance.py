@@ -13,7 +13,7 @@ from homog.homogenization.energy.fine_check import FineCheck
 from homog.homogenization.energy.monitor import GradientSample
 from homog.homogenization.energy.strategy import (
     MAX_REPEATS,
-    WORTH,
+    WORTHWHILE,
     Choice,
     EnergyStrategy,
     relative,
@@ -22,13 +22,23 @@ from homog.homogenization.medium import FineMedium
 from homog.homogenization.strategy import Decision, SolvedStep
 from homog.homogenization.tree import BlockTree
 
-# In tolerances: the error that a new mesh aims at, that calls for one, and that ends the attempt.
-_AIM, _REFINE, _GIVE_UP = 0.6, 0.8, 0.9
-_BEND = (3.0, 0.1)  # that calls for a check: in tolerances, and at most as a share of the change
-_LEAST_LEFT = 0.05  # of the squared error that the earlier steps were allowed
-# By dimension: the share of the fine mesh's cells from which that mesh is the better one.
-_MOST = {2: 0.95, 3: 0.6}
-CHECKED_UP_TO = {2: 2_000_000, 3: 300_000}  # fine simplices; a check needs 3 to 12 kB for each
+# These three are shares of the tolerance, set on the study in benchmarks/tolerance.py.
+_AIM = 0.6  # A new mesh aims this low, so that it lasts some steps.
+_REFINE = 0.8  # A greater error calls for a new mesh.
+_GIVE_UP = 0.9  # A greater error ends the run on blocks. The rest allows for the check's own error.
+# A check assumes that the pressure has been linear in time since the last one. So one is due once
+# the pressure departs from that by this many tolerances,
+_CURVATURE_IN_TOLERANCES = 3.0
+_CURVATURE_OF_CHANGE = 0.1  # or, with a loose tolerance, by this share of the change.
+_KINK = 2.0  # This many times that departure is a kink, and both of its sides are checked.
+# However much error the earlier steps have used up, a step keeps this share of their squared
+# allowance. With none, a pressure that returns to its start would need the fine mesh.
+_LEAST_LEFT = 0.05
+# By dimension, from this share of the fine mesh's cells on, that mesh is the better one. In 3D
+# it is so early, since split blocks do not have its tetrahedra.
+_MOST_OF_FINE_MESH = {2: 0.95, 3: 0.6}
+# A check needs 3 to 12 kB for each fine simplex, so it is made only on meshes up to this size.
+CHECKED_UP_TO = {2: 2_000_000, 3: 300_000}
 _ADVICE = 'grid.element = "two_point" suits such cases better, if K is diagonal'
 
 
@@ -39,14 +49,14 @@ class ToleranceStrategy(EnergyStrategy):
         super().__init__(medium, required)
         settings, shape = medium.case.adaptivity, medium.layout.domain.shape
         assert settings.tolerance is not None
-        self._tolerance, self._full = settings.tolerance, factorial(len(shape)) * prod(shape)
+        self._tolerance, self._fine_cells = settings.tolerance, factorial(len(shape)) * prod(shape)
         # The macro change stands for the fine one, which may be smaller by the error.
         self._limit = self._tolerance / (1 + self._tolerance)
-        self.budget = min(settings.max_cells or self._full, self._full)
+        self.budget = min(settings.max_cells or self._fine_cells, self._fine_cells)
         self._check = None
-        if self._full <= CHECKED_UP_TO[len(shape)]:
+        if self._fine_cells <= CHECKED_UP_TO[len(shape)]:
             self._check = FineCheck(medium, self._tolerance, poll)
-        self._may_go_fine = self._check is not None and self.budget == self._full
+        self._may_go_fine = self._check is not None and self.budget == self._fine_cells
 
     def memory(self) -> dict[str, np.ndarray]:
         return super().memory() | ({"checked": np.array([self._check.time])} if self._check else {})
@@ -69,7 +79,7 @@ class ToleranceStrategy(EnergyStrategy):
                 raise self._give_up("could not be checked") from None
             raise SolveError(f"adaptivity.tolerance could not be checked: {cause}") from None
         if decision.plan != step.discretisation.plan:
-            self.pattern = np.empty(0)  # so that the new plan is checked at once
+            self.pattern = np.empty(0)  # Without a pattern, the new plan is checked at once.
         if self._may_go_fine and not decision.repeat and self._is_missed(_GIVE_UP):
             raise self._give_up("was missed with blocks")
         is_last = step.advance.end >= self.medium.case.time.end * (1 - 1e-9)
@@ -87,17 +97,20 @@ class ToleranceStrategy(EnergyStrategy):
         return relative(self.totals.error, self.totals.change_norm)
 
     def _is_unresolved_rest(self) -> bool:
-        """Under gravity, blocks have an error even if nothing moves."""
-        kept = self.totals
-        return not kept.change_norm and relative(kept.error, kept.pressure_norm) > 1e-9
+        """Return whether nothing has moved, yet blocks have an error, as they do under gravity."""
+        totals = self.totals
+        return not totals.change_norm and relative(totals.error, totals.pressure_norm) > 1e-9
 
     def _is_missed(self, share: float, error: float = 0.0, change: float = 0.0) -> bool:
-        """Over the time so far, and a step that adds this much to the integrals."""
+        """Return whether the run so far exceeds this `share` of the tolerance.
+
+        A step that is not yet counted may add to the squared `error` and `change`.
+        """
         error, change = self.totals.error + error, self.totals.change_norm + change
         return bool(change and error > (share * self._limit) ** 2 * change)
 
     def _allowed(self, step: SolvedStep, sample: GradientSample) -> float:
-        """A step's squared error at the tolerance.
+        """Return the squared error that this step may have at the tolerance.
 
         A pressure may return to where it began, and then has what the earlier steps left unused.
         """
@@ -105,8 +118,9 @@ class ToleranceStrategy(EnergyStrategy):
         unused = max(earlier - self.totals.error / _REFINE**2, _LEAST_LEFT * earlier)
         return max(self._limit**2 * sample.change_norm, unused / step.advance.end)
 
-    def _bend_limit(self, step: SolvedStep, sample: GradientSample) -> float:
-        return min(_BEND[0], _BEND[1] / self._tolerance) ** 2 * self._allowed(step, sample)
+    def _curvature_limit(self, step: SolvedStep, sample: GradientSample) -> float:
+        tolerances = min(_CURVATURE_IN_TOLERANCES, _CURVATURE_OF_CHANGE / self._tolerance)
+        return tolerances**2 * self._allowed(step, sample)
 
     def is_due(self, step: SolvedStep, sample: GradientSample, error: float) -> bool:
         allowed, end = self._allowed(step, sample), step.advance.end
@@ -115,24 +129,24 @@ class ToleranceStrategy(EnergyStrategy):
         if super().is_due(step, sample, error):
             return True
         if self._check is None:
-            return self.flows(sample) and error > allowed >= self.totals.last_error
+            return self.has_flow(sample) and error > allowed >= self.totals.last_error
         dt = end - step.start
         return (
             end >= min(2 * self._check.time, self.medium.case.time.end) * (1 - 1e-9)
-            or self._check.bend() > self._bend_limit(step, sample)
+            or self._check.curvature() > self._curvature_limit(step, sample)
             or (self._may_go_fine and self._is_missed(_REFINE, dt * error, dt * sample.change_norm))
         )
 
     def choose(self, step: SolvedStep, sample: GradientSample, error: float) -> Choice:
-        check, present, kept = self._check, step.discretisation.plan, self.totals
+        check, present, totals = self._check, step.discretisation.plan, self.totals
         flow, dt = self.solve_locally(step, sample), step.advance.end - step.start
         expected = error
         if check:
             check.allowed = self._allowed(step, sample)
-            if check.bend() > 4 * self._bend_limit(step, sample):  # as when a well switches
+            if check.curvature() > _KINK**2 * self._curvature_limit(step, sample):
                 self._catch_up(check, step)
             error, flow = check.measure(flow)
-        if self.flows(sample):
+        if self.has_flow(sample):
             estimator = ErrorEstimator(self.medium, flow, sample, present)
             in_use, refitted = estimator.present()
             error = error if check else self.corrected_error(in_use)
@@ -150,13 +164,16 @@ class ToleranceStrategy(EnergyStrategy):
             return Choice(plan, repeat=True)
         if check:
             check.accept()
-            kept.error = max(kept.error + earlier, 0.0)
+            totals.error = max(totals.error + earlier, 0.0)
         return Choice(plan, False, error, *outlook)
 
     def _catch_up(self, check: FineCheck, step: SolvedStep) -> None:
+        """Check the start of the step, and correct the error of the steps since the last check."""
         if (span := step.start - check.time) > 0:
-            kept, dt = self.totals, min(step.advance.end - step.start, span)
-            kept.error = max(kept.error + (check.catch_up() - kept.last_error) * (span + dt) / 2, 0)
+            totals, dt = self.totals, min(step.advance.end - step.start, span)
+            totals.error = max(
+                totals.error + (check.catch_up() - totals.last_error) * (span + dt) / 2, 0
+            )
 
     def _planned(
         self,
@@ -167,7 +184,7 @@ class ToleranceStrategy(EnergyStrategy):
         in_use: Errors,
         refitted: tuple[Errors, Plan],
     ) -> tuple[Errors, Plan]:
-        """The next plan, and its errors."""
+        """Return the errors of the next plan, and that plan."""
 
         def expected(errors: Errors) -> float:
             return errors.variation + errors.expected_shift(in_use, error)
@@ -178,15 +195,15 @@ class ToleranceStrategy(EnergyStrategy):
         required = present.tree if step.attempt and too_large else self.required
         aim = _AIM**2 * allowed
         tree = estimator.best_tree(required, self.budget, lambda errors: expected(errors) <= aim)
-        most = _MOST[self.medium.layout.dimension] * self._full
+        most = _MOST_OF_FINE_MESH[self.medium.layout.dimension] * self._fine_cells
         if too_large and self._may_go_fine and tree.cell_count > most:
             raise self._give_up("needs most of the cells")
-        too_fine = tree.cell_count < WORTH * present.tree.cell_count
+        too_fine = tree.cell_count < WORTHWHILE * present.tree.cell_count
         if tree != present.tree and (too_large or too_fine):
             best = estimator.fitted(tree)
             if not too_large or expected(best[0]) < 0.9 * expected(refitted[0]):
                 return best
-        return refitted if expected(refitted[0]) < WORTH * error else (in_use, present)
+        return refitted if expected(refitted[0]) < WORTHWHILE * error else (in_use, present)
 
     def _give_up(self, cause: str) -> NeedsFineMesh:
         return NeedsFineMesh(f"the tolerance of {100 * self._tolerance:.2g}% {cause}")
@@ -199,12 +216,13 @@ class ToleranceStrategy(EnergyStrategy):
         if self._is_missed(_GIVE_UP):
             found += f", {'above' if estimate > tolerance else 'perhaps above'} the tolerance"
             found += f" of {100 * tolerance:.2g}%"
-            if self.budget < self._full:
+            if self.budget < self._fine_cells:
                 found += f": {self.budget} cells are too few. Raise adaptivity.max_cells"
         elif self._check:
             return None
         if self._check is None:
-            found += f"; it could not be checked on {self._full} fine simplices, which are too many"
+            found += f"; it could not be checked on {self._fine_cells} fine simplices"
+            found += ", which are too many"
         is_limited = self._check is None or self.medium.layout.dimension == 3
         return f"{found}; {_ADVICE}" if is_limited else found
 

@@ -27,6 +27,7 @@ _COLOURS = {
 _CONDITIONS = {
     "drainage": "free drainage",
     "seepage": "seepage face",
+    "conductance": "conductance",
     "pressure": "given head",
     "flux": "given flux",
 }

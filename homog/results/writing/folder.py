@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _OURS = ["summary.json", "series.xdmf", "wells.csv", "observations.csv", "overview.png"]
 _OURS += ["budget.csv", "balance.csv", "soil.xdmf", "soil.h5"]
 _OURS += ["report.html", CHECKPOINT, "steps", "meshes", "oriented", "ranks", HEADER]
-_LOCK_WAIT = 2.0  # seconds that the ranks of a killed run may take to die
+_LOCK_WAIT = 2.0  # The ranks of a killed run may take this many seconds to die.
 
 
 def check_free(folder: Path, may_reuse: bool) -> None:

@@ -15,7 +15,7 @@ from homog.results.store import FolderStore
 from homog.results.writing.tables import balance_table, budget_table, steps_table
 from homog.results.writing.xdmf import Series
 
-_TIME_SHARE = 0.02  # of a run, at most, goes into rewriting these files
+_TIME_SHARE = 0.02  # At most this share of a run goes into rewriting these files.
 
 
 class Listings:
