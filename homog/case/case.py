@@ -150,7 +150,7 @@ class Case(Section):
 
     @cached_property
     def exchange_names(self) -> list[str]:
-        return [item.name or f"exchange {number}" for number, item in enumerate(self.exchanges, 1)]
+        return [item.name or str(number) for number, item in enumerate(self.exchanges, 1)]
 
     def release_files(self) -> None:
         """Free the whole-grid arrays that were read from files; they are read again if needed."""

@@ -72,6 +72,8 @@ def _setting(text: str) -> tuple[str, Any]:
 
 def _closing_lines(summary: dict[str, Any], end: str, folder: Path, report: bool) -> str:
     last, ranks = summary["steps"][-1], summary["ranks"]
+    if summary["case"].get("time.steady") and len(summary["steps"]) == 1:
+        end = "the steady state"
     lines = [
         f"Reached {end} in {sum(summary['timings'].values()):.1f} s on {ranks} "
         f"rank{'s' * (ranks > 1)}, with {_size(summary)}; "

@@ -36,7 +36,7 @@ def budget_of(result: Result) -> Budget:
     for key in keys:
         kind, _, index = key.partition(" ")
         sides = summary["case"][f"boundaries[{index}].sides"] if kind == "boundary" else ()
-        # A well or an exchange with no name of its own is called "well 1" already.
+        # A well with no name of its own is called "well 1" already.
         is_default = index.startswith(f"{kind} ") and index not in keys
         name = index if is_default else " ".join([key, *sides])
         inflow[name], outflow[name] = np.array([row.get(key, (0.0, 0.0)) for row in rows]).T

@@ -54,7 +54,7 @@ def test_first_order_decay(element):
     case = strip(element, exchanges=[decay], initial={"pressure": 1}, time={"end": 1, "step": 0.1})
     result = homog.run(case)
     np.testing.assert_allclose(series(result, "mean_pressure"), 1.3 ** -np.arange(1, 11), 1e-9)
-    assert last(result)["exchange_volumes"]["exchange 1"] == pytest.approx(1.3**-10 - 1)
+    assert last(result)["exchange_volumes"]["1"] == pytest.approx(1.3**-10 - 1)
 
 
 @elements

@@ -182,3 +182,21 @@ def test_a_file_that_interpolates_names_a_missing_value_or_bridges_it(tmp_path):
     with pytest.raises(homog.InputError, match="`totals` is for values that hold over intervals"):
         case(totals=True)
     assert last(homog.run(case(gaps="interpolate")))["boundary_rates"][0] == pytest.approx(1.5)
+
+
+@elements
+@pytest.mark.parametrize("conductance", [0.3, 1e9])
+@pytest.mark.parametrize("transpiration", [0, 0.003])
+def test_a_soil_that_only_a_conductance_feeds(element, conductance, transpiration):
+    """No given flow shows how large the round-off of its balance may be."""
+    feddes = {"h1": 0, "h2": -0.01, "h3": -50, "h4": -100}
+    case = strip(
+        element,
+        storage={"law": "gardner", "alpha": 2, "theta_r": 0.1, "theta_s": 0.4},
+        medium={"permeability": 0.1},
+        gravity={"direction": [-1, 0]},
+        roots={"transpiration": transpiration, "density": 1, "feddes": feddes},
+        boundaries=[{"sides": ["x_min"], "pressure": -0.2, "conductance": conductance}],
+    )
+    rate = last(homog.run(case))["boundary_rates"][0]
+    assert rate == pytest.approx(transpiration, abs=1e-12 + 1e-16 * conductance)

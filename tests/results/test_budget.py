@@ -45,8 +45,7 @@ def test_the_budget_has_every_term_and_closes(element, make, tmp_path):
         name[3:]: v - budget[f"out {name[3:]}"] for name, v in budget.items() if name[:3] == "in "
     }
     expected = {f"well {name}": volume for name, volume in step["well_volumes"].items()}
-    for name, volume in step["exchange_volumes"].items():
-        expected[f"exchange {name.removeprefix('exchange ')}"] = volume
+    expected |= {f"exchange {name}": volume for name, volume in step["exchange_volumes"].items()}
     for index, volume in enumerate(step["boundary_volumes"]):
         expected[f"boundary {index} {result.summary['case'][f'boundaries[{index}].sides'][0]}"] = (
             volume

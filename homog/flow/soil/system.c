@@ -299,7 +299,9 @@ void progress(System *s) {
         sums[NET] += s->defects[i];
         sums[TURNOVER] +=
             fabs(s->water[i] - s->old_water[i]) / s->dt + fabs(taken) + fabs(s->source[i]);
-        sums[OUTER] += fabs(s->water[i]) / s->dt + s->fixed[i] * noise;
+        /* A steady state has no storage whose round-off would cover that of the flows. */
+        sums[OUTER] += fabs(s->water[i]) / s->dt + (s->fixed[i] || isinf(s->dt)) * noise +
+                       fabs(s->uptake_slope[i]) * reach;
         sums[INNER] += noise;
     }
     memcpy(s->sums, sums, sizeof sums);
