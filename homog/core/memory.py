@@ -63,7 +63,7 @@ def is_no_memory(error: BaseException) -> bool:
 
 
 def _rooms(ranks: int) -> Iterator[tuple[float, int, str]]:
-    """For each limit: the bytes left under it, how many ranks share them, and its name."""
+    """Return each limit's free bytes, the number of ranks that share them, and its name."""
     own, machine = _sizes("proc/self/status"), _sizes("proc/meminfo")
     for kind, used, flag in (
         (resource.RLIMIT_AS, "VmSize", "v"),
@@ -92,7 +92,7 @@ def _slurm_megabytes() -> int:
 
 
 def _control_group_limits() -> Iterator[int]:
-    """Of this process's group and of those above it, in cgroups of version 1 or 2."""
+    """Find the memory limits of this process's cgroup and those above it, in version 1 or 2."""
     for line in _lines("proc/self/cgroup"):
         _, controllers, group = line.split(":", 2)
         if not controllers or "memory" in controllers.split(","):

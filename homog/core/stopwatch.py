@@ -18,7 +18,7 @@ class Stopwatch:
         self._phase, self._since = phase or self._phase, now
 
     def phase(self, name: str) -> "Stopwatch":
-        """For a `with` statement. A generator's would cost a small time step too much."""
+        """Return a context that times a phase. A generator would cost a small step too much."""
         self._outer.append(self._phase)
         self.switch(name)
         return self

@@ -33,7 +33,7 @@ class Algorithm:
     poll: Callable[[], None]
 
     def carry_out(self, step: AdaptiveStep) -> None:
-        """Collective."""
+        """Go through the stages until the step stands. Collective."""
         for attempt in count():
             self.poll()
             step.adapt(attempt)

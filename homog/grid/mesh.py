@@ -46,7 +46,7 @@ class MacroMesh:
 
     @property
     def offsets(self) -> np.ndarray:
-        """From each corner to the centroid; 1/d of it leads on to the opposite facet's."""
+        """The vector from each corner to the centroid. Another 1/d of it ends on the facet."""
         return self.centroids[:, None] - self.corners
 
     @cached_property

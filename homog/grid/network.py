@@ -22,12 +22,12 @@ class Network:
     transmissibility: np.ndarray
 
     def __getitem__(self, chosen: Any) -> "Network":
-        """The same cells, with only some of the connections."""
+        """Return the network of the same cells with only the chosen connections."""
         ends = (self.first[chosen], self.second[chosen])
         return Network(self.size, *ends, self.transmissibility[chosen])
 
     def joined(self, other: "Network") -> "Network":
-        """With another's connections too."""
+        """Return this network with another's connections added."""
         names = ("first", "second", "transmissibility")
         arrays = (np.append(getattr(self, name), getattr(other, name)) for name in names)
         return Network(max(self.size, other.size), *arrays)
@@ -71,7 +71,7 @@ def permeability_along(k: np.ndarray, dimension: int, axis: int) -> np.ndarray:
 
 
 def half_transmissibility(widths: Sequence[np.ndarray], k: np.ndarray, axis: int) -> np.ndarray:
-    """From the centre of each box of a Cartesian grid to either of its faces across an axis."""
+    """Return the transmissibility from each box's centre to either face across an axis."""
     factors = [2 / along if other == axis else along for other, along in enumerate(widths)]
     return reduce(np.multiply.outer, factors) * permeability_along(k, len(widths), axis)
 

@@ -40,7 +40,7 @@ class Cells:
 
 
 def averaging_indicator(problem: MacroProblem, state: State) -> np.ndarray:
-    """Collective."""
+    """Return the paper's indicator eta in each simplex. Collective."""
     mesh, dimension = problem.mesh, problem.mesh.dimension
     volumes, velocity = mesh.volumes * problem.active, mesh.velocities(state.flux)
     weighted = np.column_stack([velocity * volumes[:, None], volumes])

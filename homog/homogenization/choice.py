@@ -9,7 +9,7 @@ from homog.homogenization.tree import BlockTree
 
 
 def make_strategy(medium: FineMedium, poll: Callable[[], None]) -> Strategy:
-    """Collective."""
+    """Return the strategy for the medium's case. Collective."""
     settings = medium.case.adaptivity
     required = medium.resolved(BlockTree(medium.layout))
     if not medium.layout.depth:

@@ -39,7 +39,7 @@ class Plan:
 
 
 class Discretisation:
-    """Collective. Each mesh is shared out anew, in boxes with equal numbers of simplices."""
+    """A plan's mesh, problem and stepper. Making one is collective, and partitions it anew."""
 
     _initial: State | None
 

@@ -78,7 +78,7 @@ class Sampler:
         law: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda heads, _: heads,
         kinds: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Of an increasing function of the heads: linear between facets, in the block's range.
+        """Sum an increasing function of the heads: linear between facets, in the block's range.
 
         `law` is also given the points. It is asked once for those of one kind in one simplex.
         """

@@ -41,7 +41,7 @@ class SoilBlocks:
         self._potentials: dict[bytes, np.ndarray] = {}
 
     def of(self, keys: np.ndarray) -> LeafSoils:
-        """Collective."""
+        """Return the upscaled soils of the leaves with these keys. Collective."""
         ask, dimension = self._ask, self._layout.dimension
         counts = ask(keys, self._count_parts)[0]
         # A reply has one row for each key, so each key is sent once for each of its parts.
@@ -113,7 +113,7 @@ class SoilBlocks:
         ]
 
     def _widths(self, lo: np.ndarray, hi: np.ndarray) -> list[np.ndarray]:
-        """For boxes of one shape, their cells' widths (n, cells) along each axis."""
+        """Return the widths (n, cells) along each axis of the cells in boxes of one shape."""
         along = self._layout.domain.widths(self._fields.window)
         return [w[lo[:, a, None] + np.arange(hi[0, a] - lo[0, a])] for a, w in enumerate(along)]
 

@@ -45,7 +45,7 @@ class Strategy:
         return {}
 
     def history(self) -> dict[str, np.ndarray]:
-        """The same for arrays on this rank's window of the grid."""
+        """Return the arrays on this rank's window of the grid that a resumed run needs."""
         return {}
 
     def restore(self, memory: dict[str, np.ndarray], history: dict[str, np.ndarray]) -> None:

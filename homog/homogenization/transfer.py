@@ -48,7 +48,10 @@ def find_changes(
     trees: tuple[BlockTree, BlockTree],
     partition: Partition,
 ) -> Changes:
-    """Collective. `trees` are the old and the new one; `partition` is that of the new mesh."""
+    """Find the leaves that differ between the old and the new of the `trees`. Collective.
+
+    `partition` is that of the new mesh.
+    """
     layout, before, after = trees[0].layout, source.mesh, target.mesh
     leaves = before.leaf_keys[before.leaf]
     send = RowExchange(before.comm, partition.owners(layout.blocks(leaves).ancestors(0).index)).send

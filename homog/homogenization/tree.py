@@ -30,14 +30,14 @@ class BlockTree:
         )
 
     def refined(self, blocks: Blocks) -> "BlockTree":
-        """With these blocks split, and whatever their existence and balance need."""
+        """Return the tree with these blocks split, and any that must be split with them."""
         if not len(blocks):
             return self
         split = self._edited(blocks, True)
         return BlockTree(self.layout, _balanced(split))
 
     def coarsened(self, parents: Blocks) -> "BlockTree":
-        """With these blocks whole again, except where split children or balance forbid it."""
+        """Return the tree with these blocks whole again, unless children or balance forbid it."""
         if not len(parents):
             return self
         return BlockTree(self.layout, _balanced(self._edited(parents, False)))

@@ -68,7 +68,7 @@ class Nodes:
         return exchange.reply(owned[exchange.send(ghosts) - (ends[self.comm.rank] - self.size)])
 
     def summed(self, local: np.ndarray, mode: int = PETSc.InsertMode.ADD) -> np.ndarray:
-        """The owned values, with what the other ranks have for them."""
+        """Return the owned nodes' values, plus what the other ranks have for them."""
         if self._ghosted is None:
             return local
         self._values[:] = local
@@ -76,19 +76,19 @@ class Nodes:
         return self._values[: self.size].copy()
 
     def summed_rows(self, local: np.ndarray) -> np.ndarray:
-        """The same for a row of values at each node, in one exchange."""
+        """Return what `summed` would for each column, in one exchange."""
         if (k := local.shape[1]) not in self._wider:
             ghosts = k * self.numbers[self.size :, None] + np.arange(k)
             self._wider[k] = Nodes(self.comm, k * self.size, ghosts.ravel())
         return self._wider[k].summed(local.ravel()).reshape(-1, k)
 
     def sum_at(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """For each owned node, the sum of the values that any rank has at it."""
+        """Return, for each owned node, the sum of the values that any rank has at it."""
         sums = np.bincount(nodes.ravel(), values.ravel(), len(self.numbers))
         return self.summed(sums.astype(float, copy=False))
 
     def greatest_at(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The same for their maximum, or 0."""
+        """Return, for each owned node, the greatest value that any rank has at it, or 0."""
         local = np.zeros(len(self.numbers))
         np.maximum.at(local, nodes, values)
         return self.summed(local, PETSc.InsertMode.MAX)
@@ -156,7 +156,7 @@ def _numbered(
 
 
 def matrix_of_rows(comm: MPI.Comm, rows: Any, count: int, owned: int) -> Any:
-    """From the first `count` of some sorted CSR rows, with `owned` of the columns on this rank.
+    """Return a matrix of the first `count` sorted CSR rows. This rank has `owned` of its columns.
 
     PETSc takes the arrays as they are. Letting it insert the entries row by row would cost a
     parallel set-up a tenth of its time.

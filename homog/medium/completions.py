@@ -27,7 +27,7 @@ class Completions(NamedTuple):
 
 
 def completions(case: Case, fields: FineFields, window: Window) -> Completions:
-    """Those in a window's open cells."""
+    """Return the bores' completions in a window's open cells."""
     domain, d = case.domain, case.domain.dimension
     gravity = case.gravity.vector if case.gravity else np.zeros(d)
     parts = [Completions(*np.empty((4, 0), dtype=np.int64), *np.empty((2, 0)))]

@@ -174,7 +174,7 @@ def _permeability(case: Case, field: Field, window: Window, used: np.ndarray) ->
 
 
 def _homogenized(case: Case, field: Field, window: Window) -> np.ndarray:
-    """For K(x, y): the tensor of the cell problem in y, at the centre x of each grid cell."""
+    """Return the tensor of K(x, y)'s cell problem in y, at the centre x of each grid cell."""
     dimension = case.domain.dimension
     settings, tensors = upscaling_settings(case, oversample=0), []
     for samples in two_scale_samples(case, field, window):

@@ -32,7 +32,7 @@ class LeafSoils:
         return np.cumsum(self.counts) - self.counts
 
     def parts(self, leaves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All parts of the given leaves, and the position in `leaves` that each belongs to."""
+        """Return all parts of these leaves, and the position in `leaves` that each belongs to."""
         counts = self.counts[leaves]
         owner = np.repeat(np.arange(len(leaves)), counts)
         offset = self.first[leaves] - (np.cumsum(counts) - counts)

@@ -11,7 +11,7 @@ from homog.medium.sampling import first_point, inside, place_of, sample
 
 
 def root_densities(case: Case, window: Window) -> np.ndarray:
-    """For each of `root_sections`, its density in the window's cells, as (sections, *shape).
+    """Return the density of each of `root_sections` in the window's cells, as (sections, *shape).
 
     Together they have an integral of 1 over the depth of each column that has roots. Depth is
     along the axis nearest to gravity, and without gravity along the last one.

@@ -92,7 +92,7 @@ def _potential_nodes(soils: SoilSet) -> np.ndarray:
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `np.unique(rows, axis=0, return_inverse=True)`, and many times faster."""
+    """Return `np.unique(rows, axis=0, return_inverse=True)`, many times faster."""
     varying = [column for column in rows.T[::-1] if (column != column[:1]).any()]
     order = np.lexsort(varying) if varying else np.arange(len(rows))
     ordered = rows[order]

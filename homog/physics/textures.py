@@ -14,7 +14,7 @@ class Texture(NamedTuple):
     conductivity: float  # cm/day, saturated
 
     def in_units(self, metres: float, seconds: float) -> "Texture":
-        """For units of length and time of these sizes."""
+        """Return the texture's parameters in units of length and time of these sizes."""
         alpha = self.alpha * metres * 100
         return self._replace(
             alpha=alpha, conductivity=self.conductivity / 100 / metres * seconds / 86400

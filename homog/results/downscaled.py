@@ -130,7 +130,7 @@ def _write_vtk(fields: Downscaled, stream: BinaryIO) -> None:
 
 
 def _velocity(fields: Downscaled) -> np.ndarray:
-    """(3, ...) in the cells of a Cartesian grid."""
+    """Return the mean velocity in the cells of a Cartesian grid, as (3, ...)."""
     domain, velocity = Domain(fields.edges), np.zeros((3, *fields.pressure.shape))
     for axis, flux in enumerate(fields.flux):
         mean = (np.delete(flux, 0, axis) + np.delete(flux, -1, axis)) / 2

@@ -49,7 +49,7 @@ class Fields(Protocol):
         """A snapshot's `pressure` or `stored`."""
 
     def cell_values(self, name: str, points: np.ndarray) -> Probe:
-        """The same, in the cell around each point."""
+        """Return a field's value in the cell around each point."""
 
     def fine_pressure(self, points: np.ndarray) -> Probe: ...
 

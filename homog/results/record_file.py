@@ -38,7 +38,7 @@ class DamagedFile(InputError):
 
 
 def json_text(content: Any) -> str:
-    """In ASCII. pydantic's encoder writes numbers ten times as fast as Python's."""
+    """Return JSON in ASCII. pydantic's encoder writes numbers ten times as fast as Python's."""
     try:
         return to_json(content).decode("ascii")
     except ValueError:  # some name is not ASCII, or not even Unicode
@@ -221,7 +221,7 @@ class RecordFile:
 
 
 def _contents_of_version_1(name: str, notes: dict[str, Any], file: Any) -> dict[str, Any]:
-    """It had one record in a file, with every array whole."""
+    """Describe a file of format version 1, which had one record with every array whole."""
     layout = []
 
     def add(array: str, item: Any) -> None:

@@ -24,7 +24,7 @@ _Known = tuple[tuple[int, ...], RecordFile]  # a file is read anew when its iden
 
 
 class MemoryStore:
-    """For runs with no output folder: every rank keeps everything."""
+    """The store of a run with no output folder, in which every rank keeps everything."""
 
     def __init__(self) -> None:
         self._records: dict[str, Record] = {}
@@ -33,7 +33,7 @@ class MemoryStore:
         return "the result in memory"
 
     def write(self, comm: "Comm", records: list[NewRecord]) -> None:
-        """Collective."""
+        """Store these records. Collective."""
         for name, notes, pieces in records:
             arrays: dict[str, np.ndarray] = {}
             size = sum(piece.values.nbytes for piece in pieces)

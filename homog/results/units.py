@@ -24,7 +24,7 @@ class Unit(NamedTuple):
 
 
 class RunUnits:
-    """Those that the case was written in."""
+    """The units that a run's case was written in."""
 
     def __init__(self, summary: dict[str, Any]) -> None:
         self._dimension = len(summary.get("shape", ()))
@@ -33,7 +33,7 @@ class RunUnits:
         self.length, self.time = self.of("length"), self.of("time")
 
     def of(self, quantity: str) -> Unit:
-        """Of "length", "time", "pressure", "permeability" or a well's "rate"."""
+        """Return the unit of "length", "time", "pressure", "permeability" or a well's "rate"."""
         return Unit(**self._units.get(quantity, {}))
 
     @property
@@ -53,7 +53,7 @@ class RunUnits:
 
     @property
     def day(self) -> float:
-        """In stored time. A case with dates and no units counts days."""
+        """The length of a day in stored time. A case with dates and no units counts days."""
         return DAY / self._units.get("seconds", DAY)
 
     def date(self, time: float) -> datetime:

@@ -34,7 +34,7 @@ def describe(case: Case, fine: bool) -> tuple[str, str]:
 
 
 def least_bytes(case: Case, fine: bool, open_share: float = 1.0) -> float:
-    """Over all ranks, beyond what the libraries take."""
+    """Return the least memory of a run over all ranks, beyond what the libraries take."""
     d, cells, adaptivity = case.domain.dimension, prod(case.domain.shape), case.adaptivity
     if case.element == "two_point":
         return cells * (_FIELDS + open_share * _TWO_POINT[d])
@@ -49,7 +49,7 @@ def least_bytes(case: Case, fine: bool, open_share: float = 1.0) -> float:
 
 
 def check_fits(case: Case, comm: MPI.Comm, fine: bool) -> None:
-    """Collective."""
+    """Refuse a case that cannot fit into the memory. Collective."""
     try:
         check_memory(comm, least_bytes(case, fine) / comm.size, *describe(case, fine))
     except InputError:  # holes cost less, but only now are they worth looking for

@@ -138,7 +138,7 @@ def _content(value: Any) -> Any:
 
 
 def _check_same_medium(store: FolderStore, pieces: list[Piece]) -> None:
-    """This also catches a change inside an included file, or inside a Python function."""
+    """Refuse a changed medium, even if it changed inside an included file or a function."""
     arrays = store.read(HEADER).arrays
     if "fine/soil" in arrays and store.file_of(HEADER).version == 1:
         pieces = list(map(_as_in_version_1, pieces))
@@ -155,7 +155,7 @@ def _check_same_medium(store: FolderStore, pieces: list[Piece]) -> None:
 
 
 def _as_in_version_1(piece: Piece) -> Piece:
-    """It had no Haverkamp's law: one column less, and the user's own laws began one lower."""
+    """Return a piece as format version 1 numbered its soils: it had no Haverkamp's law."""
     if piece.name not in ("fine/soil", "soil_tables"):
         return piece
     values = piece.values[..., :KR_SCALE].copy()

@@ -40,7 +40,7 @@ def flow(
     solutions: list[ufl.Coefficient],
     dx: ufl.Measure,
 ) -> ufl.Form:
-    """Over each cell, a column for each load: the flux, then the dissipation with every load."""
+    """Integrate over each cell, for each load: the flux, then the dissipation with every load."""
     fluxes = [ufl.split(solution)[0] for solution in solutions]
     flux_rows = [[s[axis] for s in fluxes] for axis in range(len(fluxes))]
     dissipation_rows = [[dot(resistance * s, t) for s in fluxes] for t in fluxes]

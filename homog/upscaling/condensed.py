@@ -78,7 +78,7 @@ def axis_pairs(dimension: int) -> list[tuple[int, int]]:
 
 
 def coefficients(blocks: BlockStack, element: str) -> np.ndarray:
-    """For each cell's elements: l_a, T_aa, then W_ab for boxes, then T_ab for full tensors.
+    """Return each cell's l_a and T_aa, then W_ab for boxes, then T_ab for full tensors.
 
     The shape is (coefficient, block, cell).
     """

@@ -39,7 +39,7 @@ class Solver:
     progress: Progress = silent
 
     def during(self, start: float, size: float) -> "Solver":
-        """This solver, reporting to one part of the progress."""
+        """Return this solver, reporting to one part of the progress."""
         return replace(self, progress=portion(self.progress, start, size))
 
     def problems(self, d: int) -> list[tuple[Problem, "Solver"]]:

@@ -101,7 +101,7 @@ def _merged(cell: "CellMesh", problem: Problem) -> tuple[sparse.csr_array, np.nd
 def _free_unknowns(
     cell: "CellMesh", problem: Problem, matrix: sparse.csr_array, holes: np.ndarray
 ) -> np.ndarray:
-    """All but the closed facets, the slaves, and one pressure in each floating piece."""
+    """Return all unknowns but closed facets, slaves, and one pressure in each floating piece."""
     is_open = np.zeros(cell.size, dtype=bool)
     is_open[cell.fluxes] = True
     is_open[cell.fluxes[holes]] = False

@@ -31,7 +31,7 @@ def solve(
     comm: MPI.Comm | None,
     progress: Progress,
 ) -> Solution:
-    """Collective. Every rank passes the same block, and gets the same solution."""
+    """Solve the cell problems of one block, which every rank passes. Collective."""
     comm = MPI.COMM_SELF if comm is None else comm
     count = len(problem.loads)
     conducting = np.flatnonzero(block.k[0].any(axis=1))

@@ -56,7 +56,7 @@ def oversampled(
 
 
 def _geometric_mean(p: np.ndarray, q: np.ndarray) -> np.ndarray:
-    """(p^T p) # (q^T q)."""
+    """Return the matrix geometric mean of p^T p and q^T q."""
     _, values, vectors = np.linalg.svd(q @ np.linalg.inv(p))
     turned = vectors @ p
     return turned.swapaxes(1, 2) @ (values[:, :, None] * turned)

@@ -91,7 +91,7 @@ class BlockStack:
         return ~(self.diagonal() if self.full else self.k).all(axis=(1, 2))
 
     def single_cells(self, cells: np.ndarray) -> "BlockStack":
-        """These cells of the first block, each as a block of its own."""
+        """Return these cells of the first block, each as a block of its own."""
         index = np.unravel_index(cells, self.shape)
         widths = tuple(w[0, i, None] for w, i in zip(self.widths, index, strict=True))
         return BlockStack(self.k[0, cells, None], widths)

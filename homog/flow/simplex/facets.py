@@ -34,7 +34,7 @@ class FacetSpace(Nodes):
         return self.sum(by_cell * weights) / np.where(total > 0, total, 1)
 
     def assembly(self) -> Assembly:
-        """For a sum of (n, d + 1, d + 1) cell matrices."""
+        """Return the assembly that sums the cells' (n, d + 1, d + 1) matrices."""
         return Assembly(self, self.of_cells, self.of_cells)
 
 

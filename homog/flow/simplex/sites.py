@@ -47,7 +47,7 @@ class SimplexSites(Sites):
         self._mesh = mesh
 
     def in_zone(self, zone: Zone) -> np.ndarray:
-        """No leaf crosses the edge of a zone, so its first cell tells."""
+        """Return which simplices lie in a zone. No leaf crosses its edge, so one cell tells."""
         mesh = self._mesh
         if not len(mesh):
             return np.zeros(0, dtype=bool)

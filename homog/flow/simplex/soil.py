@@ -87,7 +87,7 @@ def soil_state(
 
 
 def initial_soil_state(problem: MacroProblem) -> SoilState:
-    """Collective."""
+    """Return the soil's state at time 0. Collective."""
     case, mesh, facets = problem.case, problem.mesh, problem.facets
     field = first_pressure(case)
     with collective_errors(problem.comm):

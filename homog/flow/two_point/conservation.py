@@ -21,7 +21,7 @@ _BATCH = 20_000  # This many cells are factorised together, which trades calls f
 
 
 def net_outflow(fluxes: Sequence[np.ndarray]) -> np.ndarray:
-    """Of each cell of a Cartesian grid, given the flux through the faces across each axis."""
+    """Return each Cartesian cell's outflow, given the flux through the faces across each axis."""
     return np.sum([np.diff(flux, axis=axis) for axis, flux in enumerate(fluxes)], axis=0)
 
 

@@ -160,7 +160,7 @@ class TwoPointProblem(CellProblem):
         )
 
     def initial_state(self) -> State:
-        """Collective."""
+        """Return the state that the case gives for time 0. Collective."""
         with collective_errors(self.comm):
             given = sample(self.case, first_pressure(self.case), self.window)
         return self.state_from(given)

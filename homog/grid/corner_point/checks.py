@@ -28,7 +28,7 @@ def crossed_pillars(geometry: Geometry, cells: np.ndarray) -> np.ndarray:
 
 
 def _turns(part: Geometry) -> np.ndarray:
-    """(ni, nj, nk, top or bottom, 4): the sense in which the pillars turn at each corner."""
+    """Return the pillars' sense of turning at each corner, as (ni, nj, nk, top or bottom, 4)."""
     levels = np.einsum("ijkabc->ijkc", part.depths)[..., None, None] / 4
     quads = along_pillars(at_corners(part.pillars)[:, :, None, None], levels)
     along_i, along_j = np.diff(quads, axis=-3), np.diff(quads, axis=-2)

@@ -74,7 +74,7 @@ def _shared_areas(
 def _polygons(
     posts: np.ndarray, ours: np.ndarray, theirs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same, where some of the four lines cross."""
+    """Return the area vector of each overlap in which some of the four lines cross."""
     start, stop = np.zeros(len(ours)), np.ones(len(ours))
     for height in (ours[..., 1] - theirs[..., 0], theirs[..., 1] - ours[..., 0]):
         start = np.where(height[:, 0] < 0, np.maximum(start, _root(height)), start)

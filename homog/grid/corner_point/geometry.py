@@ -35,7 +35,7 @@ class Geometry:
         return Geometry(self.pillars.copy(), self.depths.copy())
 
     def corners(self) -> np.ndarray:
-        """(ni, nj, nk, 2, 2, 2, 3)"""
+        """The cells' corner points, as (ni, nj, nk, 2, 2, 2, 3)."""
         return along_pillars(at_corners(self.pillars)[:, :, None, :, :, None], self.depths)
 
     def centres(self) -> np.ndarray:
@@ -46,7 +46,7 @@ class Geometry:
         return np.einsum("ijkab->ijk", self.depths[..., 1] - self.depths[..., 0]) / 4
 
     def axes(self) -> np.ndarray:
-        """(ni, nj, nk, 3, 3): along i, j and k, the vector between the centres of two faces."""
+        """The vectors between opposite faces' centres along i, j and k, as (ni, nj, nk, 3, 3)."""
         return self.by_slab(lambda part: _EDGES @ part.corners().reshape(*part.shape, 8, 3))
 
     def extents(self) -> np.ndarray:

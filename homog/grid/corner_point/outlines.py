@@ -9,7 +9,7 @@ _THROW = 1e-3  # Depths that differ by more metres than this show a fault.
 
 
 def plan(layer: Geometry) -> np.ndarray:
-    """(ni, nj, 4, 2): x and y, half way down the cells of a single layer."""
+    """Return x and y of a single layer's corners, half way down its cells, as (ni, nj, 4, 2)."""
     return layer.corners()[:, :, 0].mean(axis=4)[:, :, *_ROUND, :2]
 
 
@@ -26,8 +26,9 @@ def fault_traces(layer: Geometry, active: np.ndarray, quads: np.ndarray) -> np.n
 
 
 def section(row: Geometry, along: int, active: np.ndarray) -> tuple[np.ndarray, int]:
-    """(n, nk, 4, 2): through the middle of a single row that runs along i or j, the coordinate
-    that changes most and the depth. Also gives that coordinate's axis.
+    """Cut through the middle of a single row that runs along i or j.
+
+    Return the coordinate that changes most and the depth, as (n, nk, 4, 2), and that axis.
     """
     points = row.corners().mean(axis=4 - along).take(0, axis=1 - along)[:, :, *_ROUND]
     shown = points[active] if active.any() else points

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def at_corners(values: np.ndarray) -> np.ndarray:
-    """From (ni + 1, nj + 1, ...) by pillar to (ni, nj, 2, 2, ...) by column and corner."""
+    """Turn values by pillar, (ni + 1, nj + 1, ...), into values by corner, (ni, nj, 2, 2, ...)."""
     rows = np.stack([values[:-1], values[1:]], axis=2)
     return np.stack([rows[:, :-1], rows[:, 1:]], axis=3)
 

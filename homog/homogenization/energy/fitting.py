@@ -34,18 +34,18 @@ class Sides:
         self._velocities = _moments(self._velocity)
 
     def _conductances(self, tensors: np.ndarray) -> np.ndarray:
-        """From the centre to each side."""
+        """Return the conductance from each block's centre to each of its sides."""
         along = np.repeat(np.diagonal(tensors, axis1=1, axis2=2), 2, axis=1)
         return 2 * self.volumes[:, None] * along / self._widths**2
 
     def _gradient(self, tensors: np.ndarray) -> np.ndarray:
-        """From the centre potential that balances the block, given its tensor."""
+        """Return the gradient from the centre potential that balances a block with this tensor."""
         half = self._conductances(tensors)
         centre = _sum(half * self._potential + self._outflow) / _sum(half)
         return 2 * (centre[:, None] - self._potential) * self._signs / self._widths
 
     def dissipation(self, tensors: np.ndarray) -> np.ndarray:
-        """Of the sides' fluxes, in blocks with these tensors."""
+        """Return what the sides' fluxes would dissipate in blocks with these tensors."""
         return self.volumes * _dot(_inverse(tensors), self._velocities)
 
     def gap(self, tensors: np.ndarray) -> np.ndarray:

@@ -104,7 +104,7 @@ def remove_later(store: FolderStore, outputs: int, number: int) -> None:
 
 
 def remove_checkpoint(folder: Path, rank: int, successor: str = "", sweep: bool = False) -> None:
-    """With a `successor`, only the ranks' files of earlier checkpoints.
+    """Remove the checkpoint; or if it has a `successor`, only the ranks' files of earlier ones.
 
     With `sweep`, rank 0 also looks for those of ranks that the run no longer has.
     """

@@ -33,7 +33,7 @@ class Listings:
         return self._lines
 
     def write(self, summary: dict[str, Any], hurried: bool) -> None:
-        """In a hurry, only if that takes little of the run's time."""
+        """Rewrite the listings; if `hurried`, only when that takes little of the run's time."""
         self._series.extend(len(steps := summary["steps"]))
         if (started := perf_counter()) < self._not_before and hurried:
             return

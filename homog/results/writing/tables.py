@@ -51,7 +51,7 @@ def balance_table(result: Result) -> str:
 
 
 def _dates(units: RunUnits, times: Sequence[float]) -> dict[str, list[Any]]:
-    """In one spelling throughout, as spreadsheets want it."""
+    """Return the column of dates, if any, in one spelling throughout, as spreadsheets want it."""
     if units.start is None:
         return {}
     texts = [units.date(time).isoformat(" ") for time in times]
