@@ -273,7 +273,7 @@ class Case(Section):
         if place in (f"wells[{i}].pressure" for i, well in enumerate(self.wells) if well.has_bore):
             variables = ["t"]
         # f(x) written for a whole point would take x[0] for a coordinate, and be silently wrong.
-        if isinstance(field, Function) and dimension > 1 and field.names & {"x", "y"} == {"x"}:
+        if isinstance(field, Function) and "y" in variables and field.names & {"x", "y"} == {"x"}:
             raise ValueError(
                 f"{place}: a function of space takes each coordinate: f(x, y) or f(x, y, t)"
             )

@@ -124,7 +124,7 @@ class Time(Section):
     end: Annotated[PositiveFloat, Key(TIME)]
     step: Annotated[PositiveFloat, Key(TIME)]
     steady: bool = False
-    growth: Annotated[float, Constraint(ge=1)] = 1.0
+    growth: Annotated[float, Constraint(ge=1, le=1000)] = 1.0
     tolerance: Fraction | None = None
     max_step: Annotated[PositiveFloat | None, Key(TIME)] = None
     outputs: Annotated[tuple[NonNegativeFloat, ...] | None, Key(TIME)] = None

@@ -72,6 +72,15 @@ class Section(BaseModel, metaclass=_PlainErrors):
             elif value is not None and (defaults or value != definition.default):
                 yield prefix + key, value
 
+    def sections(self) -> Iterator["Section"]:
+        """Yield every section inside this one, at any depth."""
+        for key in type(self).model_fields:
+            value = getattr(self, key)
+            for item in value if isinstance(value, tuple) else (value,):
+                if isinstance(item, Section):
+                    yield item
+                    yield from item.sections()
+
     @classmethod
     def declared(cls, name: str, has_keys: bool) -> "Key | type[Section] | None":
         """Return what a key declares; or its section, if it has one and its value `has_keys`."""

@@ -219,6 +219,8 @@ class _Converter:
                 raise InputError(
                     f"{slot.place}: {slot.value!r} has no unit, which is ambiguous beside "
                     f'{others[0]}; write each number with its unit, as in "20 ft"'
+                    + ', or "p / (1 m)" for a plain one'
+                    * (slot.place == "medium.mobility")
                 )
             accepted += [slot.place.rstrip("[]0123456789")] * bool(powers)
         if accepted and launcher_rank() == 0:

@@ -8,7 +8,12 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.core.parallel import extent, gather_rows, total
 from homog.flow.problem import CellProblem
-from homog.flow.safeguards import ROUND_OFF, mobility_safeguard, storage_safeguard
+from homog.flow.safeguards import (
+    ROUND_OFF,
+    gravity_safeguard,
+    mobility_safeguard,
+    storage_safeguard,
+)
 from homog.flow.state import Flows, State, net_and_gross
 from homog.flow.system import Progress, is_balanced
 from homog.flow.terms.storage import StorageTerm
@@ -57,6 +62,9 @@ class Equation:
         outside = [term.outside_pressures for term in loads.terms]
         known = old.pressure[problem.active & ~is_given]
         self._range = lo, hi = extent(problem.comm, np.concatenate([known, *outside]))
+        # A solution of exactly 0 has no round-off of its own, so it takes that of the start.
+        k = problem.mobility.typical if problem.mobility else 1.0
+        self._least_size = ROUND_OFF * k * max(-lo, hi)
         # Given pressures alone keep the pressure near the range that the step starts with.
         self._may_leave_range = not all(term.holds_pressure for term in loads.terms)
         level = self._level_after_filling(old, dt) if self._may_leave_range and dt < np.inf else lo
@@ -119,9 +127,14 @@ class Equation:
         problem, pressure, terms = self._problem, self.pressure, self.loads.in_cells
         stiffness, slopes = problem.stiffness, terms.slope(pressure) if terms.varying else 0.0
         if problem.mobility:
-            step = mobility_safeguard(problem.mobility, pressure, step, storage + slopes, stiffness)
+            own = (problem.mobility, pressure, step, storage + slopes, stiffness)
+            step = (
+                gravity_safeguard(problem.rises, *own)
+                if problem.rises
+                else mobility_safeguard(*own)
+            )
             step[self.fixed] = 0
-            stiffness = stiffness * problem.mobility.positive(pressure)
+            stiffness = stiffness * problem.cell_mobility(pressure)
         if not newton or problem.storage.is_linear:
             return step
         stiffness = stiffness + slopes if terms.varying else stiffness
@@ -191,7 +204,7 @@ class Equation:
         with equations on faces gives the sum of their defects, and their `magnitude`.
         """
         problem, pressure, defects = self._problem, self.pressure, self.defects
-        size = self.potential_sizes()
+        size = self.potential_sizes() + self._least_size
         shown = pressure[problem.active] if problem.has_holes else pressure
         leaving = self.storage.accumulation - self.inflow - defects
         sums = [

@@ -1,7 +1,7 @@
 """Jacobians with a mobility, solved through the symmetric matrix that it leaves unchanged.
 
 In the Kirchhoff potential the flux is linear, so J = S diag(k) with an element's usual matrix S.
-Under gravity Newton's matrix has an advective part too, and S diag(k) is its preconditioner.
+Under gravity the matrix has an advective part too, and S diag(k) is its preconditioner.
 """
 
 from collections.abc import Callable

@@ -151,10 +151,8 @@ class MixedSystem(ABC):
         self._set("potential", potential)
         self._set("gravity", gravity)
 
-    def _set_mobility(self, mobility: Mobility, pressure: np.ndarray, newton: bool) -> None:
-        """The L-scheme leaves out how the mobility varies within a cell."""
-        at_rest = self.at_rest(pressure)
-        k = mobility.positive(at_rest if newton else 0 * at_rest + pressure[:, None])
+    def _set_mobility(self, mobility: Mobility, pressure: np.ndarray) -> None:
+        k = mobility.positive(self.at_rest(pressure))
         for name, values in zip(
             ("mobility", "gravity_slope"), self.mean_and_gradient(k), strict=True
         ):
@@ -166,7 +164,7 @@ class MixedSystem(ABC):
         diagonal = equation.diagonal(pressure, self._storage, newton)
         has_changed = diagonal is not self._diagonal or bool(equation.loads.on_faces.varying)
         if mobility := self.problem.mobility:
-            self._set_mobility(mobility, pressure, newton)
+            self._set_mobility(mobility, pressure)
         elif not self.problem.comm.allreduce(has_changed):
             return self._jacobian
         self._diagonal, matrix = diagonal, self._jacobian.solver.matrix

@@ -176,6 +176,9 @@ class NonlinearSolver:
     def _cause(self) -> str:
         if self._failure is not None:
             return str(self._failure)
+        if self._updates and self._updates[-1] < self._settings.tolerance:
+            scheme = "Newton" if self._newton else "the L-scheme"
+            return f"{scheme} had stopped changing the pressure, but the mass did not balance"
         if self._verdict == _Reason.DIVERGED_MAX_IT and self._updates:
             return (
                 f"the L-scheme had not converged after {self._iterations} iterations (last update "

@@ -10,7 +10,8 @@ from homog.case import Case
 from homog.core.errors import InputError
 from homog.core.parallel import collective_errors, total
 from homog.flow.terms import TERMS
-from homog.flow.terms.loads import Loading
+from homog.flow.terms.flux import Rises, kirchhoff_slope
+from homog.flow.terms.loads import Loading, Loads
 from homog.flow.terms.sites import BoundaryFaces, Sites
 from homog.flow.terms.storage import CellStorage
 from homog.flow.terms.term import Account, Term
@@ -30,6 +31,7 @@ class CellProblem(ABC):
     has_holes: bool  # Whether any rank has some.
     stiffness: np.ndarray  # The outflow that a unit rise of the cell's pressure causes.
     boundary: BoundaryFaces
+    rises: Rises | None = None  # They are needed only for a mobility under gravity.
 
     def __init__(self, case: Case, comm: "Comm", well: np.ndarray, capacity: np.ndarray) -> None:
         self.case, self.comm, self.well = case, comm, well
@@ -44,26 +46,57 @@ class CellProblem(ABC):
         self.loading = Loading(sites, (self.wells.terms, *TERMS), self.comm)
         # A formula need not hold at time 0, so the terms' sites are taken from the first step.
         loads = self.loading.at(min(self.case.time.step, self.case.time.end))
-        self._check_exchanges_are_not_empty(loads.in_cells.terms)
+        self._check_exchanges(loads.in_cells.terms)
         are_linear = self.storage.is_linear and all(term.is_linear for term in loads.terms)
         self.is_linear = are_linear and self.mobility is None
         self.in_pressure_well, self.given_faces = (terms.is_given for terms in loads)
+        self.has_varying_cells = bool(loads.in_cells.varying)  # It is the same on every rank.
         self.varying_faces = loads.on_faces.varying_sites
         self._anchored_by_faces = self._cells_of(t.anchors for t in loads.on_faces.terms)
-        self._anchored = self._anchored_by_faces.copy()
-        self._fed = self._cells_of([np.arange(len(self.boundary.cell))])
+        fed = self._cells_of([np.arange(len(self.boundary.cell))])
         for term in loads.in_cells.terms:
-            self._anchored[term.anchors] = self._fed[term.where] = True
-        if self.case.time.steady or self.case.initial.steady:
-            # A soil's weather, seepage and drainage depend on its head, and so fix the level too.
-            labels = [i for i, b in enumerate(self.case.boundaries) if not (b.flux or b.pressure)]
-            of_soil = self._cells_of([np.flatnonzero(np.isin(self.boundary.label, labels))])
-            self._determined(self._anchored | of_soil, is_steady=True)
-        self.active = self._determined(self._anchored | (self.storage.capacity > 0))
+            fed[term.where] = True
+        if self.case.time.steady:
+            self._determined(self._steady_anchors(loads), fed, is_steady=True)
+        elif self.case.initial.steady:
+            self._check_steady_start()
+        self.active = self._determined(self._anchors(loads) | (self.storage.capacity > 0), fed)
 
-    def _check_exchanges_are_not_empty(self, terms: Sequence[Term]) -> None:
-        sizes = {term.account: len(term.where) for term in terms}
-        own = [sizes[Account("exchange", name)] for name in self.case.exchange_names]
+    def _anchors(self, loads: Loads) -> np.ndarray:
+        """Return the cells in which a term fixes the level of the pressure."""
+        cells = self._cells_of(term.anchors for term in loads.on_faces.terms)
+        for term in loads.in_cells.terms:
+            cells[term.anchors] = True
+        return cells
+
+    def _steady_anchors(self, loads: Loads) -> np.ndarray:
+        """A soil's weather, seepage and drainage depend on its head, and so fix the level too."""
+        labels = [i for i, b in enumerate(self.case.boundaries) if not (b.flux or b.pressure)]
+        of_soil = self._cells_of([np.flatnonzero(np.isin(self.boundary.label, labels))])
+        return self._anchors(loads) | of_soil
+
+    def _check_steady_start(self) -> None:
+        """A closed pocket has no steady state of its own, and keeps `initial.pressure`."""
+        loads = self.loading.at(0.0)
+        fed = self._cells_of([np.flatnonzero(loads.on_faces.given_inflow)])
+        fed |= loads.in_cells.given_inflow != 0
+        anchored = self._determined(self._steady_anchors(loads), fed, is_steady=True)
+        closed = np.flatnonzero(self.active & ~anchored & (self.storage.capacity > 0))
+        with collective_errors(self.comm):
+            if closed.size and "pressure" not in self.case.initial.model_fields_set:
+                point = point_text(self.centroid(closed[0]))
+                raise InputError(
+                    f"initial.steady: holes cut the pocket at {point} off from every given "
+                    "pressure; give initial.pressure, which it then keeps"
+                )
+
+    def _check_exchanges(self, terms: Sequence[Term]) -> None:
+        own = []
+        for index, name in enumerate(self.case.exchange_names):
+            first, *others = (term for term in terms if term.account == Account("exchange", name))
+            if others:
+                raise InputError(f"exchanges[{index}].name: another term is called '{name}'")
+            own.append(len(first.where))
         if own and (empty := np.flatnonzero(total(self.comm, own) == 0)).size:
             raise InputError(
                 f"exchanges[{empty[0]}]: contains the centre of no grid cell with a permeability "
@@ -75,6 +108,12 @@ class CellProblem(ABC):
         for faces in groups:
             cells[self.boundary.cell[faces]] = True
         return cells
+
+    def cell_mobility(self, pressure: np.ndarray) -> np.ndarray | float:
+        """Return the factor on `stiffness` by which each cell's outflow grows with its pressure."""
+        if self.mobility and self.rises:
+            return self.rises.mean(self.mobility.positive, pressure)
+        return kirchhoff_slope(self.mobility, pressure)
 
     @property
     def beside_outside_pressure(self) -> np.ndarray:
@@ -95,13 +134,15 @@ class CellProblem(ABC):
     def neighbours(self, cells: np.ndarray) -> np.ndarray:
         """Return the cells beside any rank's marked ones. Collective."""
 
-    def _determined(self, anchors: np.ndarray, is_steady: bool = False) -> np.ndarray:
+    def _determined(
+        self, anchors: np.ndarray, fed: np.ndarray, is_steady: bool = False
+    ) -> np.ndarray:
         """Return the cells that have a pressure at all: a pocket without an anchor has none."""
         anchored, lacks = self._connected_to(anchors), self.no_solution(is_steady)
         if not total(self.comm, [anchored.sum()])[0]:
             raise InputError(f"{lacks}, and no well, boundary or exchange gives a pressure")
         with collective_errors(self.comm):
-            if (stranded := np.flatnonzero(self.active & ~anchored & self._fed)).size:
+            if (stranded := np.flatnonzero(self.active & ~anchored & fed)).size:
                 raise InputError(
                     "the problem has no unique solution: the pocket at "
                     f"{point_text(self.centroid(stranded[0]))} has an inflow, but holes cut it off "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from homog.flow.terms.flux import Rises
 from homog.flow.terms.storage import CellStorage, StorageTerm
 from homog.linalg.bisection import bisect
 from homog.physics.mobility import Mobility
@@ -102,3 +103,35 @@ def mobility_safeguard(
         end[poor] = bisect(lambda p: miss(p, poor), *np.sort(ends[:, poor], axis=0))
     # A step that the tangent gets right to round-off keeps its own digits.
     return np.where(np.abs(misses[1]) <= noise, step, end - pressure)
+
+
+def gravity_safeguard(
+    rises: Rises,
+    mobility: Mobility,
+    pressure: np.ndarray,
+    step: np.ndarray,
+    slopes: np.ndarray,
+    stiffness: np.ndarray,
+) -> np.ndarray:
+    """Work as `mobility_safeguard`, with the mean of Phi over each cell's faces in place of Phi."""
+    potential = rises.mean(mobility.potential, pressure)
+    gain = rises.mean(mobility.positive, pressure) * step
+    wanted = slopes * step + stiffness * gain
+
+    def miss(end: np.ndarray, at: np.ndarray | slice = slice(None)) -> np.ndarray:
+        flux = stiffness[at] * (rises.mean(mobility.potential, end, at) - potential[at])
+        return slopes[at] * (end - pressure[at]) + flux - wanted[at]
+
+    noise = ROUND_OFF * (slopes * np.abs(pressure) + stiffness * np.abs(potential))
+    poor = np.flatnonzero(np.abs(miss(pressure + step)) > _BENT * np.abs(wanted) + noise)
+    if not poor.size:
+        return step
+    start, way = pressure[poor], np.sign(step[poor])
+    # No face is further from its cell than the greatest rise, so the flux alone stops before this.
+    furthest = mobility.pressure((potential + gain)[poor]) + way * np.abs(rises.rise[poor]).max(1)
+    furthest = np.where(way * (furthest - start) > 0, furthest, start)
+    beyond = (slopes[poor] > 0) & (way * miss(furthest, poor) < 0)
+    furthest[beyond] = (pressure + step)[poor][beyond]
+    step = step.copy()
+    step[poor] = bisect(lambda p: miss(p, poor), *np.sort([start, furthest], axis=0)) - start
+    return step

@@ -28,6 +28,10 @@ _MOST_REJECTIONS = 60  # A step that has shrunk this often is far below the roun
 # On the way to a steady state, each time step is this many times longer than the last, or shorter
 # if that failed. So many of them span all the time scales that a double can hold apart.
 _RELAXATION, _MOST_RELAXATIONS = 4.0, 200
+_IF_DRY = (
+    ". There is none if water is taken out where the mobility has fallen to 0, as simplices "
+    "under gravity also do: take out less, or keep the mobility a little above 0"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +110,8 @@ class Stepper:
             except NotConverged:
                 relaxation /= _RELAXATION
         self.system.check(is_solution=True)
-        raise SolveError(f"no steady state was found for t = {time:g}: {cause}")
+        advice = _IF_DRY if problem.mobility and problem.mobility.values[0] == 0 else ""
+        raise SolveError(f"no steady state was found for t = {time:g}: {cause}{advice}")
 
     def _solved(
         self,

@@ -7,7 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from homog.case import Case
+from homog.case import Case, Region, Well
+from homog.case.physics import Zone
 from homog.core.parallel import RowExchange, collective_errors, concatenate, total
 from homog.core.stopwatch import Stopwatch
 from homog.flow.simplex.problem import LeafProperties
@@ -66,13 +67,14 @@ class FineMedium:
         return Window(tuple(lo.tolist()), tuple(hi.tolist()))
 
     def _resolved_labels(self) -> list[tuple[Window, np.ndarray]]:
-        """Return the labels that must be uniform in a leaf: wells, exchanges and boundaries."""
+        """Return the labels that must be uniform in a leaf: wells, terms' zones and boundaries."""
         case, window = self.case, self.fields.window
         labels = [(window, self.fields.well)]
-        zones = [
-            zone for zone in case.exchanges if not zone.is_everywhere and 0 not in window.shape
-        ]
-        labels += [(window, inside(case, zone, window)) for zone in zones]
+        for zone in case.sections() if 0 not in window.shape else ():
+            if isinstance(zone, Zone) and not (
+                zone.is_everywhere or isinstance(zone, Region | Well)
+            ):
+                labels.append((window, inside(case, zone, window)))
         fed = [index for index, item in enumerate(case.boundaries) if not item.holds_pressure]
         for layer, label in boundary_layers(case, window):
             label[np.isin(label, fed) & ~self.fields.is_open[self.fields.cut(layer)]] = -1

@@ -34,7 +34,13 @@ def mobility_of(case: Case) -> Mobility | None:
     pressures = _samples(case, [first_pressure(case), *_outside(case)])
 
     def formula(p: np.ndarray) -> np.ndarray:
-        values = given({**case.parameters, "p": p})
+        try:
+            values = given({**case.parameters, "p": p})
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"medium.mobility: the function failed on an array of pressures ({error}); "
+                "use NumPy's functions, such as np.maximum and np.exp"
+            ) from error
         if values.shape not in ((), p.shape):
             raise InputError(
                 f"medium.mobility: the function returned shape {values.shape} for an argument of "

@@ -38,7 +38,7 @@ class Basis:
         self.block = np.append(own, self.size + beyond).astype(np.int32)
         self.counts = np.zeros(self.size + len(self._sample), dtype=np.int32)
         self.counts[1 : self.size] = 1
-        # Any values are as good a basis as those that they were rounded from.
+        # Single precision halves the memory, and a rounded basis is still a basis.
         self._functions = np.zeros((len(self.block), width), dtype=np.float32)
         self._functions[: nodes.size, 0] = own > 0
         self._weights = np.where(problem.volumes > 0, problem.volumes, 1)  # a bore has no volume

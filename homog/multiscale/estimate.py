@@ -62,10 +62,18 @@ class ResidualEstimator:
         self._weights = weights / system.problem.comm.allreduce(weights.sum())
         self._compliance = self._weights / system.problem.stiffness**2
 
+    def _change(self, pressure: np.ndarray) -> np.ndarray:
+        """A steady run's initial state is only a guess, so its change is measured from rest."""
+        problem = self._problem
+        if not problem.case.time.steady:
+            return pressure - self.initial
+        potential = pressure - problem.hydrostatic
+        return potential - problem.comm.allreduce(self._weights @ potential)
+
     def mean_squares(self, pressure: np.ndarray) -> tuple[float, float]:
         """Return the mean squares of the change from the initial state, and of the pressure."""
         squares = [
-            np.einsum("i,i,i", self._weights, v, v) for v in (pressure - self.initial, pressure)
+            np.einsum("i,i,i", self._weights, v, v) for v in (self._change(pressure), pressure)
         ]
         change, level = gather_rows(self._problem.comm, squares).sum(axis=0).tolist()
         return change, level
@@ -96,7 +104,7 @@ class ResidualEstimator:
         floor = _ACCURACY * allowed * np.sqrt(problem.nodes.global_size)
         error = self.system.jacobian_with(storage).solve(load, _ACCURACY, floor)
 
-        moved, wells = equation.pressure - self.initial, len(problem.case.wells)
+        moved, wells = self._change(equation.pressure), len(problem.case.wells)
         rate, rate_errors = self._rates(error)
         sums = [np.einsum("i,i,i", self._weights, error, error)[None], rate_errors]
         sums += [problem.wells.means(error), problem.wells.means(moved)]

@@ -48,7 +48,7 @@ class MultiscaleSolver:
             old, history = self._corrected_in_blocks(old, history)
         start = system.begin(old, old, time, dt)
         controls = [v for term in system.equation.loads.terms for v in term.arrays.values()]
-        if not (is_steady := self._are_same(history.controls, controls)):
+        if not (are_unchanged := self._are_same(history.controls, controls)):
             history = history.with_new_controls(controls)
 
         if (checked := self._on_coarse_level(history, start, (time, dt), log)) is None:
@@ -57,7 +57,7 @@ class MultiscaleSolver:
         else:
             (state, flows), history = system.finish(), checked
             # Only a non-linear iteration gains from a start nearer than the old pressure.
-            if is_steady and not system.equation.is_linear:
+            if are_unchanged and not system.equation.is_linear:
                 history = replace(history, trend=(state.pressure - start) / dt)
         history = history.counted(dt, self.estimator.mean_squares(state.pressure), flows.gross)
         return CheckedState(state.pressure, state.traces, state.flux, state.stored, history), flows

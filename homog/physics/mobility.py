@@ -110,14 +110,12 @@ class Mobility:
                 self._refuse(self.pressures[chosen][wrong], self._given[chosen][wrong])
 
     def _refuse(self, pressures: np.ndarray, values: np.ndarray) -> None:
-        """Name the most negative value, or else the first that is not finite."""
-        worst = int(np.where(np.isfinite(values), values, 0).argmin())
+        """Name the wrong pressure that is nearest to the case's own."""
+        worst = int(np.abs(pressures - self.pressures[self.origin]).argmin())
         where = f"at p = {pressures[worst]:.3g}, which this problem reaches"
         if not -np.inf < values[worst] < 0:
             raise InputError(f"medium.mobility: is not finite {where}")
-        raise InputError(
-            f"medium.mobility: is negative ({values[worst]:.3g}) {where}; max(0, ...) cuts it off"
-        )
+        raise InputError(f"medium.mobility: is negative {where}; max(0, ...) cuts it off")
 
 
 def _is_valid(k: np.ndarray) -> np.ndarray:

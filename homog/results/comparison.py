@@ -94,7 +94,14 @@ def _truths(exact: Result) -> Iterator[Truth]:
                 if is_first
                 else fields.cell_values("pressure", points)(0)
             )
-        yield Truth(points, volumes, fields.values("pressure", step), initial)
+        pressure = fields.values("pressure", step)
+        if exact.summary["case"].get("time.steady"):  # Step 0 is a guess, so rest takes its place.
+            hydrostatic = points @ exact.reader.gravity
+            level = (
+                np.nansum(volumes * (pressure - hydrostatic)) / volumes[~np.isnan(pressure)].sum()
+            )
+            initial = hydrostatic + level
+        yield Truth(points, volumes, pressure, initial)
 
 
 def _water_errors(run: Result, exact: Result) -> dict[str, float]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from homog.core.errors import InputError
 from homog.flow.terms.given_inflow import GivenInflow
 from homog.flow.terms.given_pressure import GivenPressure
 from homog.flow.terms.term import Account, Term
@@ -32,7 +33,11 @@ class TermWriter:
             if term in self._listed:
                 listed[term] = self._listed[term]
                 continue
-            numbers = {name: v for name, v in vars(term).items() if name not in term.arrays}
+            numbers = {
+                name: v.item() if isinstance(v, np.generic) else v
+                for name, v in vars(term).items()
+                if name not in term.arrays
+            }
             listed[term] = {"class": type(term).__name__, "step": step, "numbers": numbers}
             arrays |= {f"terms/{number}/{name}": values for name, values in term.arrays.items()}
         self._listed = listed
@@ -48,6 +53,8 @@ def read_terms(run: Reader, step: int, faces_only: bool = False) -> list[Term]:
         return _of_version_2(run, step, faces_only) if step else []
     terms = []
     for number, entry in enumerate(listed):
+        if entry["class"] not in Term.classes:
+            raise InputError(f"the run has a term, {entry['class']}, that this homog does not know")
         fields = entry["numbers"] | {"account": Account(*entry["numbers"]["account"])}
         if fields["on_faces"] or not faces_only:
             holder, prefix = entry["step"], f"terms/{number}/"

@@ -143,7 +143,7 @@ class SimplexElement:
         return Solution(
             stored,
             stored.mesh_pieces,
-            lambda: stored.state_pieces(state, indicator),
+            lambda: stored.state_pieces(state, indicator, step),
             lambda: (
                 stored.restart_pieces(decision.plan, memory)
                 + pieces.history_pieces(self.case, self.cells, history)

@@ -158,3 +158,51 @@ def test_the_new_keys_take_units(tmp_path):
     )
     rate = last(homog.run(tmp_path / "case.toml"))["boundary_rates"][0]
     assert rate * 86400 == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("fine", [False, True])
+@pytest.mark.parametrize(
+    "exchange",
+    [
+        {"pressure": 0, "conductance": "400 * x"},
+        {"pressure": 0.5, "floor": 0.5, "conductance": 500},
+    ],
+)
+def test_downscaled_totals_are_the_runs_own(exchange, fine):
+    case = homog.Case(
+        grid={"size": (1, 1)},
+        medium={"permeability": np.random.default_rng(0).lognormal(size=(32, 32))},
+        boundaries=[{"sides": ["x_min"], "pressure": 1}],
+        exchanges=[exchange],
+        time={"end": 0.2, "step": 0.1},
+    )
+    result = homog.run(case, fine=fine)
+    (first, step), fields = result.summary["steps"], result.downscale()
+    found = [fields.flux[0][0].sum(), fields.source.sum(), fields.storage_rate.sum()]
+    storing = (step["stored"] - first["stored"]) / 0.1
+    expected = [*step["boundary_rates"], step["exchange_rates"]["1"], storing]
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parallel
+@elements
+@pytest.mark.parametrize("floor", [None, "0.5 - x"])
+def test_a_hydrostatic_exchange_leaves_a_soil_at_rest(element, floor):
+    case = strip(
+        element,
+        storage=LOAM,
+        gravity={"direction": [-1, 0]},
+        initial={"pressure": "0.5 - x"},
+        exchanges=[{"pressure": "0.5 - x", "floor": floor, "conductance": 1}],
+        time={"end": 1, "step": 0.5},
+    )
+    (x, _), pressure = at_centroids(homog.run(case))
+    np.testing.assert_allclose(pressure, 0.5 - x, atol=1e-12)
+
+
+@pytest.mark.parallel
+@elements
+def test_a_stage_that_falls_below_its_floor_is_refused(element):
+    river = {"where": "x < 0.2", "pressure": "3 - t", "floor": 1.5, "conductance": 1}
+    with pytest.raises(homog.InputError, match=r"^exchanges\[0\].floor: is above .* at t = 2"):
+        homog.run(strip(element, exchanges=[river], time={"end": 3, "step": 1}))

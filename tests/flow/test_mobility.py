@@ -220,8 +220,8 @@ def test_newton_converges_quadratically_and_the_l_scheme_agrees(element, gravity
 @pytest.mark.parametrize(
     ("mobility", "message"),
     [
-        (-1, r"is negative \(-1\)"),
-        ("0.5 - p", r"is negative \(-0.\d+\) at p = (1|0.9\d+), which this problem reaches"),
+        (-1, "is negative at p = "),
+        ("0.5 - p", r"is negative at p = 0.50?\d?, which this problem reaches"),
         ("sqrt(p - 0.5)", "is not finite at p = "),
         ("1 / p", "is not finite at p = 0,"),
         (0, "is 0 at every pressure"),
@@ -252,3 +252,38 @@ def test_the_table_of_a_formula_integrates_and_inverts():
         law.potential(p), 50 * (np.exp(p / 50) - np.exp(6)), rtol=1e-7, atol=1e-9
     )
     np.testing.assert_allclose(law.pressure(law.potential(p)), p, rtol=1e-14)
+
+
+@pytest.mark.parallel
+@elements
+@pytest.mark.parametrize("scheme", ["hybrid", "newton", "l_scheme"])
+def test_a_dam_whose_mobility_falls_within_a_cell(element, scheme):
+    """Charny's flow under a sharp water table is (H^2 - h^2) / 2, and the fringe adds a little."""
+    case = homog.Case(
+        grid={"size": (1, 1), "shape": (24, 24), "element": element},
+        gravity={"direction": (0, -1)},
+        medium={"permeability": 1, "mobility": {"pressure": [-0.01, 0], "values": [1e-4, 1]}},
+        boundaries=[
+            {"sides": ["x_min"], "where": "y < 0.875", "pressure": "0.875 - y"},
+            {"sides": ["x_max"], "where": "y < 0.25", "pressure": "0.25 - y"},
+            {
+                "sides": ["x_max"],
+                "where": "y > 0.25",
+                "pressure": 0,
+                "floor": 0,
+                "conductance": 1e4,
+            },
+        ],
+        time={"steady": True},
+        solver={"scheme": scheme},
+    )
+    step = last(homog.run(case, fine=True))
+    assert step["boundary_rates"][0] == pytest.approx((0.875**2 - 0.25**2) / 2, rel=0.02)
+    assert sum(step["iterations"].values()) < 30
+
+
+def test_pumping_an_aquifer_dry_has_no_steady_state():
+    ends = [{"sides": ["x_min"], "pressure": 1}, {"sides": ["x_max"], "flux": -1}]
+    medium = {"permeability": 1, "mobility": "max(p, 0)"}
+    with pytest.raises(homog.SolveError, match="where the mobility has fallen to 0"):
+        homog.run(strip("two_point", medium=medium, boundaries=ends))

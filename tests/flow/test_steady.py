@@ -200,3 +200,46 @@ def test_a_soil_that_only_a_conductance_feeds(element, conductance, transpiratio
     )
     rate = last(homog.run(case))["boundary_rates"][0]
     assert rate == pytest.approx(transpiration, abs=1e-12 + 1e-16 * conductance)
+
+
+@pytest.mark.parallel
+@elements
+def test_a_steady_runs_tolerance_ignores_its_first_guess(element):
+    shape = (48, 40) if element == "simplex" else (100, 90)
+    ends = [{"sides": ["x_min"], "pressure": 301}, {"sides": ["x_max"], "pressure": 300}]
+    near = homog.Case(
+        grid={"size": (1, 1), "element": element},
+        medium={"permeability": np.random.default_rng(0).lognormal(sigma=1.5, size=shape)},
+        boundaries=ends,
+        time={"steady": True},
+        adaptivity={"tolerance": 0.05},
+    )
+    far = near.model_copy(update={"initial": {"pressure": 0}})
+    result, fine = homog.run(far), homog.run(far, fine=True)
+    pressure = fine.snapshot().pressure
+    errors = homog.compare(result, fine)
+    assert errors["E_T_of_change"] == pytest.approx(errors["E_T"] * 300.5 / pressure.std(), 1e-3)
+    assert errors["E_T_of_change"] < 0.05
+
+
+@pytest.mark.parallel
+@elements
+def test_a_steady_start_has_the_terms_of_time_0(element):
+    leak = {"pressure": 3, "conductance": "t < 0.5"}
+    case = strip(element, exchanges=[leak], initial={"steady": True}, time={"end": 1, "step": 1})
+    np.testing.assert_allclose(homog.run(case).snapshot(0).pressure, 3)
+
+
+@pytest.mark.parallel
+@elements
+def test_a_closed_pocket_keeps_its_given_pressure_at_a_steady_start(element):
+    sections = {
+        "medium": {"permeability": "abs(x - 0.5) > 0.125"},
+        "boundaries": [{"sides": ["x_min"], "pressure": 1}],
+        "wells": [{"name": "late", "where": "x > 0.75", "rate": "t > 0"}],
+        "time": {"end": 1, "step": 1},
+    }
+    result = homog.run(strip(element, initial={"steady": True, "pressure": 7}, **sections))
+    assert result.pressure_at([[0.1, 0.3], [0.9, 0.3]], step=0) == pytest.approx([1, 7])
+    with pytest.raises(homog.InputError, match=r"pocket .* give initial\.pressure"):
+        homog.run(strip(element, initial={"steady": True}, **sections))

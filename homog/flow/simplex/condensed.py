@@ -123,11 +123,11 @@ class CondensedSystem:
             symmetric.set_slopes(in_cells, on_faces)
             self._jacobian: Jacobian = symmetric
             return symmetric
-        k = np.append(np.ones(self._facets.size), mobility.positive(pressure))
+        k = np.append(np.ones(self._facets.size), self._problem.cell_mobility(pressure))
         k[self._varying] = mobility.positive(self._face_pressure[self._problem.varying_faces])
         symmetric.set_slopes(in_cells / k[self._cells], on_faces / k[self._faces])
         self._jacobian = scaled = ScaledJacobian(symmetric, k)
-        if newton and self._problem.rise is not None:
+        if self._problem.rise is not None:
             diagonal = np.append(np.zeros(self._facets.size), in_cells)
             diagonal[self._faces] = on_faces
             at_rest = mobility.positive(self._problem.at_rest(pressure))

@@ -10,7 +10,7 @@ from homog.flow.forms import BrokenFluxes
 from homog.flow.problem import CellProblem
 from homog.flow.simplex.facets import FacetSpace
 from homog.flow.simplex.sites import BoundaryFacets, SimplexSites
-from homog.flow.terms.flux import kirchhoff
+from homog.flow.terms.flux import Rises, kirchhoff
 from homog.grid.mesh import MacroMesh
 from homog.grid.network import Network
 from homog.medium.leaf_soils import LeafSoils
@@ -45,6 +45,8 @@ class MacroProblem(CellProblem):
             self.soils = soils
         self.facets = FacetSpace(mesh, for_cholesky=not case.storage.is_soil)
         self.rise = mesh.offsets @ self.gravity / mesh.dimension if case.gravity else None
+        if self.mobility and self.rise is not None:
+            self.rises = Rises(self.rise, np.full_like(self.rise, 1 / (mesh.dimension + 1)))
 
         is_hole = leaves.open_share == 0
         self.active = ~is_hole[mesh.leaf]

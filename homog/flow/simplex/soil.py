@@ -46,7 +46,14 @@ class SimplexSoil:
         self._links = links = FacetLinks(problem, first_point)
         boundary = facets[problem.boundary.cell, problem.boundary.facet]
         self.network = SoilNetwork(
-            problem.facets, points, links.ends, links.links, facets, boundary, _roots(problem)
+            problem.facets,
+            points,
+            links.ends,
+            links.links,
+            facets,
+            boundary,
+            _roots(problem),
+            problem.rise,
         )
 
     def begin(self, old: SoilState, ceiling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -91,17 +91,24 @@ class Conditions:
         """Put the given heads into an iterate."""
         heads[self._dirichlet] = self._heads
 
-    def _nodes_of(self, term: Term) -> np.ndarray:
-        """Return (k, sites): each of a site's k nodes takes an equal share of the term."""
-        network = self._network
-        return network.boundary[None, term.where] if term.on_faces else network.cells[term.where].T
+    def _shares(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
+        """Return the k nodes that share each of a term's sites equally, as (k, sites).
+
+        Also return the head that each would give the site's centre at rest, where the term acts.
+        """
+        network, h = self._network, self._kernel.h
+        if term.on_faces:
+            nodes = network.boundary[None, term.where]
+            return nodes, h[nodes]
+        nodes = network.cells[term.where].T
+        return nodes, h[nodes] - (0 if network.rise is None else network.rise[term.where].T)
 
     def add_varying_terms(self) -> None:
         """Add the terms that the kernel does not know to its local outflows and slopes."""
         kernel = self._kernel
         for term in self.varying:
-            for nodes in (shared := self._nodes_of(term)):
-                heads = kernel.h[nodes]
+            shared, at_centres = self._shares(term)
+            for nodes, heads in zip(shared, at_centres, strict=True):
                 np.subtract.at(kernel.outflow, nodes, term.inflow(heads) / len(shared))
                 np.add.at(kernel.uptake_slope, nodes, term.slope(heads) / len(shared))
 
@@ -109,7 +116,7 @@ class Conditions:
         """Return what a term brings to each of its sites at the most recently evaluated heads."""
         network, kernel = self._network, self._kernel
         if not term.holds_pressure:
-            return np.mean([term.inflow(kernel.h[nodes]) for nodes in self._nodes_of(term)], axis=0)
+            return np.mean([term.inflow(heads) for heads in self._shares(term)[1]], axis=0)
         lacking = network.nodes.with_ghosts(kernel.lacking / np.maximum(self._wells_at_node, 1))
         return (lacking[network.cells[term.where]] * self._well_slots[term.where]).sum(axis=1)
 

@@ -48,6 +48,9 @@ class SoilNetwork:
     cells: np.ndarray  # (n, k) the nodes that share each cell's volume and sources evenly
     boundary: np.ndarray  # the node of each face of the problem's `boundary`
     roots: np.ndarray  # (crops, n) the area of the surface whose transpiration each cell supplies
+    rise: np.ndarray | None = (
+        None  # (n, k) at rest, each node's head less that at the cell's centre
+    )
 
     @property
     def linked(self) -> np.ndarray:

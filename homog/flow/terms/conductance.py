@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from homog.case import Boundary, Exchange
+from homog.case.fields import Field
 from homog.core.errors import InputError
 from homog.flow.terms.sites import Place, Sites
 from homog.flow.terms.term import Account, Term
@@ -57,9 +58,19 @@ def _term(sites: Sites, keys: Boundary | Exchange, account: Account, place: Plac
     assert keys.conductance is not None and keys.pressure is not None
     conductance = place.integrals(keys.conductance)
     if (conductance < 0).any():
-        when = f" at t = {sites.time:g}" if "t" in keys.conductance.names else ""
-        raise InputError(f"{place_of(sites.case, keys.conductance)}: is negative{when}")
+        _refuse(sites, "is negative", keys.conductance)
     # A block exchanges with the outside pressure of the cells that conduct most.
     pressure = place.pressures(keys.pressure, keys.conductance)
-    floor = None if keys.floor is None else place.pressures(keys.floor, keys.conductance)
+    floor = None
+    if keys.floor is not None:
+        floor = place.pressures(keys.floor, keys.conductance)
+        # Such a river would go on draining cells that are dry. The margin is for round-off.
+        if ((floor - pressure > 1e-9 * np.abs(floor).max(initial=0)) & (conductance > 0)).any():
+            _refuse(sites, "is above the pressure beside it", keys.floor, keys.pressure)
     return Conductance(account, place.on_faces, place.where, conductance, pressure, floor)
+
+
+def _refuse(sites: Sites, cause: str, field: Field, *others: Field) -> None:
+    varies = any("t" in each.names for each in (field, *others))
+    when = f" at t = {sites.time:g}" if varies else ""
+    raise InputError(f"{place_of(sites.case, field)}: {cause}{when}")

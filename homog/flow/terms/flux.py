@@ -6,6 +6,8 @@ mobility k, or p itself without one. So a fluid at rest stays at rest, whatever 
 multiplies these drops by its conductances: a half transmissibility, or a simplex's RT0 matrix.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,40 @@ def kirchhoff_slope(mobility: Mobility | None, pressure: np.ndarray) -> np.ndarr
     return mobility.positive(pressure) if mobility else 1.0
 
 
+@dataclass(frozen=True, eq=False)
+class Rises:
+    """How far each cell's faces lie above its own pressure at rest, and their conductances' shares.
+
+    Where k varies much over a cell's height, the cell's outflow follows these means over its
+    faces, and not k at its centre.
+    """
+
+    rise: np.ndarray  # Both have a row for each cell.
+    share: np.ndarray
+
+    @classmethod
+    def lumped(
+        cls, size: int, cell: np.ndarray, rise: np.ndarray, conductance: np.ndarray
+    ) -> "Rises":
+        """Lump any number of faces into each cell's upper, level and lower ones."""
+        slot = 3 * cell + np.sign(rise).astype(int) + 1
+        sums, moments = (
+            np.bincount(slot, v, 3 * size).reshape(size, 3).astype(float)
+            for v in (conductance, conductance * rise)
+        )
+        sums[:, 1] += ~sums.any(axis=1)
+        return cls(moments / np.where(sums > 0, sums, 1), sums / sums.sum(axis=1, keepdims=True))
+
+    def mean(
+        self,
+        law: Callable[[np.ndarray], np.ndarray],
+        pressure: np.ndarray,
+        cells: np.ndarray | slice = slice(None),
+    ) -> np.ndarray:
+        """Return the mean of a function of the pressure over the faces of some cells at rest."""
+        return np.einsum("nf,nf->n", self.share[cells], law(pressure[:, None] + self.rise[cells]))
+
+
 class Connections:
     """The flux in a network, given gravity . x at its nodes, or None without gravity.
 
@@ -41,12 +77,12 @@ class Connections:
         completions: int = 0,
     ) -> None:
         self.network, self._mobility, self._hydrostatic = network, mobility, hydrostatic
-        self._rises = None
+        self.rises = None
         if mobility and hydrostatic is not None:
             whole = hydrostatic[network.second] - hydrostatic[network.first]
             first = whole / 2
             first[len(first) - completions :] = 0
-            self._rises = (first, first - whole)
+            self.rises = (first, first - whole)
 
     def potential(self, pressure: np.ndarray) -> np.ndarray | None:
         """Return the nodes' values whose differences drive the flux, if there are such."""
@@ -56,7 +92,7 @@ class Connections:
 
     def at_rest(self, pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the pressure that each end of a connection would have where the two meet."""
-        first, second = self._rises or (0.0, 0.0)
+        first, second = self.rises or (0.0, 0.0)
         return pressure[self.network.first] + first, pressure[self.network.second] + second
 
     def fluxes(self, pressure: np.ndarray) -> np.ndarray:

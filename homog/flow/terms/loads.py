@@ -40,7 +40,7 @@ class Loading:
 
     def terms_at(self, time: float, dt: float = 0.0) -> list[Term]:
         """Return the terms of the step that ends at `time`. Unchanged ones are the same objects."""
-        self._sites.time, self._sites.dt = time, dt
+        self._sites.move_to(time, dt)
         if self._comm is None:
             return self._made()
         with collective_errors(self._comm):

@@ -29,15 +29,24 @@ class BoundaryFaces:
 class Sites(ABC):
     """Each element says how a field is averaged over its own cells and faces.
 
-    Terms are made for the step of length `dt` that ends at `time`. `has_read_time` records that a
-    field depended on it, so that all other terms need to be made only once.
+    Terms are made for the step that ends at `time`. `has_read_time` records that a term asked for
+    it, or for a field that depends on it. All other terms need to be made only once.
     """
 
     def __init__(self, case: Case, volumes: np.ndarray, faces: BoundaryFaces) -> None:
         self.case, self.volumes, self.faces = case, volumes, faces  # Holes have no volume.
-        self.time = self.dt = 0.0
+        self._time = self._dt = 0.0
         self.has_read_time = False
         self._zones: dict[int, Place] = {}
+
+    def move_to(self, time: float, dt: float) -> None:
+        """Go to the step that ends at `time`. Only `mean_rate` needs its length."""
+        self._time, self._dt = time, dt
+
+    @property
+    def time(self) -> float:
+        self.has_read_time = True
+        return self._time
 
     @abstractmethod
     def in_cells(
@@ -85,7 +94,7 @@ class Sites(ABC):
     def number(self, field: Field) -> float:
         """Return the value of a field that depends on the time alone."""
         self.has_read_time |= "t" in field.names
-        return float(evaluate(self.case, field, [], self.time))
+        return float(evaluate(self.case, field, [], self._time))
 
     def mean_rate(self, field: Field, place: "Place | None" = None) -> np.ndarray | float:
         """Return a rate of the weather, as its mean over the step, so that no shower is missed."""
@@ -93,13 +102,13 @@ class Sites(ABC):
             return field.value
         if isinstance(field, Series):
             self.has_read_time = True
-            return field.mean(self.time - self.dt, self.time)
-        end, middle = self.time, max(self.time - self.dt / 2, 0)
+            return field.mean(self._time - self._dt, self._time)
+        end, middle = self._time, max(self._time - self._dt / 2, 0)
         try:
-            self.time = middle
+            self._time = middle
             rates = self.number(field) if place is None else place.means(field)
         finally:
-            self.time = end
+            self._time = end
         if np.any(rates < 0):
             key = place_of(self.case, field)
             advice = "; give an outflow as a flux" if key.endswith(".rain") else ""

@@ -31,14 +31,13 @@ class DiagonalJacobian:
 
 @dataclass(frozen=True, eq=False)
 class MobilityJacobian:
-    """`symmetric` times the nodes' `mobility`; if `is_advective`, that is only near the truth."""
+    """`symmetric` times the nodes' `mobility`. Under gravity that is only its preconditioner."""
 
     problem: TwoPointProblem
     pressure: np.ndarray
     mobility: np.ndarray
     symmetric: DiagonalJacobian
-    face_slopes: np.ndarray  # They are those of `FaceFlow`.
-    is_advective: bool
+    face_slopes: np.ndarray  # How each boundary face's outflow grows with its cell's potential.
 
     @cached_property
     def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -46,7 +45,7 @@ class MobilityJacobian:
         problem, faces, k = self.problem, self.problem.boundary, self.problem.mobility
         network, with_ghosts = problem.network, problem.nodes.with_ghosts
         diagonal = (self.symmetric.diagonal + problem.grounding) * self.mobility
-        if k and self.is_advective:
+        if k and problem.rises:
             first, second = map(k.positive, problem.connections.at_rest(with_ghosts(self.pressure)))
             more = k.positive(self.pressure[faces.cell] + faces.rise) - self.mobility[faces.cell]
             slopes = self.face_slopes + faces.transmissibility * problem.given_faces
@@ -73,7 +72,7 @@ class MobilityJacobian:
     @property
     def _solver(self) -> Jacobian:
         scaled = ScaledJacobian(self.symmetric, self.mobility)
-        if not self.is_advective:
+        if not self.problem.rises:
             return scaled
         free = np.ones(len(self.mobility), dtype=bool)
         free[self.symmetric.fixed] = False
@@ -82,7 +81,7 @@ class MobilityJacobian:
         )
 
     def solve(self, load: np.ndarray, accuracy: float, floor: float = 0.0) -> np.ndarray:
-        """It always solves to the relative `accuracy`: a `floor` on the pressure is none on Phi."""
+        """Solve to the relative `accuracy`. `floor` is a pressure, so it cannot bound Phi here."""
         return self._solver.solve(load, accuracy)
 
     def solve_transposed(self, load: np.ndarray, accuracy: float) -> np.ndarray:

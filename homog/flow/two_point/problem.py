@@ -12,7 +12,7 @@ from homog.core.parallel import collective_errors, concatenate, extent
 from homog.core.stopwatch import Stopwatch
 from homog.flow.problem import CellProblem
 from homog.flow.state import State
-from homog.flow.terms.flux import Connections
+from homog.flow.terms.flux import Connections, Rises
 from homog.flow.terms.wells import Control
 from homog.flow.two_point.sites import GridFaces, GridSites
 from homog.grid.cartesian import Window
@@ -126,6 +126,18 @@ class TwoPointProblem(CellProblem):
         hydrostatic = self.nodes.with_ghosts(self.hydrostatic) if self.case.gravity else None
         completions = int(self._joined.sum())
         self.connections = Connections(self.network, self.mobility, hydrostatic, completions)
+        if self.connections.rises:
+            network, faces, t = self.network, self.boundary, self.network.transmissibility
+            cell, rise, conductance = (
+                np.concatenate(parts)
+                for parts in (
+                    (network.first, network.second, faces.cell),
+                    (*self.connections.rises, faces.rise),
+                    (t, t, faces.transmissibility * self.given_faces),
+                )
+            )
+            own = cell < self.size
+            self.rises = Rises.lumped(self.size, cell[own], rise[own], conductance[own])
 
     def control(self, controls: np.ndarray) -> None:
         """Put each well under a `Control`."""

@@ -65,17 +65,17 @@ class GridSites(Sites):
     def in_cells(
         self, field: Field, cells: np.ndarray, pointwise: bool, weight: Field | None
     ) -> np.ndarray:
-        if is_uniform(field):  # A bore takes no other kind.
-            return np.full(len(cells), evaluate(self.case, field, [], self.time))
+        if is_uniform(field):  # A bore has no place on the grid, so its fields are always uniform.
+            return np.full(len(cells), evaluate(self.case, field, [], self._time))
         values, real = np.zeros(len(cells)), cells < len(self.cells_in_window)
         if not real.any():
             return values
         at = np.unravel_index(self.cells_in_window[cells[real]], self.window.shape)
         if isinstance(field, Formula) and not is_two_scale(field):
             centres = np.broadcast_arrays(*self.case.domain.centres(self.window))
-            values[real] = evaluate(self.case, field, [axis[at] for axis in centres], self.time)
+            values[real] = evaluate(self.case, field, [axis[at] for axis in centres], self._time)
         else:
-            values[real] = sample(self.case, field, self.window, self.time)[at]
+            values[real] = sample(self.case, field, self.window, self._time)[at]
         return values
 
     def on_faces(
@@ -85,5 +85,5 @@ class GridSites(Sites):
         values = np.empty(len(sides))
         for side, layer in self.faces.layers.items():
             if (chosen := sides == side).any():
-                values[chosen] = sample(self.case, field, layer, self.time).take(places[chosen])
+                values[chosen] = sample(self.case, field, layer, self._time).take(places[chosen])
         return values

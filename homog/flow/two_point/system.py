@@ -70,15 +70,14 @@ class TwoPointSystem:
         """Return the Jacobian with other slopes for the storage term."""
         problem, equation, of_faces = self.problem, self.equation, None
         pressure, solver_for = equation.pressure, partial(self._solver_for, newton)
-        k = kirchhoff_slope(problem.mobility, pressure)
+        k = problem.cell_mobility(pressure)
         if equation.loads.on_faces.varying:
             of_faces = k * np.bincount(problem.boundary.cell, self.faces.slope, self.size)
         diagonal = equation.diagonal(pressure, storage, newton, of_faces)
         if not isinstance(k, np.ndarray):
             return DiagonalJacobian(solver_for, diagonal, equation.fixed)
         symmetric = DiagonalJacobian(solver_for, diagonal / k, equation.fixed)
-        is_advective = newton and problem.case.gravity is not None
-        return MobilityJacobian(problem, pressure, k, symmetric, self.faces.slope, is_advective)
+        return MobilityJacobian(problem, pressure, k, symmetric, self.faces.slope)
 
     def _solver_for(self, newton: bool, diagonal: np.ndarray) -> LinearSolver:
         """Return a scheme's solver, with this diagonal added to the network's matrix."""

@@ -67,7 +67,10 @@ class DriftMonitor:
         above, below = potential - least, most - potential
         density = np.einsum("ma,ma->m", self._spread, (flow.gradient + problem.gravity) ** 2)
         local = volumes * density[mesh.leaf]
-        fields = (state.pressure, above, below, state.pressure - self._initial)
+        moved = state.pressure - self._initial
+        if problem.case.time.steady:  # The initial state is only a guess, so rest takes its place.
+            moved = potential - np.divide(*total(comm, [volumes @ potential, volumes.sum()]))
+        fields = (state.pressure, above, below, moved)
         squares = [volumes @ values**2 for values in fields]
         *norms, change, variation, volume = total(
             comm, [*squares, local.sum(), volumes.sum()]

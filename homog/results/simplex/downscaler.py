@@ -1,6 +1,7 @@
 """Downscaling a stored run. It needs neither the case nor its input files."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -75,8 +76,17 @@ class Downscaler:
         pressure = np.where(problem.is_open, potential + heads, np.nan)
         tiles = self._tiling.tiles.of_cell()
         rates = run.rates(step)
+        if run.has(step, "storage_rate"):
+            problem = replace(problem, storing=self._storing(step, problem))
         flows = balanced_flows(problem, pressure, outflow, tiles, run.fine("well"), rates)
         return Downscaled.of(float(run.times[step]), run.edges, pressure, flows)
+
+    def _storing(self, step: int, problem: LocalProblem) -> np.ndarray:
+        """Return each leaf's stored storage rate, shared among its cells by their capacity."""
+        room = self._capacity * self._means.volume
+        rates = np.bincount(self._leaf, self._run.read(step, "storage_rate"))
+        filling = self._cover.to_cells(np.divide(rates, room, out=0 * rates, where=room > 0))
+        return filling * problem.data.capacity * problem.is_open * self._cover.volumes
 
     def _own_outflow(self, step: int) -> np.ndarray:
         """Return a full-resolution run's fluxes, summed over each side of each cell."""

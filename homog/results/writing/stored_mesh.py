@@ -7,7 +7,7 @@ import numpy as np
 
 from homog.core.errors import InputError
 from homog.core.parallel import RowExchange, collective_errors
-from homog.flow.state import State
+from homog.flow.state import State, Step
 from homog.grid.cartesian import inside_out, swap_last_two
 from homog.grid.layout import Layout, match
 from homog.homogenization.discretisation import Discretisation, Plan
@@ -52,10 +52,13 @@ class StoredMesh:
         }
         return rows(self._comm, arrays) + _plan_pieces(self._comm, self.discretisation.plan, "plan")
 
-    def state_pieces(self, state: State, indicator: np.ndarray) -> list[Piece]:
+    def state_pieces(self, state: State, indicator: np.ndarray, step: Step | None) -> list[Piece]:
         kept = self._problem.active if self._problem.has_holes else slice(None)
         arrays = {name: self._oriented(values[kept]) for name, values in vars(state).items()}
         arrays["velocity"] = _in_3d(self._mesh.velocities(state.flux)[kept])
+        # The fine grid's terms cannot tell what those that vary have brought to each simplex.
+        if step and self._problem.has_varying_cells:
+            arrays["storage_rate"] = step.accumulation(self._mesh.volumes)[kept]
         return rows(self._comm, arrays | {"indicator": indicator[kept]})
 
     def restart_pieces(self, following: Plan, memory: dict[str, np.ndarray]) -> list[Piece]:
