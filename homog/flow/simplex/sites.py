@@ -58,8 +58,8 @@ class SimplexSites(Sites):
         self, field: Field, cells: np.ndarray, pointwise: bool, weight: Field | None
     ) -> np.ndarray:
         if pointwise and isinstance(field, Formula):
-            return evaluate(self.case, field, list(self._mesh.centroids[cells].T), self._time)
-        return leaf_means(self.case, self._mesh, field, cells, self._time, weight)
+            return evaluate(self.case, field, list(self._mesh.centroids[cells].T), self.sampled_at)
+        return leaf_means(self.case, self._mesh, field, cells, self.sampled_at, weight)
 
     def on_faces(
         self, field: Field, faces: np.ndarray, pointwise: bool, weight: Field | None
@@ -68,12 +68,14 @@ class SimplexSites(Sites):
         # A block's face has several triangles, and a pressure must vary between them.
         if pointwise and self._mesh.dimension == 3 and isinstance(field, Formula):
             points = np.einsum("qi,nij->jnq", _TRIANGLE_POINTS, self.faces.corners[faces])
-            return evaluate(case, field, list(points), self._time).mean(axis=1)
+            return evaluate(case, field, list(points), self.sampled_at).mean(axis=1)
         cells, sides = self.faces.cell[faces], self.faces.side[faces]
         means = np.empty(len(cells))
         for side in np.unique(sides):
             window, lo, hi = _side_boxes(case, self._mesh, cells[sides == side], int(side))
-            means[sides == side] = _box_means(case, field, weight, window, (lo, hi), self._time)
+            means[sides == side] = _box_means(
+                case, field, weight, window, (lo, hi), self.sampled_at
+            )
         return means
 
 

@@ -35,18 +35,18 @@ class Sites(ABC):
 
     def __init__(self, case: Case, volumes: np.ndarray, faces: BoundaryFaces) -> None:
         self.case, self.volumes, self.faces = case, volumes, faces  # Holes have no volume.
-        self._time = self._dt = 0.0
+        self.sampled_at = self._dt = 0.0  # Elements sample fields at this time; terms read `time`.
         self.has_read_time = False
         self._zones: dict[int, Place] = {}
 
     def move_to(self, time: float, dt: float) -> None:
         """Go to the step that ends at `time`. Only `mean_rate` needs its length."""
-        self._time, self._dt = time, dt
+        self.sampled_at, self._dt = time, dt
 
     @property
     def time(self) -> float:
         self.has_read_time = True
-        return self._time
+        return self.sampled_at
 
     @abstractmethod
     def in_cells(
@@ -94,7 +94,7 @@ class Sites(ABC):
     def number(self, field: Field) -> float:
         """Return the value of a field that depends on the time alone."""
         self.has_read_time |= "t" in field.names
-        return float(evaluate(self.case, field, [], self._time))
+        return float(evaluate(self.case, field, [], self.sampled_at))
 
     def mean_rate(self, field: Field, place: "Place | None" = None) -> np.ndarray | float:
         """Return a rate of the weather, as its mean over the step, so that no shower is missed."""
@@ -102,13 +102,13 @@ class Sites(ABC):
             return field.value
         if isinstance(field, Series):
             self.has_read_time = True
-            return field.mean(self._time - self._dt, self._time)
-        end, middle = self._time, max(self._time - self._dt / 2, 0)
+            return field.mean(self.sampled_at - self._dt, self.sampled_at)
+        end, middle = self.sampled_at, max(self.sampled_at - self._dt / 2, 0)
         try:
-            self._time = middle
+            self.sampled_at = middle
             rates = self.number(field) if place is None else place.means(field)
         finally:
-            self._time = end
+            self.sampled_at = end
         if np.any(rates < 0):
             key = place_of(self.case, field)
             advice = "; give an outflow as a flux" if key.endswith(".rain") else ""

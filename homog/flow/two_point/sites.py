@@ -66,16 +66,18 @@ class GridSites(Sites):
         self, field: Field, cells: np.ndarray, pointwise: bool, weight: Field | None
     ) -> np.ndarray:
         if is_uniform(field):  # A bore has no place on the grid, so its fields are always uniform.
-            return np.full(len(cells), evaluate(self.case, field, [], self._time))
+            return np.full(len(cells), evaluate(self.case, field, [], self.sampled_at))
         values, real = np.zeros(len(cells)), cells < len(self.cells_in_window)
         if not real.any():
             return values
         at = np.unravel_index(self.cells_in_window[cells[real]], self.window.shape)
         if isinstance(field, Formula) and not is_two_scale(field):
             centres = np.broadcast_arrays(*self.case.domain.centres(self.window))
-            values[real] = evaluate(self.case, field, [axis[at] for axis in centres], self._time)
+            values[real] = evaluate(
+                self.case, field, [axis[at] for axis in centres], self.sampled_at
+            )
         else:
-            values[real] = sample(self.case, field, self.window, self._time)[at]
+            values[real] = sample(self.case, field, self.window, self.sampled_at)[at]
         return values
 
     def on_faces(
@@ -85,5 +87,7 @@ class GridSites(Sites):
         values = np.empty(len(sides))
         for side, layer in self.faces.layers.items():
             if (chosen := sides == side).any():
-                values[chosen] = sample(self.case, field, layer, self._time).take(places[chosen])
+                values[chosen] = sample(self.case, field, layer, self.sampled_at).take(
+                    places[chosen]
+                )
         return values
