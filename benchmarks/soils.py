@@ -13,7 +13,7 @@ import numpy as np
 
 import homog
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "flow" / "richards"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "flow" / "soil"))
 import soil_cases as cases
 
 SOLVERS = {

@@ -45,8 +45,6 @@ class MixedSystem(ABC):
     the face's flux among the unknowns.
     """
 
-    limits = IterationLimits()
-
     def __init__(
         self,
         problem: CellProblem,
@@ -58,6 +56,7 @@ class MixedSystem(ABC):
         faces: np.ndarray,
     ) -> None:
         self.problem, self._equation = problem, Equation(problem)
+        self.limits = IterationLimits(searches=not problem.has_linear_flows)
         self._in_mesh_order, shape = np.argsort(cells), mesh.topology.cell_name()
         stated = mixed_forms(shape)
         self._space = dolfinx.fem.functionspace(mesh, stated.coefficients["solution"].ufl_element())
@@ -192,6 +191,12 @@ class MixedSystem(ABC):
         )
         matrix.setDiagonal(vector, PETSc.InsertMode.ADD_VALUES)
         vector.destroy()
+
+    def potential_change(self, change: np.ndarray) -> np.ndarray:
+        """Return how a small change of the unknowns changes the cells' Kirchhoff potentials."""
+        cells, potentials = self._pressure_dofs, np.zeros(len(change))
+        potentials[cells] = self.problem.cell_mobility(self._equation.pressure) * change[cells]
+        return potentials
 
     def safeguarded(self, correction: np.ndarray) -> np.ndarray:
         cells = self._pressure_dofs

@@ -16,6 +16,7 @@ from petsc4py import PETSc
 
 from homog.case import Solver
 from homog.core.errors import HomogError, InputError
+from homog.flow.line_search import search
 from homog.flow.state import Flows, State
 from homog.flow.system import Jacobian, System
 from homog.linalg.options import default_options
@@ -26,6 +27,7 @@ _ROUGH_L_ITERATIONS = 3  # The L-scheme is slow, and a rough solve is checked by
 _LATER_SWITCH = 1e-2  # After Newton has failed, the hybrid waits for an update this much smaller.
 # Where L is far above b', the L-scheme's error is far above its update: up to this many times.
 _L_ERROR_FACTOR = 100
+_NEAR = 1e-6  # After an update this small no step overshoots, and a search would see round-off.
 
 
 class NotConverged(Exception):
@@ -87,7 +89,7 @@ class NonlinearSolver:
     def __init__(
         self, comm: MPI.Comm, system: System, settings: Solver, poll: Callable[[], None]
     ) -> None:
-        self.system, self._settings, self._poll = system, settings, poll
+        self.system, self._settings, self._poll, self._comm = system, settings, poll, comm
         self._searches = _has_line_search()
         self._linear_failure: str | None = None  # the latest, since a solve last succeeded
         sizes = (system.size, comm.allreduce(system.size))
@@ -217,10 +219,28 @@ class NonlinearSolver:
         try:
             if self._failure is None:
                 solution = self._matrix.solve(self._read(residual), self._accuracy())
-                self._correction = self.system.safeguarded(solution)
+                if self.system.limits.searches and self._expected > _NEAR**2:
+                    self._correction = self._shortened(solution, self._read(residual))
+                else:
+                    self._correction = self.system.safeguarded(solution)
         except (HomogError, LinearFailure) as error:
             self._failure = error
         correction.setArray(self._correction)
+
+    def _shortened(self, solution: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Return the safeguarded correction for as much of a linear `solution` as gains."""
+        system: Any = self.system
+        x, direction = self._read(self._x), system.potential_change(solution)
+        if not (at_start := self._comm.allreduce(direction @ residual)) > 0:
+            return system.safeguarded(solution)
+
+        def trial(length: float) -> tuple[np.ndarray, float]:
+            if length < 1:  # The safeguards refer to the latest residual, which was a trial's.
+                system.residual(x)
+            correction = system.safeguarded(length * solution)
+            return correction, self._comm.allreduce(direction @ system.residual(x - correction))
+
+        return search(trial, at_start)
 
     def _accuracy(self) -> float:
         """Solve as exactly as quadratic convergence needs, and no more than the tolerance does."""

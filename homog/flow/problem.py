@@ -47,8 +47,8 @@ class CellProblem(ABC):
         # A formula need not hold at time 0, so the terms' sites are taken from the first step.
         loads = self.loading.at(min(self.case.time.step, self.case.time.end))
         self._check_exchanges(loads.in_cells.terms)
-        are_linear = self.storage.is_linear and all(term.is_linear for term in loads.terms)
-        self.is_linear = are_linear and self.mobility is None
+        self.has_linear_flows = not self.mobility and all(term.is_linear for term in loads.terms)
+        self.is_linear = self.has_linear_flows and self.storage.is_linear
         self.in_pressure_well, self.given_faces = (terms.is_given for terms in loads)
         self.has_varying_cells = bool(loads.in_cells.varying)  # It is the same on every rank.
         self.varying_faces = loads.on_faces.varying_sites

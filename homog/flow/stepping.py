@@ -110,7 +110,7 @@ class Stepper:
             except NotConverged:
                 relaxation /= _RELAXATION
         self.system.check(is_solution=True)
-        advice = _IF_DRY if problem.mobility and problem.mobility.values[0] == 0 else ""
+        advice = _IF_DRY if problem.mobility and problem.mobility.dries_out else ""
         raise SolveError(f"no steady state was found for t = {time:g}: {cause}{advice}")
 
     def _solved(

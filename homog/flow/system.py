@@ -46,6 +46,8 @@ class IterationLimits:
     extrapolates: bool = True
     # Whether a steady solve that fails is approached through ever longer time steps.
     relaxes: bool = False
+    # Whether steps that overshoot are shortened. The system then has a `potential_change`.
+    searches: bool = False
 
 
 class Jacobian(Protocol):

@@ -83,6 +83,12 @@ class Mobility:
         mean = (k + np.sqrt(np.maximum(k**2 + 2 * self._slope[piece] * gain, 0))) / 2
         return self._start[piece] + np.divide(gain, mean, out=np.zeros_like(gain), where=mean > 0)
 
+    @property
+    def dries_out(self) -> bool:
+        """Whether k falls to 0 in earnest, and not by underflow far from the case's pressures."""
+        wet = self.values[self.values > 0]
+        return bool(self._given[0] == 0 and wet[0] > 1 / _LARGEST)
+
     def spread(self, lo: float, hi: float) -> float:
         """Return the greatest k between two pressures over the least."""
         k = np.append(self(np.array([lo, hi])), self.values[self._knots(lo, hi)])

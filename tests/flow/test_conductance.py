@@ -206,3 +206,24 @@ def test_a_stage_that_falls_below_its_floor_is_refused(element):
     river = {"where": "x < 0.2", "pressure": "3 - t", "floor": 1.5, "conductance": 1}
     with pytest.raises(homog.InputError, match=r"^exchanges\[0\].floor: is above .* at t = 2"):
         homog.run(strip(element, exchanges=[river], time={"end": 3, "step": 1}))
+
+
+@pytest.mark.parallel
+@elements
+@pytest.mark.parametrize("linear", ["condensed", "mixed"])
+def test_newton_does_not_cycle_across_a_floor(element, linear):
+    """The medium conducts so well that p is uniform, and the leak and the drain take the source."""
+    exchanges = [
+        {"pressure": 0, "conductance": 1},
+        {"pressure": 0.7, "floor": 0.7, "conductance": 30},
+    ]
+    for start in (-1, 0.5, 0.9, 2):
+        case = strip(
+            element,
+            medium={"permeability": 1e3, "mobility": "exp(6 * p)"},
+            source={"rate": 0.8},
+            exchanges=exchanges,
+            initial={"pressure": start},
+            solver={"linear": linear},
+        )
+        assert last(homog.run(case, fine=True))["mean_pressure"] == pytest.approx(21.8 / 31)

@@ -66,11 +66,10 @@ class CondensedSystem:
     A facet whose term depends on the pressure has that pressure as its unknown instead.
     """
 
-    limits = IterationLimits()
-
     def __init__(self, problem: MacroProblem) -> None:
         self._problem, self._facets, self._equation = problem, problem.facets, Equation(problem)
         self.size = self._facets.size + len(problem.mesh)
+        self.limits = IterationLimits(searches=not problem.has_linear_flows)
         self._cells = slice(self._facets.size, None)
         self._dirichlet = np.flatnonzero(self._facets.sum(problem.dirichlet_facets))
         self._on_boundary = problem.boundary.cell, problem.boundary.facet
@@ -120,10 +119,13 @@ class CondensedSystem:
             self._matrices[newton],
         )
         if (mobility := self._problem.mobility) is None:
+            self._mobility: np.ndarray | float = 1.0
             symmetric.set_slopes(in_cells, on_faces)
             self._jacobian: Jacobian = symmetric
             return symmetric
-        k = np.append(np.ones(self._facets.size), self._problem.cell_mobility(pressure))
+        self._mobility = k = np.append(
+            np.ones(self._facets.size), self._problem.cell_mobility(pressure)
+        )
         k[self._varying] = mobility.positive(self._face_pressure[self._problem.varying_faces])
         symmetric.set_slopes(in_cells / k[self._cells], on_faces / k[self._faces])
         self._jacobian = scaled = ScaledJacobian(symmetric, k)
@@ -154,6 +156,10 @@ class CondensedSystem:
         free = np.append(np.ones(facets.size, dtype=bool), self._equation.free)
         free[self._dirichlet] = False
         return AdvectiveJacobian(self._problem.comm, times, transposed_times, free, scaled)
+
+    def potential_change(self, change: np.ndarray) -> np.ndarray:
+        """Return how a small change of the unknowns changes their Kirchhoff potentials."""
+        return self._mobility * change
 
     def safeguarded(self, correction: np.ndarray) -> np.ndarray:
         equation, cells, faces = self._equation, self._cells, self._varying

@@ -1,5 +1,6 @@
 """Where terms act: one discretisation's cells and boundary faces, with a case's fields on them."""
 
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -120,7 +121,9 @@ class Place:
     """The cells or the faces of one term. A field that is constant in time is sampled only once."""
 
     def __init__(self, sites: Sites, on_faces: bool, where: np.ndarray, sizes: np.ndarray) -> None:
-        self._sites, self.on_faces, self.where = sites, on_faces, where
+        # Sites keep their places, and a cycle would keep an old mesh's MPI communicators alive.
+        self._sites: Sites = weakref.proxy(sites)
+        self.on_faces, self.where = on_faces, where
         self.sizes = sizes  # They are volumes, or areas.
         self._kept: dict[tuple[str, int], np.ndarray] = {}
 

@@ -26,10 +26,9 @@ from homog.linalg.solver import LinearSolver, MatrixKind, prefers_multigrid
 class TwoPointSystem:
     """A `System` whose unknowns are the nodes' pressures."""
 
-    limits = IterationLimits()
-
     def __init__(self, problem: TwoPointProblem, multigrid: bool = False) -> None:
         self.problem, self.size, self.equation = problem, problem.size, Equation(problem)
+        self.limits = IterationLimits(searches=not problem.has_linear_flows)
         dimension = problem.case.domain.dimension
         self._multigrid = multigrid or prefers_multigrid(problem.nodes.global_size, dimension)
         # Each scheme keeps its own factors. One multigrid hierarchy serves both.
@@ -93,6 +92,10 @@ class TwoPointSystem:
             self._diagonals[key] = diagonal
             self._solvers[key].set_storage(diagonal)
         return self._solvers[key]
+
+    def potential_change(self, change: np.ndarray) -> np.ndarray:
+        """Return how a small change of the unknowns changes their Kirchhoff potentials."""
+        return self.problem.cell_mobility(self.equation.pressure) * change
 
     def safeguarded(self, correction: np.ndarray) -> np.ndarray:
         return -self.equation.safeguarded(-correction, self._storage, self._newton)
