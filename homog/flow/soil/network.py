@@ -48,9 +48,8 @@ class SoilNetwork:
     cells: np.ndarray  # (n, k) the nodes that share each cell's volume and sources evenly
     boundary: np.ndarray  # the node of each face of the problem's `boundary`
     roots: np.ndarray  # (crops, n) the area of the surface whose transpiration each cell supplies
-    rise: np.ndarray | None = (
-        None  # (n, k) at rest, each node's head less that at the cell's centre
-    )
+    # At rest, the head at each of a cell's nodes is this much above the head at its centre.
+    rise: np.ndarray | None = None
 
     @property
     def linked(self) -> np.ndarray:

@@ -68,7 +68,8 @@ class Conversion:
         if options.log or self._factor != 1:
             with np.errstate(over="ignore", invalid="ignore"):
                 raised = np.exp(values) if options.log == "e" else values
-                raised = 10.0**values if options.log == "10" else raised
+                # With AVX-512, NumPy's `**` may miss 10**-1 by a bit. This one does not.
+                raised = np.float_power(10, values) if options.log == "10" else raised
                 raised = raised * self._factor
             self._refuse(~np.isfinite(raised), values, lo, "that overflows under `log` or `scale`")
             values = raised
