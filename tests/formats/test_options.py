@@ -30,7 +30,7 @@ def stored(tmp_path):
         ({"box": [[1, 3, 1], [5, 3, 3]], "squeeze": True, "flip": "z"}, K[:, 2, ::-1]),
         ({"transpose": True, "flip": ["y", "z"]}, K.T[:, ::-1, ::-1]),
         ({"transpose": "zxy"}, np.einsum("kij->ijk", K)),
-        ({"log": 10, "nodata": 60, "scale": 2}, 2 * 10**K * (K < 60)),
+        ({"log": 10, "nodata": 60, "scale": 2}, 2 * np.vectorize(pow)(10.0, K) * (K < 60)),
         ({"log": "e"}, np.exp(K)),
     ],
 )
