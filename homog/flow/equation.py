@@ -8,12 +8,7 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.core.parallel import extent, gather_rows, total
 from homog.flow.problem import CellProblem
-from homog.flow.safeguards import (
-    ROUND_OFF,
-    gravity_safeguard,
-    mobility_safeguard,
-    storage_safeguard,
-)
+from homog.flow.safeguards import ROUND_OFF, mobility_safeguard, storage_safeguard
 from homog.flow.state import Flows, State, net_and_gross
 from homog.flow.system import Progress, is_balanced
 from homog.flow.terms.storage import StorageTerm
@@ -127,11 +122,8 @@ class Equation:
         problem, pressure, terms = self._problem, self.pressure, self.loads.in_cells
         stiffness, slopes = problem.stiffness, terms.slope(pressure) if terms.varying else 0.0
         if problem.mobility:
-            own = (problem.mobility, pressure, step, storage + slopes, stiffness)
-            step = (
-                gravity_safeguard(problem.rises, *own)
-                if problem.rises
-                else mobility_safeguard(*own)
+            step = mobility_safeguard(
+                problem.mobility, pressure, step, storage + slopes, stiffness, problem.rises
             )
             step[self.fixed] = 0
             stiffness = stiffness * problem.cell_mobility(pressure)

@@ -1,5 +1,7 @@
 """Newton's steps, made safe in the cells where the tangent to a law is poor."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from homog.flow.terms.flux import Rises
@@ -81,57 +83,48 @@ def mobility_safeguard(
     step: np.ndarray,
     slopes: np.ndarray,
     stiffness: np.ndarray,
+    rises: Rises | None = None,
 ) -> np.ndarray:
     """Return the step that changes each node's own terms by as much as the linear solve meant to.
 
     Those are slopes p + stiffness Phi(p). Where the first rules, the step stays as it is. Where the
     second does, it is taken in Phi, so that steady flow without gravity needs one iteration.
+    With `rises`, the mean of Phi over each cell's faces takes the place of Phi.
     """
-    potential, gain = mobility.potential(pressure), mobility.positive(pressure) * step
+
+    def on_faces(law: Callable, p: np.ndarray, at: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return rises.mean(law, p, at) if rises else law(p)
+
+    potential = on_faces(mobility.potential, pressure)
+    gain = on_faces(mobility.positive, pressure) * step
     wanted = slopes * step + stiffness * gain
 
     def miss(end: np.ndarray, at: np.ndarray | slice = slice(None)) -> np.ndarray:
-        flux = stiffness[at] * (mobility.potential(end) - potential[at])
+        flux = stiffness[at] * (on_faces(mobility.potential, end, at) - potential[at])
         return slopes[at] * (end - pressure[at]) + flux - wanted[at]
+
+    noise = ROUND_OFF * (slopes * np.abs(pressure) + stiffness * np.abs(potential))
+    allowed = _BENT * np.abs(wanted) + noise
+    if rises:  # A mean of Phi has no inverse at hand, so each poor step is found by bisection.
+        poor = np.flatnonzero(np.abs(miss(pressure + step)) > allowed)
+        if not poor.size:
+            return step
+        start, way = pressure[poor], np.sign(step[poor])
+        # No face is further from its cell than the greatest rise, so the flux alone stops sooner.
+        reach = way * np.abs(rises.rise[poor]).max(axis=1)
+        furthest = mobility.pressure((potential + gain)[poor]) + reach
+        furthest = np.where(way * (furthest - start) > 0, furthest, start)
+        beyond = (slopes[poor] > 0) & (way * miss(furthest, poor) < 0)
+        furthest[beyond] = (pressure + step)[poor][beyond]
+        step = step.copy()
+        step[poor] = bisect(lambda p: miss(p, poor), *np.sort([start, furthest], axis=0)) - start
+        return step
 
     ends = np.array([mobility.pressure(potential + gain), pressure + step])
     misses = np.array([miss(end) for end in ends])
     end = np.where(np.abs(misses[0]) <= np.abs(misses[1]), *ends)
-    noise = ROUND_OFF * (slopes * np.abs(pressure) + stiffness * np.abs(potential))
-    is_poor = np.abs(misses).min(axis=0) > _BENT * np.abs(wanted) + noise
+    is_poor = np.abs(misses).min(axis=0) > allowed
     if (poor := np.flatnonzero(is_poor & (np.sign(misses).prod(axis=0) < 0))).size:
         end[poor] = bisect(lambda p: miss(p, poor), *np.sort(ends[:, poor], axis=0))
     # A step that the tangent gets right to round-off keeps its own digits.
     return np.where(np.abs(misses[1]) <= noise, step, end - pressure)
-
-
-def gravity_safeguard(
-    rises: Rises,
-    mobility: Mobility,
-    pressure: np.ndarray,
-    step: np.ndarray,
-    slopes: np.ndarray,
-    stiffness: np.ndarray,
-) -> np.ndarray:
-    """Work as `mobility_safeguard`, with the mean of Phi over each cell's faces in place of Phi."""
-    potential = rises.mean(mobility.potential, pressure)
-    gain = rises.mean(mobility.positive, pressure) * step
-    wanted = slopes * step + stiffness * gain
-
-    def miss(end: np.ndarray, at: np.ndarray | slice = slice(None)) -> np.ndarray:
-        flux = stiffness[at] * (rises.mean(mobility.potential, end, at) - potential[at])
-        return slopes[at] * (end - pressure[at]) + flux - wanted[at]
-
-    noise = ROUND_OFF * (slopes * np.abs(pressure) + stiffness * np.abs(potential))
-    poor = np.flatnonzero(np.abs(miss(pressure + step)) > _BENT * np.abs(wanted) + noise)
-    if not poor.size:
-        return step
-    start, way = pressure[poor], np.sign(step[poor])
-    # No face is further from its cell than the greatest rise, so the flux alone stops before this.
-    furthest = mobility.pressure((potential + gain)[poor]) + way * np.abs(rises.rise[poor]).max(1)
-    furthest = np.where(way * (furthest - start) > 0, furthest, start)
-    beyond = (slopes[poor] > 0) & (way * miss(furthest, poor) < 0)
-    furthest[beyond] = (pressure + step)[poor][beyond]
-    step = step.copy()
-    step[poor] = bisect(lambda p: miss(p, poor), *np.sort([start, furthest], axis=0)) - start
-    return step

@@ -26,11 +26,11 @@ class Network:
         ends = (self.first[chosen], self.second[chosen])
         return Network(self.size, *ends, self.transmissibility[chosen])
 
-    def joined(self, other: "Network") -> "Network":
-        """Return this network with another's connections added."""
-        names = ("first", "second", "transmissibility")
-        arrays = (np.append(getattr(self, name), getattr(other, name)) for name in names)
-        return Network(max(self.size, other.size), *arrays)
+    @classmethod
+    def joined(cls, size: int, *parts: "Network") -> "Network":
+        """Return the network of `size` cells that has the connections of all the `parts`."""
+        columns = zip(*((p.first, p.second, p.transmissibility) for p in parts), strict=True)
+        return cls(size, *map(np.concatenate, columns))
 
     def degrees(self) -> np.ndarray:
         """The sum of each cell's transmissibilities."""

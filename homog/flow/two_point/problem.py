@@ -102,9 +102,8 @@ class TwoPointProblem(CellProblem):
         mine = owners(count + bored) == comm.rank
         self._joined = kept = (owners(done.cell) == comm.rank) | np.isin(done.well, bored[mine])
         if len(bored):
-            network = network.joined(
-                Network(0, done.cell, count + done.well, done.well_index)[kept]
-            )
+            to_bores = Network(0, done.cell, count + done.well, done.well_index)[kept]
+            network = Network.joined(count, network, to_bores)
         own = np.append(cells, count + bored[mine])
         self.nodes, self.network = distributed(comm, own, network, owners)
         heads = done.hydrostatic[first]

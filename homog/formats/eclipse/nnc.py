@@ -19,11 +19,6 @@ def are_neighbours(network: Network, shape: tuple[int, ...]) -> np.ndarray:
     return (step == ny * nz) | along_j | ((step == 1) & (first % nz < nz - 1))
 
 
-def joined(size: int, *parts: Network) -> Network:
-    columns = zip(*((p.first, p.second, p.transmissibility) for p in parts), strict=True)
-    return Network(size, *map(np.concatenate, columns))
-
-
 def merged(network: Network) -> Network:
     """With each pair of cells once, and the transmissibilities of its connections added."""
     pairs, which = np.unique(_keys(network), return_inverse=True)
@@ -61,7 +56,7 @@ class ListedConnections:
         used, at = _find(self._added, network)
         network.transmissibility[at] += self._added.transmissibility[used]
         if not used.all():
-            network = joined(network.size, network, self._added[~used])
+            network = Network.joined(network.size, network, self._added[~used])
         used, at = _find(self._set, network)
         network.transmissibility[at] = self._set.transmissibility[used]
         least = np.inf if self._none else _NEGLIGIBLE * self._unit
@@ -70,7 +65,7 @@ class ListedConnections:
 
     def unmatched(self, network: Network) -> Network:
         """The edits that find no connection in the geometry or in NNC."""
-        edits = joined(network.size, self._scaled, self._set)
+        edits = Network.joined(network.size, self._scaled, self._set)
         return edits[~_find(edits, network)[0] & ~_find(edits, self._added)[0]]
 
     def _read(self, deck: Deck, name: str, active: np.ndarray) -> Network:

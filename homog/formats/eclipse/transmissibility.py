@@ -12,7 +12,7 @@ import numpy as np
 from homog.core.errors import InputError
 from homog.formats.eclipse.deck import Deck, first_cell, replay
 from homog.formats.eclipse.multipliers import RegionMultipliers, face_multipliers
-from homog.formats.eclipse.nnc import ListedConnections, are_neighbours, joined
+from homog.formats.eclipse.nnc import ListedConnections, are_neighbours
 from homog.formats.eclipse.pinch import read_pinch, steps_down
 from homog.formats.eclipse.pores import Pores
 from homog.formats.eclipse.units import Units
@@ -49,10 +49,10 @@ class Transmissibilities:
             box = (wide, *columns.slices[1:])
             for axis, part in enumerate(self._in_slab(box, slab.stop - slab.start, k)):
                 parts[axis].append(part)
-        by_axis, warnings = [joined(size, *parts.pop(0)) for _ in range(3)], []
+        by_axis, warnings = [Network.joined(size, *parts.pop(0)) for _ in range(3)], []
         for axis in range(3):
             warnings += self._edit(by_axis[axis], axis, columns)
-        network = joined(size, *by_axis)
+        network = Network.joined(size, *by_axis)
         del by_axis
         inside = np.zeros(self._active.shape, dtype=bool)
         inside[columns.slices] = True
