@@ -19,7 +19,7 @@ def is_date(value: Any) -> bool:
 
 
 def with_plain_times(time: dict[str, Any], units: Units | None) -> dict[str, Any]:
-    """The keys of [time], with the time since `start` for an end or outputs given as dates."""
+    """Return the keys of [time], with dates for an end or outputs turned into times."""
 
     def plain(value: Any, key: str) -> Any:
         if not is_date(value):
@@ -82,7 +82,7 @@ class Calendar:
         return next(iter(firsts), None)
 
     def timed(self, place: str, value: Any) -> Any:
-        """A series over the span of the run. Any other value is returned as it is."""
+        """Return a series over the span of the run. Any other value is returned as it is."""
         if not isinstance(value, Series):
             return value
         scale, units = value.options.time_scale, self._units

@@ -141,7 +141,10 @@ class Case(Section):
 
     @property
     def gravity_vector(self) -> np.ndarray:
-        """g, the gradient of a hydrostatic pressure. It is zero without [gravity]."""
+        """Gravity's vector g, the gradient of a hydrostatic pressure.
+
+        It is zero without [gravity].
+        """
         return self.gravity.vector if self.gravity else np.zeros(self.domain.dimension)
 
     @cached_property

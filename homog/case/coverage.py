@@ -78,7 +78,10 @@ class Coverage:
         return shifted
 
     def steps(self, zero: float, unit: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-        """Times and values up to the run's `end`. Its time is `unit` x (the record's - `zero`)."""
+        """Return the times and values up to the run's `end`.
+
+        The run's time is `unit` x (the record's - `zero`).
+        """
         record, options = self.series.record, self.series.options
         starts, ends = self.intervals
         last = zero + end / unit * (1 - 1e-12)
@@ -186,7 +189,10 @@ class Coverage:
         return times, values
 
     def _object(self, cause: str, row: int, meanwhile: str) -> None:
-        """Plain times may be a schedule, in which a value is meant to hold."""
+        """Refuse a flaw in a dated record.
+
+        Only warn if it has plain times, since it may be a schedule.
+        """
         record = self.series.record
         if record.dated:
             raise record.error(cause, row)

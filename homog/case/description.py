@@ -13,7 +13,7 @@ _PROBES = 8  # A Python function is told from another by its values at this many
 
 
 def describe(case: Case) -> dict[str, Any]:
-    """Each key that differs from its default, by place. Data files appear as checksums."""
+    """Return each key that differs from its default, by place. Data files appear as checksums."""
     description = {}
     for place, value in case.entries(defaults=False):
         if place.startswith("units."):  # they only name what the other keys' numbers mean
@@ -30,7 +30,7 @@ def describe(case: Case) -> dict[str, Any]:
 
 
 def units_and_start(case: Case) -> dict[str, Any]:
-    """What it takes to show results in the case's own units, and with dates."""
+    """Return what is needed to show results in the case's own units, and with dates."""
     units = {"units": case.units.summary()} if case.units else {}
     return units | ({"start": case.start.isoformat()} if case.start else {})
 

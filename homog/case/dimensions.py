@@ -32,7 +32,10 @@ class Measured:
         return re.sub(r"\b_(\d+)\b", lambda found: repr(sizes[int(found[1])]), self.text)
 
     def dimension(self, known: Mapping[str, Dimension], place: str) -> Dimension | None:
-        """None for a plain 0, which fits any. `known` has the dimensions of the names."""
+        """Return the dimension, or None for a plain 0, which fits any.
+
+        `known` has the dimensions of the names.
+        """
         units = {
             f"_{i}": parse_unit(u, place).dimension for i, (_, u) in enumerate(self.quantities)
         }
@@ -52,13 +55,16 @@ def parse_expression(text: str, place: str) -> Expression:
 
 
 def as_number(text: str, place: str) -> float | str:
-    """An expression's value if it is a constant, else the expression."""
+    """Return an expression's value if it is a constant, else the expression."""
     expression = parse_expression(text, place)
     return text if expression.names else float(expression({}))
 
 
 def find_quantities(text: str, names: Collection[str]) -> Measured:
-    """A unit follows a number, and ends before any of `names`: the variables and parameters."""
+    """Find the numbers with units in an expression.
+
+    A unit follows a number, and ends before any of `names`: the variables and parameters.
+    """
     text = " ".join(text.split())
     quantities: list[tuple[float, str]] = []
     pieces, done = [], 0

@@ -48,7 +48,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 
 def suggestion(word: str, choices: list[str]) -> str:
-    """The nearest valid word, or else all of them, as the end of a message."""
+    """Return the nearest valid word, or else all of them, as the end of a message."""
     nearest = get_close_matches(word, choices, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(choices)}"
 
@@ -73,7 +73,7 @@ class Expression:
 
 
 def _parts(node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
-    """An allowed node as a function and its operands."""
+    """Return an allowed node as a function and its operands."""
     match node:
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)], [left, right]

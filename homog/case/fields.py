@@ -25,7 +25,7 @@ class Field:
     names: frozenset[str] = frozenset()
 
     def describe(self) -> Any:
-        """JSON data that changes when the field does."""
+        """Return JSON data that changes when the field does."""
         raise NotImplementedError
 
 
@@ -162,7 +162,7 @@ class Components(Field):
 
 
 def as_field(given: Any) -> Field:
-    """The field that a value in a case stands for."""
+    """Return the field that a value in a case stands for."""
     if isinstance(given, Field):
         return given
     if isinstance(given, Real) and not isinstance(given, bool):

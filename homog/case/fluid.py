@@ -20,11 +20,11 @@ class Fluid:
         self.given = {name: _read(name, value) for name, value in section.items()}
 
     def weight(self, place: str) -> float:
-        """Pascals in a metre of head."""
+        """Return the pascals in a metre of head."""
         return GRAVITY * self._needed("density", place)
 
     def factor(self, given: Dimension, kind: Kind, pressure: Dimension, place: str) -> float:
-        """What a value in SI is multiplied by to be of `kind`, in a case with this `pressure`."""
+        """Return the factor from SI to a value of `kind`, in a case with this `pressure`."""
         factor, dimension, heads = 1.0, np.array(given, dtype=float), pressure == LENGTH
         if kind[1:] == PERMEABILITY[1:] and given == (kind.length, 0, 0):  # or a connection factor
             factor = 1 / self._needed("viscosity", place)

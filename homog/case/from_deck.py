@@ -29,7 +29,7 @@ _BOOKKEEPING |= {"FMTIN", "ECHO", "NOECHO", "MESSAGES", "NSTACK", "END", "ENDACT
 def case_from_deck(
     deck: Path, path: Path, ignore: Sequence[str] = ()
 ) -> tuple[dict[str, bytes], list[str]]:
-    """The case file for `path` and any that go beside it, by name; and what it leaves out."""
+    """Return the case's files by name, and a list of what the case leaves out."""
     writer, folder = _Writer(deck, path.stem, ignore), path.parent
     grid = [f"file = {_quoted(Path(os.path.relpath(deck.resolve(), folder.resolve())).as_posix())}"]
     grid += [f"ignore = {json.dumps(list(ignore))}"] * bool(ignore)
@@ -136,7 +136,10 @@ class _Writer:
             yield from keys if len(ranges) == 1 and plain else ["[[wells.completions]]", *keys]
 
     def _controls(self, name: str, states: list[DeckWell], flows: np.ndarray) -> Iterator[str]:
-        """While a well is shut, its control stays as it was, or as it will be at first."""
+        """Yield a well's rate and pressure keys.
+
+        While it is shut, it keeps its last control, or its first.
+        """
         kept = np.maximum.accumulate(np.where(flows, np.arange(len(flows)), flows.argmax()))
         states = [states[index] for index in kept]
         rates = [one_phase.demand(s, self._liquid, self.schedule.passed_over) for s in states]
@@ -157,7 +160,7 @@ class _Writer:
         yield f"pressure = {self._varying(np.array(limits), self._pressure)}"
 
     def _ranges(self, states: list[DeckWell]) -> list[tuple[list[Cell], Connection, np.ndarray]]:
-        """Straight runs of cells that are alike, and the periods in which each is open."""
+        """Return straight runs of cells that are alike, and the periods in which each is open."""
         opened: dict[tuple[Cell, Connection], np.ndarray] = {}
         for period, state in enumerate(states):
             for cell, connection in state.connections.items():
@@ -192,7 +195,7 @@ class _Writer:
             yield f"skin = {connection.skin:.8g}"
 
     def _varying(self, values: np.ndarray, unit: str | None) -> str:
-        """One value for each period, as a constant or as a series."""
+        """Return one value for each period as text: a constant, or a series."""
         changes = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
         if len(changes) == 1:
             return f'"{values[0]:.8g} {unit}"' if unit else f"{values[0]:g}"

@@ -34,7 +34,7 @@ def graded_axes(
     origin: Sequence[float],
     largest: Sequence[float],
 ) -> list[np.ndarray]:
-    """The widths along each axis. One with no grading has even cells."""
+    """Return the cells' widths along each axis. An axis with no grading has even cells."""
     foci: list[list[Focus]] = [[] for _ in size]
     for index, item in enumerate(grading):
         place, axis = f"grid.grading[{index}]", AXES.index(item.axis)

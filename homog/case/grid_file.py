@@ -86,7 +86,7 @@ class GridFile(Field):
         return {"file": self.path.name, "sha256": digest.hexdigest()[:16]}
 
     def _holding(self, window: Window) -> tuple[Geometry, "Rock", tuple[slice, ...]]:
-        """The cells at hand that hold a window, and where it lies in them."""
+        """Return the geometry and rock at hand that hold a window, and where it lies in them."""
         if self._kept:
             kept, geometry, rock = self._kept
             if 0 in window.shape:
@@ -113,7 +113,7 @@ def as_grid_file(given: Any) -> GridFile:
 
 
 def medium_from_file(case: Any) -> Any:
-    """The case's medium, with the file's rock wherever the case gives none."""
+    """Return the case's medium, with the file's rock wherever the case gives none."""
     medium, file = case.medium, case.grid.file
     try:
         rock = file.rock(Window((0, 0, 0), (0, 0, 0)))

@@ -181,7 +181,10 @@ class Time(Section):
         return max(ceil(log(self.max_step / self.step, self.growth)), 0)
 
     def _time_after(self, steps: float) -> float:
-        """Steps lie on fixed times, so that outputs and resuming do not move the later ones."""
+        """Return the time after a number of steps.
+
+        Steps lie on fixed times, so that outputs and resuming do not move the later ones.
+        """
         growing = min(steps, self._growing_steps)
         time = self.step * (self.growth**growing - 1) / (self.growth - 1) if growing else 0.0
         return time + (steps - growing) * (self.max_step or self.step)

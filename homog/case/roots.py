@@ -51,7 +51,7 @@ class Feddes(Section):
         return self
 
     def limits(self, rate: float) -> tuple[float, float, float, float]:
-        """h1 to h4 at a potential transpiration."""
+        """Return Feddes' heads h1 to h4 at a potential transpiration."""
         if self.h3 is not None:
             return self.h1, self.h2, self.h3, self.h4
         high, low, fast, slow = (getattr(self, key) for key in _BY_RATE)

@@ -37,16 +37,19 @@ class Section(BaseModel, metaclass=_PlainErrors):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """A checked copy with some keys changed; pydantic's own would keep stale derived values."""
+        """Return a checked copy with some keys changed.
+
+        Pydantic's own would keep stale derived values.
+        """
         given = {key: getattr(self, key) for key in self.model_fields_set}
         return type(self)(**given | dict(update or {}))
 
     def replaced(self, **values: Any) -> Self:
-        """An unchecked copy, for a case that completes its own sections."""
+        """Return an unchecked copy, for a case that completes its own sections."""
         return BaseModel.model_copy(self, update=values)
 
     def changes(self, change: Callable[[str, Any], Any], prefix: str = "") -> dict[str, Any]:
-        """The keys that differ once every entry has passed through `change`, with its place."""
+        """Pass each entry and its place through `change`, and return the keys that then differ."""
 
         def changed(value: Any, place: str) -> Any:
             if isinstance(value, Section):
@@ -61,7 +64,10 @@ class Section(BaseModel, metaclass=_PlainErrors):
         return {key: value for key, value in new.items() if value is not getattr(self, key)}
 
     def entries(self, prefix: str = "", defaults: bool = True) -> Iterator[tuple[str, Any]]:
-        """Every value with its place, such as `wells[0].rate`; those at their defaults if asked."""
+        """Yield every value with its place, such as `wells[0].rate`.
+
+        Values at their `defaults` may be left out.
+        """
         for key, definition in type(self).model_fields.items():
             value = getattr(self, key)
             if isinstance(value, Section):

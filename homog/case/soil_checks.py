@@ -16,7 +16,10 @@ _PROBES = np.concatenate([-np.logspace(7, -4, 221), [0], np.logspace(-4, 3, 8)])
 
 
 def soil_sections(storage: Storage, medium: Medium) -> dict[int, tuple[str, Storage]]:
-    """The place and the complete keys of each region's own soil; -1 is the rest of the medium."""
+    """Return the place and the complete keys of each region's soil.
+
+    -1 is the rest of the medium.
+    """
     sections = {-1: ("storage", storage)}
     for index, region in enumerate(medium.regions):
         if region.storage is not None:
@@ -31,7 +34,7 @@ def soil_sections(storage: Storage, medium: Medium) -> dict[int, tuple[str, Stor
 
 
 def root_sections(roots: Roots | None, medium: Medium) -> dict[int, Roots]:
-    """The complete keys of each region's own roots; -1 is the rest of the medium."""
+    """Return the complete keys of each region's own roots; -1 is the rest of the medium."""
     sections = {}
     for index, given in enumerate([roots, *(region.roots for region in medium.regions)], -1):
         try:
@@ -60,7 +63,7 @@ def check_soil_boundaries(
 
 
 def users_law(soil: Storage, parameters: Mapping[str, float], place: str) -> tuple[SoilLaw, float]:
-    """A checked table or pair of functions, and the suction at which it drains."""
+    """Return a checked table or pair of functions, and the suction at which it drains."""
     law: SoilLaw
     if isinstance(soil.kr, Formula):
         assert soil.function is not None

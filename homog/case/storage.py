@@ -134,7 +134,7 @@ class Storage(RegionStorage):
         return any(key is not None for key in (self.theta_s, self.kr, self.texture))
 
     def shape(self, parameters: Mapping[str, float]) -> Law:
-        """The law's g, unless it is a soil law."""
+        """Return the law's g, unless it is a soil law."""
         if self.function is not None:
             return FunctionLaw(self.function, self.derivative, parameters)
         if self.law == "table":

@@ -15,7 +15,7 @@ _Soil = TypeVar("_Soil", bound=RegionStorage)
 def with_textures(
     medium: Medium, storage: Storage, units: Units | None, gravity: Gravity | None
 ) -> tuple[Medium, Storage]:
-    """Each texture's parameters and conductivity, wherever the case does not give its own."""
+    """Fill in each texture's parameters and conductivity, unless the case gives its own."""
 
     def completed(part: _Part, soil: _Soil, place: str) -> tuple[_Part, _Soil]:
         if soil.texture is None:

@@ -36,7 +36,10 @@ class Units(Section):
         return parse_unit(self.time, "units.time").factor
 
     def summary(self) -> dict[str, Any]:
-        """For summary.json. A stored number, divided by `size`, is in the unit `name`."""
+        """Return the units for summary.json.
+
+        A stored number, divided by `size`, is in the unit `name`.
+        """
         time = (self.time, 1.0) if self.written is None else ("day", 86400.0)  # if it has dates
         shown = {"length": (self.length, 1.0), "time": time, **(self.written or {})}
         named = {key: {"name": name, "size": size} for key, (name, size) in shown.items()}

@@ -48,7 +48,7 @@ _STORAGE_LAWS = ("linear", "power", "table", "function")
 
 
 def to_si(case: dict[str, Any]) -> dict[str, Any]:
-    """A copy in SI, without [fluid]. A case with no units is returned as it is."""
+    """Return a copy in SI, without [fluid]. A case with no units is returned as it is."""
     converter = _Converter(_copy(case))
     return converter.convert() if converter.has_units() else case
 
@@ -116,7 +116,7 @@ class _Converter:
         return self._case | {"units": {"length": "m", "time": "s", "written": self._written}}
 
     def _given(self, slot: Slot) -> Dimension | None:
-        """The dimension that a value has by its units; None if it has none."""
+        """Return the dimension that a value has by its units; None if it has none."""
         if isinstance(slot.value, dict):
             unit = slot.value.get("unit")
             return None if unit is None else parse_unit(str(unit), f"{slot.place}.unit").dimension
@@ -139,7 +139,7 @@ class _Converter:
         return LENGTH if pressures == {LENGTH} or (speeds and not pressures) else PASCAL
 
     def _settle_kinds(self) -> None:
-        """Two dimensions depend on the case: the storage coefficient's, and a well rate's."""
+        """Set the two dimensions that depend on the case: of storage, and of a well's rate."""
         law, exponent = self._law, self._storage.get("exponent")
         stores = self._section("time").get("steady") is not True
         if stores and "coefficient" not in self._storage and law in ("linear", "power"):
@@ -169,7 +169,7 @@ class _Converter:
         raise InputError(f"{rate.place}: its unit differs in 2D and 3D, so give [grid] shape")
 
     def _convert(self, slot: Slot) -> bool:
-        """False for a value without units, which is left as it is."""
+        """Put a value in SI. Return False if it has no unit, and so is left as it is."""
         value, given = slot.value, self._given(slot)
         if given is None and isinstance(value, dict) and "series" in value and slot.kind == PLAIN:
             value["unit"], given = "1", NUMBER  # only its times have a unit
@@ -199,13 +199,13 @@ class _Converter:
         return True
 
     def _note_unit(self, slot: Slot, name: str, given: Dimension, factor: float) -> None:
-        """Results are shown in the first unit that the case gives for each quantity."""
+        """Note the first unit that the case gives for each quantity, in which results are shown."""
         quantity = _SHOWN.get(re.sub(r"\[\d+\]", "", slot.place))
         if quantity and (unit := parse_unit(name, slot.place)).dimension == given:
             self._written.setdefault(quantity, (name, unit.factor * factor))
 
     def _accept_as_si(self, plain: list[Slot]) -> None:
-        """A value without a unit is in SI, unless another key suggests a different reading."""
+        """Take values without a unit to be in SI, unless another key suggests otherwise."""
         accepted = []
         for slot in plain:
             powers = set(np.flatnonzero(slot.kind).tolist())
@@ -229,7 +229,7 @@ class _Converter:
             logging.getLogger("homog").warning(f"taken as metres, seconds and {pressure}: {places}")
 
     def _unsettled_powers(self, slot: Slot, powers: set[int]) -> set[int]:
-        """The units that an expression's numbers depend on: none, for one such as "x < y"."""
+        """Return the units that an expression's numbers depend on. "x < y" has none."""
         try:
             found = self._measured(slot.value).dimension(self._known, slot.place)
             if found is None or np.allclose(found, slot.kind.dimension(self._pressure)):
@@ -241,7 +241,10 @@ class _Converter:
 
 
 def _scale_file(table: dict[str, Any], factor: float, place: str) -> None:
-    """A field's reader converts its own `unit`. A series is given factors."""
+    """Give a file's options the `factor` to SI.
+
+    A field's reader converts its own `unit`; a series' does not.
+    """
     if "series" in table:
         factor *= parse_unit(str(table.pop("unit")), place).factor
         table.pop("time_scale", None)

@@ -39,7 +39,7 @@ class Completion(Section):
     shut: Annotated[Computed | None, Key(PLAIN, ("t",))] = None
 
     def listed(self) -> tuple[np.ndarray, int]:
-        """The (n, d) indices of `cells` from 0, and the bore's axis in them."""
+        """Return the (n, d) indices of `cells` from 0, and the bore's axis in them."""
         first, last = np.array(self.cells) - 1
         span = last - first
         steps = np.arange(np.abs(span).max() + 1)[:, None]

@@ -79,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _end_all_ranks(status: int) -> int:
-    """The other ranks may be waiting in a collective call that this one will never make."""
+    """Abort the job. Other ranks may wait in a collective call that this one will never make."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi and mpi.COMM_WORLD.size > 1:
         sys.stderr.flush()

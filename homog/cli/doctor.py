@@ -106,7 +106,10 @@ def _mpi() -> str:
 
 
 def _launcher() -> str:
-    """A launcher of another MPI library starts copies that each believe they are alone."""
+    """Check the MPI launcher.
+
+    That of another library starts copies that each believe they are alone.
+    """
     from mpi4py import MPI
 
     size = MPI.COMM_WORLD.size
@@ -178,7 +181,7 @@ def _dolfinx() -> str:
 
 
 def _test_run() -> str:
-    """Steady flow across layers of K = 1 and 4, whose harmonic mean is 1.6."""
+    """Solve steady flow across layers of K = 1 and 4, whose harmonic mean is 1.6."""
     from homog.case import Case
     from homog.simulation import run
 

@@ -82,7 +82,7 @@ def _from_deck(arguments: argparse.Namespace) -> None:
 
 
 def _named_files(section: Any) -> Iterator[str]:
-    """The value of every `file` or `series` key in a case."""
+    """Yield the value of every `file` or `series` key in a case."""
     if isinstance(section, dict):
         yield from (section[key] for key in ("file", "series") if type(section.get(key)) is str)
         section = list(section.values())

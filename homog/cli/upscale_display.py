@@ -22,7 +22,7 @@ _SECONDS_BETWEEN_LINES = 10
 
 @contextmanager
 def progress_of(task: str, speaks: bool) -> Iterator[Progress]:
-    """On the standard error: a bar on a terminal, and a line now and then in a log."""
+    """Show a task's progress on the standard error: as a bar, or in a log as lines."""
     if not speaks:
         yield silent
     elif is_terminal(sys.stderr):

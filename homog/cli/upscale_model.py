@@ -18,7 +18,10 @@ _TAKEN = ("file", "block", "output", "overwrite", "json", "ignore")
 def execute(
     arguments: argparse.Namespace, defaults: argparse.Namespace, refusal: InputError | None
 ) -> None:
-    """`refusal` says why the file is no field of permeabilities, unless a deck was asked for."""
+    """Upscale a reservoir model.
+
+    `refusal` says why the file is no field of permeabilities, unless a deck was asked for.
+    """
     wrong = [
         f"--{name.replace('_', '-')}"
         for name, default in vars(defaults).items()

@@ -17,13 +17,16 @@ def abstract_mesh(cell: str) -> Any:
 
 
 def cell_vertices(mesh: Any) -> np.ndarray:
-    """Each cell's rows of `mesh.geometry.x`."""
+    """Return each cell's rows of `mesh.geometry.x`."""
     dofmaps = getattr(mesh.geometry, "dofmaps", None)
     return dofmaps[0] if isinstance(dofmaps, list | tuple) else mesh.geometry.dofmap
 
 
 def create_mesh_in_place(comm: MPI.Comm, cells: np.ndarray, vertices: np.ndarray) -> Any:
-    """A mesh of simplices or boxes in which each rank keeps the cells it passes. Collective."""
+    """Create a mesh of simplices or boxes in which each rank keeps the cells it passes.
+
+    Collective.
+    """
 
     def stay(*_: Any) -> Any:
         ranks = dolfinx.graph.adjacencylist(np.full((len(cells), 1), comm.rank, dtype=np.int32))

@@ -83,7 +83,7 @@ def _rooms(ranks: int) -> Iterator[tuple[float, int, str]]:
 
 
 def _slurm_megabytes() -> int:
-    """On this node; 0 means all that it has."""
+    """Return the memory that Slurm allows on this node. 0 means all that the node has."""
     node, core, cores = (
         int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
         for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")

@@ -17,7 +17,7 @@ _PLAIN_BYTES = 2**30
 
 
 def world() -> "Comm":
-    """COMM_WORLD, starting MPI if need be."""
+    """Return COMM_WORLD, starting MPI if need be."""
     try:
         from mpi4py import MPI
     except ImportError as error:
@@ -47,7 +47,7 @@ _LAUNCHERS = (
 
 
 def launcher() -> Launch | None:
-    """What mpirun, mpiexec or srun says of this process, without starting MPI."""
+    """Return what mpirun, mpiexec or srun says of this process, without starting MPI."""
     for names in _LAUNCHERS:
         rank, size = (os.environ.get(name, "") for name in names)
         # A batch script has SLURM_PROCID but no step, and `srun --pty` gives a shell, not a rank.
@@ -59,7 +59,7 @@ def launcher() -> Launch | None:
 
 
 def launcher_rank() -> int:
-    """This process's rank, for code that does not start MPI."""
+    """Return this process's rank, for code that does not start MPI."""
     return launch.rank if (launch := launcher()) else 0
 
 
@@ -88,7 +88,10 @@ def total(comm: "Comm", values: np.ndarray | Sequence[Any]) -> np.ndarray:
 
 
 def extent(comm: "Comm", values: np.ndarray) -> tuple[float, float]:
-    """Least and greatest value over all ranks; (inf, -inf) if there is none. Collective."""
+    """Return the least and greatest value over all ranks, or (inf, -inf) if there is none.
+
+    Collective.
+    """
     rows = gather_rows(comm, [values.min(initial=np.inf), values.max(initial=-np.inf)])
     return float(rows[:, 0].min()), float(rows[:, 1].max())
 
@@ -109,13 +112,13 @@ def concatenate(comm: "Comm", values: np.ndarray) -> np.ndarray:
 
 
 def allgather(comm: "Comm", value: Any, size: int) -> list[Any]:
-    """`comm.allgather` for a value of `size` bytes, however many they are. Collective."""
+    """Do `comm.allgather` for a value of `size` bytes, however many they are. Collective."""
     small = comm.allgather([value] if size * comm.size <= _PLAIN_BYTES else [])
     return [one[0] for one in small] if all(small) else large_messages(comm).allgather(value)
 
 
 def large_messages(comm: "Comm") -> "Comm":
-    """The same communicator, able to send objects of over 2 GiB. Both ends must use it."""
+    """Return the same communicator, able to send objects of over 2 GiB. Both ends must use it."""
     from mpi4py.util import pkl5
 
     return pkl5.Intracomm(comm)

@@ -134,7 +134,7 @@ _compiled: dict[int, Any] = {}
 
 
 def bind(form: Any, space: Any, functions: dict[Any, Any]) -> Any:
-    """One of these forms on the mesh of `space`, with functions for its coefficients."""
+    """Bind a compiled form to the mesh of `space`, with `functions` for its coefficients."""
     comm: MPI.Comm = space.mesh.comm
     if not comm.allreduce(id(form) in _compiled, op=MPI.LAND):
         options = {"scalar_type": np.float64}
@@ -163,7 +163,7 @@ class BrokenFluxes:
         self.to_flux = dolfinx.fem.assemble_vector(form).array[self.dofs]
 
     def resistances(self, tensors: np.ndarray) -> np.ndarray:
-        """The matrices M with M flux = cell pressure - facet pressures, without gravity."""
+        """Return the matrices M with M flux = cell pressure - facet pressures, without gravity."""
         mesh, size = self._mesh, self._mesh.dimension + 1
         coefficient = self._forms.coefficients["inverse_permeability"]
         space = dolfinx.fem.functionspace(mesh.dolfinx, coefficient.ufl_element())

@@ -56,7 +56,7 @@ class AdvectiveJacobian:
     def _iterate(
         self, times: Operator, solve: Callable, load: np.ndarray, accuracy: float
     ) -> np.ndarray:
-        """The preconditioner is itself an iteration, which only flexible GMRES allows."""
+        """Solve by flexible GMRES, since the preconditioner is itself an iteration."""
         shell = _Shell(lambda v: times(v) * self.free, lambda v: solve(v, ESTIMATE_ACCURACY))
         sizes = (len(load), self.comm.allreduce(len(load)))
         matrix = PETSc.Mat().createPython((sizes, sizes), shell, comm=self.comm)

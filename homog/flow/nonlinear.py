@@ -163,7 +163,10 @@ class NonlinearSolver:
         )
 
     def _iterate(self) -> None:
-        """Only our own test sets `_verdict`: a line search can stop SNES, and call it converged."""
+        """Run SNES.
+
+        Only our own test sets `_verdict`: a line search can stop SNES, and call it converged.
+        """
         self._verdict = self._iterations = 0
         self._origin: np.ndarray | None = None  # of a correction that has not been judged
         self._snes.solve(None, self._x)
@@ -212,7 +215,7 @@ class NonlinearSolver:
             self._failure = error
 
     def apply(self, _: Any, residual: Any, correction: Any) -> None:
-        """The preconditioner that SNES applies: J^-1."""
+        """Apply J^-1, which SNES sees as a preconditioner."""
         self._correction = self._no_correction
         if self._searches:
             self._origin = self._read(self._x).copy()

@@ -70,13 +70,19 @@ class CellProblem(ABC):
         return cells
 
     def _steady_anchors(self, loads: Loads) -> np.ndarray:
-        """A soil's weather, seepage and drainage depend on its head, and so fix the level too."""
+        """Return the cells that fix the level of a steady state.
+
+        A soil's weather, seepage and drainage depend on its head, and so fix the level too.
+        """
         labels = [i for i, b in enumerate(self.case.boundaries) if not (b.flux or b.pressure)]
         of_soil = self._cells_of([np.flatnonzero(np.isin(self.boundary.label, labels))])
         return self._anchors(loads) | of_soil
 
     def _check_steady_start(self) -> None:
-        """A closed pocket has no steady state of its own, and keeps `initial.pressure`."""
+        """Check `initial.steady`.
+
+        A closed pocket has no steady state, and keeps `initial.pressure`.
+        """
         loads = self.loading.at(0.0)
         fed = self._cells_of([np.flatnonzero(loads.on_faces.given_inflow)])
         fed |= loads.in_cells.given_inflow != 0

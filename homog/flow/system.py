@@ -70,7 +70,7 @@ class System(Protocol):
 
     @property
     def solvers(self) -> Collection[Any]:
-        """Its linear solvers, each with a `method`, a count of `iterations`, and `close`."""
+        """The linear solvers, each with a `method`, a count of `iterations`, and `close`."""
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         """Set up the step from `old` that ends at `time`, and return the first iterate."""

@@ -12,7 +12,10 @@ _MOST_DISTORTION = 0.02
 
 
 def even_widths(centres: np.ndarray) -> np.ndarray | None:
-    """Widths from evenly spaced centres. Uneven centres do not tell where the faces are."""
+    """Return the widths of evenly spaced centres.
+
+    Uneven centres do not tell where the faces are.
+    """
     if len(centres) < 2:
         return None
     width = (float(centres[-1]) - float(centres[0])) / (len(centres) - 1)

@@ -28,7 +28,7 @@ def quoted(word: str) -> str:
 
 
 def to_float(word: str) -> float | None:
-    """The finite number that a word spells, if it does."""
+    """Return the finite number that a word spells, if it does."""
     if not NUMBER.fullmatch(word):
         return None
     value = float(word.translate(_TO_E))
@@ -36,7 +36,7 @@ def to_float(word: str) -> float | None:
 
 
 def chunks(text: str) -> Iterator[str]:
-    """Whole lines, in pieces small enough to stay in the processor's cache."""
+    """Yield whole lines, in pieces small enough to stay in the processor's cache."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 2**16) + 1 or len(text)
@@ -45,7 +45,7 @@ def chunks(text: str) -> Iterator[str]:
 
 
 def parse_runs(text: str, path: Path, line: int, hint: str = "") -> tuple[np.ndarray, np.ndarray]:
-    """Values and how often each is repeated, from words such as 2.5, 3*1D-3 and 4* (NaN).
+    """Return values and how often each is repeated, from words such as 2.5, 3*1D-3 and 4* (NaN).
 
     Nothing is expanded, so that the caller can check the total first. `line` is the text's first.
     """
@@ -59,7 +59,7 @@ def parse_runs(text: str, path: Path, line: int, hint: str = "") -> tuple[np.nda
 
 
 def _regular_runs(chunk: str) -> tuple[np.ndarray, np.ndarray] | None:
-    """All at once, unless a value is defaulted or a word is at fault."""
+    """Parse a chunk all at once, unless a value is defaulted or a word is at fault."""
     spaced = chunk.translate(_TO_SPACED)
     if spaced.isspace() or not chunk.isascii():
         return None

@@ -58,7 +58,7 @@ class ReadOptions(BaseModel):
 
     @classmethod
     def of(cls, **options: Any) -> Self:
-        """Like the constructor, but a bad option is an InputError."""
+        """Make the options as the constructor does, but raise InputError for a bad one."""
         try:
             return cls(**options)
         except ValidationError as error:

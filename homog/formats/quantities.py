@@ -39,7 +39,7 @@ def spell_dimension(dimension: Dimension) -> str:
 
 
 def parse_unit(text: str, place: str) -> Unit:
-    """A product of units with one-digit powers, as in "m3/day" or "kg/(m s)"."""
+    """Parse a product of units with one-digit powers, as in "m3/day" or "kg/(m s)"."""
     text = " ".join(text.split())
     if text == "1":
         return Unit(1.0, NUMBER)
@@ -70,7 +70,7 @@ def is_unit(text: str, *dimensions: Dimension) -> bool:
 
 
 def usual_name(text: str | None) -> str | None:
-    """One spelling for the units that exports must tell: "metres" is "m"."""
+    """Return one spelling for the units that exports must tell: "metres" is "m"."""
     unit = parse_unit(text, "") if text and is_unit(text) else None
     return next((n for n in ("m", "cm", "ft", "mD", "m^2") if parse_unit(n, "") == unit), text)
 

@@ -30,7 +30,7 @@ def is_gzipped(path: Path) -> bool:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[BufferedIOBase]:
-    """A file's unpacked bytes. Failing to open or read them is an InputError."""
+    """Open a file's unpacked bytes. Failing to open or read them is an InputError."""
     if "\0" in str(path):
         raise InputError(f"{str(path)!r} is not a file name")
     try:
@@ -65,7 +65,7 @@ def read_head(path: Path, size: int) -> bytes:
 
 
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
-    """A whole file, unpacked if it is gzipped."""
+    """Return a whole file, unpacked if it is gzipped."""
     return b"".join(read_pieces(path, limit, 2**26))
 
 
@@ -80,7 +80,7 @@ def open_unpacked(path: Path) -> BinaryIO:
 
 
 def read_pieces(path: Path, limit: int = MAX_TEXT_BYTES, size: int = 2**16) -> Iterator[bytes]:
-    """A file's unpacked bytes, in pieces that end with a line."""
+    """Yield a file's unpacked bytes, in pieces that end with a line."""
     too_long = f"the file is over the limit of {limit:,} bytes"
     with _opened(path) as stream:
         if path.stat().st_size > limit:
@@ -97,14 +97,14 @@ def read_pieces(path: Path, limit: int = MAX_TEXT_BYTES, size: int = 2**16) -> I
 
 
 def _is_suspect(path: Path) -> bool:
-    """Whether the start of a gzip file packs far tighter than measured numbers do."""
+    """Return whether the start of a gzip file packs far tighter than measured numbers do."""
     with path.open("rb") as stream:
         packed = stream.read(2**14)
     return len(zlib.decompressobj(wbits=31).decompress(packed)) > 50 * len(packed)
 
 
 def unicode_encoding(data: bytes) -> str | None:
-    """The UTF-16 or UTF-32 form that a byte-order mark or the zero bytes show."""
+    """Return the UTF-16 or UTF-32 form that a byte-order mark or the zero bytes show."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -115,7 +115,7 @@ def unicode_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes, path: Path, legacy: str = LEGACY_ENCODING) -> tuple[str, str]:
-    """Text with plain line ends, and the encoding it was read in."""
+    """Return text with plain line ends, and the encoding it was read in."""
     encoding = unicode_encoding(data) or "utf-8"
     try:
         text = data.decode(encoding)
@@ -150,7 +150,7 @@ def read_text(path: Path) -> str:
 
 
 def made_plain(text: str) -> str:
-    """Without a terminal's colour codes, or the spaces and minus signs of word processors."""
+    """Remove a terminal's colour codes, and replace word processors' spaces and minus signs."""
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*m", "", text)
     if not text.isascii():

@@ -51,7 +51,7 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _composed(value: Any, key: str = "") -> Any:
-    """Names with their accents joined to the letters, as all but macOS write them."""
+    """Return names with their accents joined to the letters, as all but macOS write them."""
     if isinstance(value, dict):
         return {name: _composed(item, name) for name, item in value.items()}
     if isinstance(value, list):

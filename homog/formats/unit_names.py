@@ -161,7 +161,7 @@ DOUBTFUL = {
 
 
 def named_unit(name: str) -> tuple[float, Dimension] | None:
-    """A unit's size in SI, and its dimension."""
+    """Return a unit's size in SI, and its dimension."""
     symbols, words = _index()
     name = name.replace("\xb5", "u").replace("\u03bc", "u")
     word = name.lower()

@@ -14,7 +14,7 @@ _GEOMETRY = ("cellsize", "widths", "widthsx", "widthsy", "widthsz", "origin", "s
 
 
 def plain_name(name: str) -> str:
-    """A name without letter case, punctuation, parent groups or a unit in brackets."""
+    """Return a name without letter case, punctuation, parent groups or a unit in brackets."""
     last = re.split(r"[/.](?=\w)", re.split(r"(?<=.)[(\[]", name)[0])[-1]
     return re.sub(r"[\W_]+", "", last).lower()
 
@@ -32,7 +32,7 @@ def listing(names: Sequence[str]) -> str:
 
 
 def choose(request: Request, names: Sequence[str], axes: str = "xyz") -> list[int]:
-    """The positions in `names` of one scalar, one variable an axis, or a full tensor by rows."""
+    """Return where in `names` a scalar is, a variable for each axis, or a tensor by rows."""
     if request.options.variable:
         if request.scalar and len(request.options.variable) > 1:
             raise request.error("this field is one number a cell, so `variable` takes one name")
@@ -91,7 +91,7 @@ def _permeability(request: Request, names: Sequence[str], axes: str) -> list[int
 
 
 def choose_realisation(request: Request, count: int, where: str) -> int:
-    """Which of a file's fields of the same variable is wanted, from 0."""
+    """Return which of a file's fields of the same variable is wanted, from 0."""
     wanted = request.options.realisation
     if (wanted is None and count > 1) or (wanted or 1) > count:
         held = f"{count} realisation{'s' * (count > 1)}{where}"
@@ -119,7 +119,7 @@ def stack(parts: Sequence[Any]) -> Any:
 
 
 def on_grid(listed: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-    """Values listed with x running fastest, then y, then z."""
+    """Arrange values on a grid, which are listed with x running fastest, then y, then z."""
     return listed.reshape(tuple(shape)[::-1]).T
 
 

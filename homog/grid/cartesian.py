@@ -122,7 +122,10 @@ class Domain:
         return area, 2 * along * area / across, gravity[axis] * across * (side % 2 - 0.5)
 
     def locate(self, points: np.ndarray, window: Window) -> np.ndarray:
-        """A point on a face belongs to the upper cell."""
+        """Return the flat index of each point's cell in a window, or -1.
+
+        A point on a face belongs to the upper cell.
+        """
         flat, inside = np.zeros(len(points), dtype=np.int64), np.ones(len(points), dtype=bool)
         for edges, along, lo, hi in zip(self.edges, points.T, window.lo, window.hi, strict=True):
             index = interval_of(edges, along)

@@ -18,7 +18,10 @@ class Focus(NamedTuple):
 
 
 def graded_widths(length: float, largest: float, foci: Sequence[Focus]) -> np.ndarray:
-    """Widths that fill [0, length]. Those between two foci shrink a little, alike, to fit."""
+    """Return widths that fill [0, length].
+
+    Those between two foci shrink a little, alike, to fit.
+    """
     if length / largest > _MOST:
         raise ValueError(f"there would be more than {_MOST:,} cells")
     if not foci:
@@ -45,7 +48,7 @@ def _cell(focus: Focus, length: float, slack: float) -> tuple[float, float]:
 
 
 def _between(gap: float, largest: float, left: Focus, right: Focus) -> np.ndarray:
-    """The smallest of the cells that grow from either side, until they fill the gap."""
+    """Return the smallest of the cells that grow from either side, until they fill the gap."""
     offers = [_growing(focus, gap, largest) for focus in (left, right)]
     widths = np.concatenate(offers)
     order = np.argsort(widths, kind="stable")
@@ -56,7 +59,7 @@ def _between(gap: float, largest: float, left: Focus, right: Focus) -> np.ndarra
 
 
 def _growing(focus: Focus, gap: float, largest: float) -> np.ndarray:
-    """More than enough for the gap; none from a wall."""
+    """Return more than enough widths to fill the gap from a focus, or none from a wall."""
     if not focus.first:
         return np.empty(0)
     largest = min(largest, gap)

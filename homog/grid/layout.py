@@ -28,7 +28,7 @@ class Blocks:
         return Blocks(levels, self.index >> (self.level - levels)[:, None])
 
     def children(self) -> "Blocks":
-        """The 2^d children of each block in turn."""
+        """Return the 2^d children of each block in turn."""
         dimension = self.index.shape[1]
         corners = np.indices((2,) * dimension).reshape(dimension, -1).T
         index = (2 * self.index[:, None] + corners).reshape(-1, dimension)
@@ -94,7 +94,7 @@ class Layout:
         return np.cumsum([0] + [np.prod(self.shape(level)) for level in range(self.depth)])
 
     def keys(self, blocks: Blocks) -> np.ndarray:
-        """One integer for each block, ordered by level and then by index."""
+        """Return one integer for each block, ordered by level and then by index."""
         flat = np.zeros(len(blocks), dtype=np.int64)
         for axis, count in enumerate(self.base):
             flat = flat * (count << blocks.level) + blocks.index[:, axis]
@@ -113,7 +113,7 @@ class Layout:
         return blocks.index << shift, (blocks.index + 1) << shift
 
     def cell_box(self, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
-        """The grid cells lo <= index < hi that each block touches."""
+        """Return the grid cells lo <= index < hi that each block touches."""
         lo, hi = (_look_up(self.cuts, corner) for corner in self.lattice_box(blocks))
         return np.floor(lo).astype(np.int64), np.ceil(hi).astype(np.int64)
 
@@ -129,7 +129,7 @@ class Layout:
         return _look_up(self.planes, lattice_points)
 
     def lattice_cubes(self, points: np.ndarray) -> np.ndarray:
-        """The deepest level's block that holds each point; on a plane, the upper one."""
+        """Return the deepest level's block that holds each point; on a plane, the upper one."""
         return np.column_stack(
             [
                 # The slack keeps round-off in a point from deciding its side of a plane.
@@ -139,7 +139,7 @@ class Layout:
         )
 
     def cell_keys(self, corners: np.ndarray) -> np.ndarray:
-        """One integer for each simplex with the given lattice corners: its centroid's number."""
+        """Return an integer for each simplex with these lattice corners: its centroid's number."""
         return np.ravel_multi_index(tuple(corners.sum(axis=1).T), self._centroid_shape)
 
     def lattice_centroids(self, cell_keys: np.ndarray) -> np.ndarray:
@@ -156,7 +156,7 @@ def _look_up(tables: list[np.ndarray], index: np.ndarray) -> np.ndarray:
 
 
 def match(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The position in `keys` of each wanted key, or -1."""
+    """Return the position in `keys` of each wanted key, or -1."""
     if not len(keys):
         return np.full(len(wanted), -1)
     order = np.argsort(keys)

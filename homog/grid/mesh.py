@@ -54,7 +54,7 @@ class MacroMesh:
         return simplex_volumes(self.corners)
 
     def velocities(self, flux: np.ndarray) -> np.ndarray:
-        """Cell means of the RT0 field sum_i flux_i (x - corner_i) / (d volume)."""
+        """Return cell means of the RT0 field sum_i flux_i (x - corner_i) / (d volume)."""
         return np.einsum("ni,nij->nj", flux, self._mean_basis)
 
     @cached_property

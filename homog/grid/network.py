@@ -33,7 +33,7 @@ class Network:
         return cls(size, *map(np.concatenate, columns))
 
     def degrees(self) -> np.ndarray:
-        """The sum of each cell's transmissibilities."""
+        """Return the sum of each cell's transmissibilities."""
         ends = (self.first, self.second)
         return np.add(
             *(np.bincount(end, self.transmissibility, self.size) for end in ends), dtype=float
@@ -43,12 +43,12 @@ class Network:
         return self.transmissibility * (potential[self.first] - potential[self.second])
 
     def outflow(self, fluxes: np.ndarray) -> np.ndarray:
-        """What leaves each cell, given the flux in each connection."""
+        """Return what leaves each cell, given the flux in each connection."""
         leaving = np.bincount(self.first, fluxes, self.size)
         return leaving - np.bincount(self.second, fluxes, self.size)
 
     def laplacian(self) -> Any:
-        """The sparse matrix that turns potentials into outflows."""
+        """Return the sparse matrix that turns potentials into outflows."""
         from scipy.sparse import coo_array, diags_array
 
         links = coo_array((self.transmissibility, (self.first, self.second)), (self.size,) * 2)
@@ -56,7 +56,7 @@ class Network:
         return (diags_array(links.sum(axis=1)) - links).tocsr()
 
     def components(self) -> np.ndarray:
-        """For each cell, the number of the connected part that it is in."""
+        """Return the number of the connected part that each cell is in."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -65,7 +65,7 @@ class Network:
 
 
 def permeability_along(k: np.ndarray, dimension: int, axis: int) -> np.ndarray:
-    """K_aa of a field of scalars, diagonals or full tensors on a grid."""
+    """Return K_aa of a field of scalars, diagonals or full tensors on a grid."""
     index: Any = (..., *[axis] * (k.ndim - dimension))
     return k[index]
 
@@ -77,12 +77,12 @@ def half_transmissibility(widths: Sequence[np.ndarray], k: np.ndarray, axis: int
 
 
 def in_series(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """1 / (1 / one + 1 / other), and 0 where either is."""
+    """Return 1 / (1 / one + 1 / other), or 0 where either is 0."""
     return one * (other / np.maximum(one + other, np.finfo(float).tiny))
 
 
 def cartesian_network(widths: Sequence[np.ndarray], k: np.ndarray) -> Network:
-    """The open inner faces of a Cartesian grid, axis by axis. `first` is the lower cell."""
+    """Return the open inner faces of a Cartesian grid, axis by axis. `first` is the lower cell."""
     shape = k.shape[: len(widths)]
     size = int(np.prod(shape))
     cells = np.arange(size, dtype=np.int32 if size < 2**31 else np.int64).reshape(shape)

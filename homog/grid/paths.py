@@ -17,8 +17,11 @@ Locator = Callable[[np.ndarray], np.ndarray]
 
 
 def cells_along(domain: Any, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (n, d) indices of the cells, in the order in which the path enters them, and how far it
-    runs along each axis of each, as a share of the cell. What is outside the grid is left out.
+    """Return the (n, d) indices of the cells, in the order in which the path enters them.
+
+    Also return how far it runs along each axis of each, as a share of the cell.
+
+    What is outside the grid is left out.
     """
     along = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
     if isinstance(domain, Domain):
@@ -49,7 +52,7 @@ def cells_along(domain: Any, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _crossings(label: Locator, corners: np.ndarray) -> np.ndarray:
-    """The distances along the path at which it bends, or its label changes."""
+    """Return the distances along the path at which it bends, or its label changes."""
     samples = np.union1d(corners, np.linspace(0, corners[-1], _SAMPLES))[None]
     for _ in range(_ROUNDS):
         labels = label(samples.ravel()).reshape(samples.shape)
@@ -72,7 +75,7 @@ def _in_boxes(domain: Domain) -> Locator:
 
 
 def _columns_near(domain: CornerPointDomain, path: np.ndarray) -> Window:
-    """A window of whole columns that holds the path."""
+    """Return a window of whole columns that holds the path."""
     lo, hi = path.min(axis=0), path.max(axis=0)
     depths = np.clip([lo[2], hi[2]], *domain.bounds[:, 2])[:, None, None, None, None]
     outline = along_pillars(at_corners(domain.geometry(domain.whole).pillars), depths)[..., :2]

@@ -79,7 +79,7 @@ class Discretisation:
         return initial_state(self.problem, self._medium.initial_pressures)
 
     def receive(self, state: State, source: "Discretisation") -> State:
-        """A state of another discretisation, moved to this one with its mass conserved."""
+        """Return a state of another discretisation, moved to this one with its mass conserved."""
         if source.problem.mesh is not self.problem.mesh:
             trees = (source.tree, self.tree)
             changes = find_changes(state, source.problem, self.problem, trees, self.partition)

@@ -13,7 +13,7 @@ _SLACK = 1e-8  # in barycentric coordinates
 def containing(
     points: np.ndarray, point_leaves: np.ndarray, corners: np.ndarray, cell_leaves: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs (point, simplex), given the leaf key of each, and the simplices' corners.
+    """Return pairs (point, simplex), given the leaf key of each, and the simplices' corners.
 
     A point on a facet inside its leaf pairs with every simplex that touches it. A point whose
     leaf has no simplex here is left out.
@@ -53,7 +53,7 @@ class Sampler:
         return np.bincount(self.point, values[self.cell], len(self.counts))
 
     def means(self, sums: np.ndarray) -> np.ndarray:
-        """NaN at points that no simplex holds."""
+        """Return each point's mean from its `sums`, or NaN if no simplex holds it."""
         with np.errstate(invalid="ignore"):
             return sums / self.counts
 

@@ -84,7 +84,7 @@ class FineMedium:
     def ask(
         self, keys: np.ndarray, question: Callable[[Blocks], list[np.ndarray]]
     ) -> list[np.ndarray]:
-        """Arrays with one row a block, computed by the ranks that hold those blocks' fine data."""
+        """Return arrays with a row for each block, from the ranks that hold its fine data."""
         bases = self.layout.blocks(keys).ancestors(0)
         exchange = RowExchange(self.comm, self.partition.owners(bases.index))
         blocks = self.layout.blocks(exchange.send(keys))
@@ -125,7 +125,7 @@ class FineMedium:
         return [invert(lambda p: capacity * case.law.value(p), stored, guess, least, most)]
 
     def resolved(self, tree: BlockTree) -> BlockTree:
-        """The tree, refined until every leaf can be solved on.
+        """Return the tree, refined until every leaf can be solved on.
 
         No leaf may cross the edge of a well, an exchange or a boundary's part, have a wall of holes
         in it, or have a singular tensor without being wholly a hole.

@@ -28,7 +28,7 @@ _METRIC = {2: np.array([[64.0, 0.0], [-19.0, 61.0]]), 3: np.eye(3)}
 
 
 def build_mesh(comm: MPI.Comm, tree: BlockTree, own: Window) -> MacroMesh:
-    """The mesh of a tree, with this rank's cells in the base blocks `own`. Collective."""
+    """Return the mesh of a tree, with this rank's cells in the base blocks `own`. Collective."""
     layout, dimension = tree.layout, tree.layout.dimension
     mesh = _base_mesh(comm, layout, own)
     for level, split in enumerate(tree.split):
@@ -67,7 +67,7 @@ def build_mesh(comm: MPI.Comm, tree: BlockTree, own: Window) -> MacroMesh:
 
 
 def _base_mesh(comm: MPI.Comm, layout: Layout, own: Window) -> Any:
-    """Each base block as d! simplices around its main diagonal."""
+    """Return each base block as d! simplices around its main diagonal."""
     dimension, corners_shape = layout.dimension, layout.base + 1
     strides = strides_of(corners_shape)
     ranges = [np.arange(lo, hi) * s for lo, hi, s in zip(own.lo, own.hi, strides, strict=True)]
@@ -96,7 +96,7 @@ def _entities(mesh: Any, entity_dimension: int) -> np.ndarray:
 
 
 def _sides(corners: np.ndarray, ends: tuple[int, ...]) -> np.ndarray:
-    """The side of the domain on which the facet opposite each corner lies, or -1."""
+    """Return the side of the domain on which the facet opposite each corner lies, or -1."""
     sides = np.full(corners.shape[:2], -1, dtype=np.int8)
     for axis, end in enumerate(ends):
         for upper, plane in enumerate((0, end)):

@@ -74,7 +74,7 @@ class SoilBlocks:
         return lo - self._fields.window.lo, hi - self._fields.window.lo
 
     def _count_parts(self, blocks: Blocks) -> list[np.ndarray]:
-        """How many distinct soils each block has. Their rows and weights wait in `_parts`."""
+        """Count each block's distinct soils. Their rows and weights wait in `_parts`."""
         fields = self._fields
         block, cell = cells_in_boxes(*self._boxes(blocks), fields.window.shape)
         volume, is_open = (
@@ -98,7 +98,7 @@ class SoilBlocks:
         return np.reshape([self._potentials[name] for name in names], (-1, POTENTIAL_NODES, 2))
 
     def _mixed_tables(self, blocks: Blocks) -> list[np.ndarray]:
-        """Each block's entry and scale, and nodes of its ln kr, ln Phi and correlations."""
+        """Return each block's entry and scale, and nodes of its ln kr, ln Phi and correlations."""
         keys, dimension = self._layout.keys(blocks), self._layout.dimension
         new = np.flatnonzero([key not in self._tables for key in keys.tolist()])
         lo, hi = self._boxes(blocks[new])
@@ -118,7 +118,7 @@ class SoilBlocks:
         return [w[lo[:, a, None] + np.arange(hi[0, a] - lo[0, a])] for a, w in enumerate(along)]
 
     def _alike(self, lo: np.ndarray, hi: np.ndarray) -> list[np.ndarray]:
-        """Batches of boxes of one shape, and of the same widths across x."""
+        """Return batches of boxes of one shape, and of the same widths across x."""
         batches = []
         for chosen, stack in boxes_by_shape(self._soil, lo, hi):
             across = np.hstack(self._widths(lo[chosen], hi[chosen])[1:])

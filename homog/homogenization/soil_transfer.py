@@ -35,7 +35,7 @@ def transfer_water(changes: Changes, problem: MacroProblem) -> SoilState:
 
 
 def _interpolated(changes: Changes, problem: MacroProblem) -> np.ndarray:
-    """The old heads at the new facets, as the mean of what the old simplices around them offer.
+    """Return the heads at the new facets, as the mean of the old simplices around them.
 
     Suction spans decades across a front, so its logarithm is interpolated.
     """
@@ -66,7 +66,7 @@ def _conserving(
     group: np.ndarray,
     wanted: np.ndarray,
 ) -> np.ndarray:
-    """Water between `least` and `most` that sums to what is `wanted` in each group."""
+    """Return water between `least` and `most` that sums to what is `wanted` in each group."""
     for at_the_front in (True, False):
         lack = wanted - np.bincount(group, shares * water, len(wanted))
         below, above = np.maximum(water - least, 0), np.maximum(most - water, 0)

@@ -41,7 +41,10 @@ class Strategy:
         return Decision(np.zeros(len(step.before.pressure)), step.discretisation.plan)
 
     def memory(self) -> dict[str, np.ndarray]:
-        """Arrays that a resumed run needs, the same on every rank. None changes afterwards."""
+        """Return arrays that a resumed run needs, the same on every rank.
+
+        None changes afterwards.
+        """
         return {}
 
     def history(self) -> dict[str, np.ndarray]:

@@ -45,7 +45,7 @@ class TensorCache:
         widths: Sequence[np.ndarray],
         solve: Callable[[np.ndarray], np.ndarray],
     ) -> tuple[np.ndarray, int]:
-        """The boxes' tensors, from `solve(indices)` where need be, and how many were stored."""
+        """Return the boxes' tensors, from `solve(indices)` if need be, and how many were stored."""
         digests = [
             self._digest(k, *box, widths) for box in zip(lo.tolist(), hi.tolist(), strict=True)
         ]

@@ -24,7 +24,7 @@ class BlockTensors:
         self.cached = 0
 
     def of(self, blocks: Blocks) -> np.ndarray:
-        """K* as the macro problem uses it."""
+        """Return K* as the macro problem uses it."""
         tensors = self.full(blocks)
         if self._diagonal and self._layout.depth:
             return tensors * np.eye(self._layout.dimension)

@@ -110,7 +110,7 @@ def _lattice_size(corners: np.ndarray) -> np.ndarray:
 def _overlapped(
     tree: BlockTree, corners: np.ndarray, others: np.ndarray, others_leaves: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs (simplex, other simplex), one for each of d + 1 points spread over the former."""
+    """Return pairs (simplex, other simplex), for d + 1 points spread over each simplex."""
     count, dimension = corners.shape[1:]
     points = (0.43 * corners + 0.57 * corners.mean(axis=1, keepdims=True)).reshape(-1, dimension)
     leaves = tree.layout.keys(tree.leaf_of(points.astype(np.int64)))
@@ -119,7 +119,7 @@ def _overlapped(
 
 
 def transfer(changes: Changes, problem: MacroProblem) -> State:
-    """The old state on the problem's mesh. Fluxes are left for the next step to find."""
+    """Return the old state on the problem's mesh. Fluxes are left for the next step to find."""
     old, new, count = changes.state, changes.new, len(changes.new)
     pressure, traces, stored = (v[changes.same] for v in (old.pressure, old.traces, old.stored))
     if count:
@@ -143,7 +143,7 @@ def transfer(changes: Changes, problem: MacroProblem) -> State:
 
 
 def ranges(values: np.ndarray, owner: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest value of each owner; 0 for one that has none."""
+    """Return the least and greatest value of each owner; 0 for one that has none."""
     lo, hi = np.full(count, np.inf), np.full(count, -np.inf)
     np.minimum.at(lo, owner, values)
     np.maximum.at(hi, owner, values)

@@ -54,7 +54,7 @@ class BlockTree:
         return _marked(self.split, self.layout.dimension)
 
     def leaves(self, within: Window | None = None) -> Blocks:
-        """The leaves in order of their keys: all, or those in a window of base blocks."""
+        """Return the leaves in order of their keys: all, or those in a window of base blocks."""
         within = within or Window((0,) * self.layout.dimension, self.layout.shape(0))
         exists = np.ones(within.shape, dtype=bool)
         masks = []
@@ -66,7 +66,7 @@ class BlockTree:
         return Blocks(found.level, found.index + (np.array(within.lo) << found.level[:, None]))
 
     def leaf_of(self, cubes: np.ndarray) -> Blocks:
-        """The leaf that holds each of the deepest level's blocks."""
+        """Return the leaf that holds each of the deepest level's blocks."""
         depth = self.layout.depth
         level = np.zeros(len(cubes), dtype=np.int64)
         for coarse, marks in enumerate(self.split):
@@ -111,7 +111,10 @@ def _to_parents(operation: np.ufunc, values: np.ndarray) -> np.ndarray:
 
 
 def _halved_edges(split: np.ndarray) -> dict[tuple, np.ndarray]:
-    """For each edge of a block, named by its (axis, end) pairs: does a split block share it?"""
+    """Return, for each edge of a block, whether a split block shares it.
+
+    An edge is named by its (axis, end) pairs.
+    """
     dimension = split.ndim
     padded = np.pad(split, 1)
     edges = {}
@@ -128,7 +131,7 @@ def _halved_edges(split: np.ndarray) -> dict[tuple, np.ndarray]:
 
 
 def _leaf_cells(split: np.ndarray) -> np.ndarray:
-    """Simplices in each block of a level, were it a leaf.
+    """Return how many simplices each block of a level would have as a leaf.
 
     A square has 2 triangles, or 4 + m with m > 0 halved edges. A cube with a halved edge is
     the cone from its centre over its six squares.

@@ -42,7 +42,7 @@ class Walls:
 
 
 def _is_divided(stack: np.ndarray) -> np.ndarray:
-    """Does each block, in the middle of its 3^d neighbourhood, touch two separate open parts?
+    """Return whether each block, amid its 3^d neighbours, touches two separate open parts.
 
     Closed pockets do not count: nothing can leak through them.
     """

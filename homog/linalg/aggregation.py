@@ -68,7 +68,10 @@ def _ground_floating_parts(graph: _Graph, diagonal: np.ndarray) -> None:
 
 
 def _coarsen(graph: _Graph, masses: np.ndarray, limit: int) -> tuple[_Graph, np.ndarray]:
-    """The next level, and each node's image there. A node without mass goes to the ground."""
+    """Return the next level, and each node's image there.
+
+    A node without mass goes to the ground.
+    """
     image = np.arange(len(masses), dtype=np.int32)
     for _ in range(_PAIRINGS):
         count = len(masses)
@@ -126,7 +129,7 @@ class Aggregation:
 def outflow(
     first: np.ndarray, second: np.ndarray, weight: np.ndarray, potential: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """What leaves each node, and the dissipation, from differences and in one pass."""
+    """Return what leaves each node, and the dissipation, from differences and in one pass."""
     out = np.empty(len(potential) + 1)
     call(_KERNEL, "outflow", len(weight), first, second, weight, len(potential), potential, out)
     return out[:-1], float(out[-1])

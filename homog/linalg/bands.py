@@ -19,7 +19,7 @@ class Link:
 
 
 def band_strides(width: np.ndarray) -> np.ndarray:
-    """Strides of a window's cells with the longest axis outermost, for the narrowest band."""
+    """Return a window's strides with the longest axis outermost, for the narrowest band."""
     order = np.argsort(-width, kind="stable")
     return (width.prod() // np.cumprod(width[order]))[np.argsort(order)]
 

@@ -8,14 +8,14 @@ _SIGN = np.int64(-(2**63))
 
 
 def _flip(bits: np.ndarray) -> np.ndarray:
-    """Between the bits of a float and an integer that sorts as the float does."""
+    """Map the bits of a float to an integer that sorts as the float does, or back."""
     return np.where(bits < 0, _SIGN - bits, bits)
 
 
 def bisect(
     excess: Callable[[np.ndarray], np.ndarray], lo: np.ndarray, hi: np.ndarray
 ) -> np.ndarray:
-    """The least x in [lo, hi] where a non-decreasing `excess` reaches zero.
+    """Return the least x in [lo, hi] where a non-decreasing `excess` reaches zero.
 
     It halves the number of floats between the ends, not their distance. So 64 halvings find
     the root to the last bit, even one of 1e-40 where the slope is infinite.
@@ -36,7 +36,7 @@ def invert(
     lo: np.ndarray,
     hi: np.ndarray,
 ) -> np.ndarray:
-    """The x in [lo, hi] with function(x) = target; where it is flat, the one nearest `guess`."""
+    """Return the x in [lo, hi] with function(x) = target. Of several, take that nearest `guess`."""
     miss = function(guess) - target
     way = np.where(miss > 0, -1.0, 1.0)  # searching in -x finds the greatest root below the guess
     end = np.where(miss > 0, lo, hi)

@@ -20,7 +20,7 @@ _COARSEST = 150  # A level with this many nodes is cheaper to solve than to coar
 
 
 def coarse_levels(matrix: Any) -> list[tuple[Any, Any]]:
-    """Each coarser level's prolongation P and matrix P^T A P. Collective."""
+    """Return each coarser level's prolongation P and matrix P^T A P. Collective."""
     if matrix.getSize()[0] > _COARSEST and PETSc.Sys.hasExternalPackage("hypre"):
         return _from_hypre(matrix)
     levels = []

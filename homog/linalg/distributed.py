@@ -11,7 +11,10 @@ from homog.core.parallel import concatenate
 
 
 def matrix(comm: MPI.Comm, columns: np.ndarray, values: np.ndarray, owned: int) -> PETSc.Mat:
-    """One row for each row of `columns`, in which -1 is no entry. Repeated entries add up."""
+    """Return a matrix with a row for each row of `columns`, in which -1 is no entry.
+
+    Repeated entries add up.
+    """
     width = columns.shape[-1]
     count = columns.size // width
     entries = np.where(columns < 0, 0.0, values).ravel()
@@ -76,7 +79,7 @@ def _pieces(count: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def _leaders(pieces: np.ndarray, priority: np.ndarray) -> np.ndarray:
-    """The member of highest priority in each piece."""
+    """Return the member of highest priority in each piece."""
     # An isolated cell's diagonal is zero but for rounding, so a priority can be negative.
     highest = np.full(pieces.max(initial=-1) + 1, -np.inf)
     np.maximum.at(highest, pieces, priority)

@@ -80,7 +80,7 @@ class Multigrid:
         self._levels[0].solution.copy(solution)
 
     def close(self) -> None:
-        """The finest matrix stays."""
+        """Free all but the finest matrix, which belongs to the caller."""
         self._levels[0].matrix = None
         for level in self._levels:
             for item in vars(level).values():

@@ -62,7 +62,7 @@ class Nodes:
         return self._values.copy()
 
     def ghost_rows(self, owned: np.ndarray) -> np.ndarray:
-        """The ghosts' rows of an array of any type."""
+        """Return the ghosts' rows of an array of any type."""
         ends, ghosts = np.cumsum(self.comm.allgather(self.size)), self.numbers[self.size :]
         exchange = RowExchange(self.comm, np.searchsorted(ends, ghosts, side="right"))
         return exchange.reply(owned[exchange.send(ghosts) - (ends[self.comm.rank] - self.size)])

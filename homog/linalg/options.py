@@ -43,7 +43,10 @@ def _set(options: Mapping[str, Any], prefix: str = "") -> Iterator[list[str]]:
 
 @contextmanager
 def default_options(defaults: Mapping[str, Any], prefix: str = "") -> Iterator[None]:
-    """Ours, where the user gave none. Some are read only at set-up, and none may stay behind."""
+    """Set the `defaults` that the user has not overridden, and remove them afterwards.
+
+    Some are read only at set-up.
+    """
     try:
         with _set(defaults, prefix):
             yield
@@ -54,7 +57,7 @@ def default_options(defaults: Mapping[str, Any], prefix: str = "") -> Iterator[N
 
 
 def unused_options(names: list[str]) -> list[str]:
-    """Those that no solver has read: misspelt, or meant for a method that was not used."""
+    """Return the options that no solver has read: misspelt, or for a method not in use."""
     database = PETSc.Options()
     if not hasattr(database, "used"):  # petsc4py 3.22 cannot tell; its `options_left` can
         return []
@@ -62,6 +65,6 @@ def unused_options(names: list[str]) -> list[str]:
 
 
 def petsc_cause(error: Exception) -> str:
-    """PETSc's own explanation, without its call stack."""
+    """Return PETSc's own explanation, without its call stack."""
     lines = [line.partition("] ")[2] or line for line in str(error).splitlines()[1:]]
     return " ".join(line.strip() for line in lines if "() at " not in line) or str(error)

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def nested_dissection(addresses: np.ndarray, unknowns: np.ndarray, count: int) -> np.ndarray:
-    """New numbers for `count` unknowns, each of which is in the cells of the paired addresses."""
+    """Renumber `count` unknowns, each of which is in the cells of the paired addresses."""
     addresses = np.broadcast_to(addresses, unknowns.shape).ravel()
     first, last = np.full(count, addresses.max(initial=0) + 1), np.zeros(count, dtype=np.int64)
     np.minimum.at(first, unknowns.ravel(), addresses)

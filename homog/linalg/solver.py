@@ -38,7 +38,10 @@ def has_mumps() -> bool:
 
 
 def _mumps_orders_in_parallel(comm: Any) -> bool:
-    """Only a trial tells: Debian's PETSc has PT-Scotch, but its MUMPS is built without it."""
+    """Try whether MUMPS can order in parallel.
+
+    Debian's PETSc has PT-Scotch, but its MUMPS is built without it.
+    """
     if comm.size == 1:
         return False
     rows = 1000
@@ -274,7 +277,10 @@ class LinearSolver:
 
 
 def multigrid_cycle(matrix: Any, prefix: str, smoothed: bool) -> Any:
-    """One cycle for an SPD M-matrix, as a PETSc PC. Options with `prefix` take precedence."""
+    """Return one cycle for an SPD M-matrix, as a PETSc PC.
+
+    Options with `prefix` take precedence.
+    """
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     cycle = PETSc.PC().create(matrix.comm)
     cycle.setOptionsPrefix(prefix)

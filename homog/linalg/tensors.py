@@ -9,14 +9,14 @@ _ROUNDING = 1e-13
 
 
 def unit_diagonal(tensors: np.ndarray) -> np.ndarray:
-    """K_ij / sqrt(K_ii K_jj), in which a blocked axis keeps its zeros."""
+    """Return K_ij / sqrt(K_ii K_jj), in which a blocked axis keeps its zeros."""
     root = np.sqrt(np.einsum("...ii->...i", tensors))
     root = np.where(root > 0, root, 1.0)
     return np.asarray(tensors / root[..., :, None] / root[..., None, :])
 
 
 def is_singular(tensors: np.ndarray) -> np.ndarray:
-    """Whether each tensor blocks some direction, whatever its units or its contrast between axes.
+    """Return whether each tensor blocks some direction, whatever its units or anisotropy.
 
     A blocked axis has an exactly zero row. An oblique null direction shows once the tensor
     is scaled to a unit diagonal.
@@ -34,7 +34,7 @@ def matrix_function(
 
 
 def anisotropy_sums(tensors: np.ndarray, volumes: np.ndarray) -> np.ndarray:
-    """The four integrals in `anisotropy`, over these blocks. They add up over ranks."""
+    """Return the four integrals in `anisotropy`, over these blocks. They add up over ranks."""
     d = tensors.shape[-1]
     diagonal = np.einsum("nii->ni", tensors)
     off_diagonal = np.abs(np.linalg.eigvalsh(tensors * (1 - np.eye(d)))).max(axis=1)
@@ -45,7 +45,7 @@ def anisotropy_sums(tensors: np.ndarray, volumes: np.ndarray) -> np.ndarray:
 
 
 def anisotropy(sums: np.ndarray) -> tuple[float, float]:
-    """The relative size of the off-diagonal terms, and of the differences between the axes.
+    """Return the relative size of the off-diagonal terms, and of the differences between the axes.
 
     With D the diagonal part of K, |.| the spectral norm and integrals over the domain,
 

@@ -59,7 +59,7 @@ def completions(case: Case, fields: FineFields, window: Window) -> Completions:
 
 
 def check_wells_are_open(case: Case, found: Completions) -> None:
-    """Given the completions of the whole grid."""
+    """Refuse a well with no open cell, given the completions of the whole grid."""
     for number, well in enumerate(case.wells):
         if not well.has_bore or number in found.well:
             continue
@@ -78,7 +78,7 @@ def check_wells_are_open(case: Case, found: Completions) -> None:
 
 
 def _course(case: Case, number: int, interval: Completion) -> tuple[np.ndarray, np.ndarray]:
-    """The cells, and the share of each that the bore crosses along each of three axes."""
+    """Return the cells, and the share of each that the bore crosses along each of three axes."""
     if interval.path is None:
         cells, axis = interval.listed()
         return cells, np.tile(np.eye(3)[axis], (len(cells), 1))

@@ -14,7 +14,10 @@ from homog.medium.fields import FineFields, read_fine_fields
 
 
 def connections(case: Case, fields: FineFields, window: Window) -> Network:
-    """Those with an end in the window, between flat indices. `fields` has a margin around it."""
+    """Return the connections with an end in the window, between flat indices.
+
+    `fields` has a margin around it.
+    """
     domain, k = case.domain, fields.permeability
     if k.ndim == domain.dimension + 2:
         _check_diagonal(k, fields.window)
@@ -31,7 +34,7 @@ def connections(case: Case, fields: FineFields, window: Window) -> Network:
 
 
 def _of_file(case: Case, window: Window) -> Network:
-    """The file's own, or with the case's permeability in place of its PERMX, PERMY and PERMZ."""
+    """Return the file's connections, with the case's permeability if it gives one."""
     file, viscosity, medium = case.grid.file, case.grid.viscosity, case.medium
     assert file and viscosity
     if 0 in window.shape:

@@ -45,7 +45,7 @@ class FineFields:
         return np.isin(self.well, given)
 
     def cut(self, part: Window) -> tuple[slice, ...]:
-        """Where a smaller window lies in these arrays."""
+        """Return where a smaller window lies in these arrays."""
         ranges = zip(part.lo, part.hi, self.window.lo, strict=True)
         return tuple(slice(lo - start, hi - start) for lo, hi, start in ranges)
 
@@ -71,7 +71,7 @@ def read_fine_fields(case: Case, window: Window) -> FineFields:
     masks = [inside(case, region, window) for region in medium.regions]
 
     def visible(key: str) -> list[tuple[Field, np.ndarray]]:
-        """Each field given for a key, and the cells where no later region covers it."""
+        """Return each field given for a key, and the cells where no later region covers it."""
         layers, uncovered = [], np.ones(window.shape, dtype=bool)
         for region, mask in reversed(list(zip(medium.regions, masks, strict=True))):
             if (field := getattr(region, key)) is not None:
@@ -114,7 +114,10 @@ def read_fine_fields(case: Case, window: Window) -> FineFields:
 def check_zones_are_not_empty(
     case: Case, comm: "Comm", fields: FineFields, wells: np.ndarray, boundaries: np.ndarray
 ) -> None:
-    """Given the labels of this rank's cells and boundary faces. Collective."""
+    """Refuse an empty well, boundary or region, given this rank's labels of cells and faces.
+
+    Collective.
+    """
     if not total(comm, [fields.is_open.sum()])[0]:
         raise InputError("medium.permeability: is 0 everywhere")
     wells = np.isin(np.arange(len(case.wells)), wells[wells >= 0])
@@ -185,7 +188,7 @@ def _homogenized(case: Case, field: Field, window: Window) -> np.ndarray:
 
 
 def _with_axes(values: np.ndarray, axes: int, dimension: int) -> np.ndarray:
-    """A list of scalars, diagonals or tensors, in a form with at least as many entries."""
+    """Return a list of scalars, diagonals or tensors, in a form with at least as many entries."""
     if values.ndim == 1 and axes >= 1:
         values = np.repeat(values[:, None], dimension, axis=1)
     if values.ndim == 2 and axes == 2:

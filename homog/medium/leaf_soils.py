@@ -39,7 +39,7 @@ class LeafSoils:
         return np.arange(len(owner)) + offset[owner], owner
 
     def water(self, leaves: np.ndarray, h: np.ndarray) -> np.ndarray:
-        """theta* - theta*_r of some leaves, each at one head."""
+        """Return theta* - theta*_r of some leaves, each at one head."""
         part, owner = self.parts(leaves)
         water = self.soils[self.soil[part]](h[owner]).water
         return np.bincount(owner, self.weight[part] * water, len(leaves))

@@ -32,7 +32,7 @@ def evaluate(
     time: float = 0.0,
     fast: list[np.ndarray] | None = None,
 ) -> np.ndarray:
-    """A formula at points, given as one array per axis. Tensor axes come last."""
+    """Evaluate a formula at points, given as one array per axis. Tensor axes come last."""
     if isinstance(field, Components):
         return _stack(
             case, field, [evaluate(case, e, coordinates, time, fast) for e in field.entries]
@@ -55,7 +55,7 @@ def evaluate(
 
 
 def sample(case: Case, field: Field, window: Window, time: float = 0.0) -> np.ndarray:
-    """A scalar field at the window's cell centres, averaged over the fast variable if any."""
+    """Sample a scalar field at the window's cell centres, averaged over any fast variable."""
     if is_two_scale(field):
         means = [
             values.reshape(len(values), -1).mean(axis=1)
@@ -69,7 +69,7 @@ def sample(case: Case, field: Field, window: Window, time: float = 0.0) -> np.nd
 
 
 def sample_tensor(case: Case, field: Field, window: Window, time: float = 0.0) -> np.ndarray:
-    """A field at the window's cell centres, with any tensor axes last."""
+    """Return a field at the window's cell centres, with any tensor axes last."""
     domain = case.domain
     if isinstance(field, Components):
         return _stack(case, field, [sample_tensor(case, e, window, time) for e in field.entries])
@@ -126,7 +126,7 @@ def inside(case: Case, zone: Zone, window: Window) -> np.ndarray:
 
 
 def boundary_labels(case: Case, window: Window) -> np.ndarray:
-    """Which of `case.boundaries` holds on each face of a side's window; -1 if sealed."""
+    """Return which of `case.boundaries` holds on each face of a side's window; -1 if sealed."""
     assert window.side is not None
     labels, tag = np.full(window.shape, -1), case.domain.tags[window.side]
     for index, boundary in enumerate(case.boundaries):
@@ -142,7 +142,7 @@ def boundary_labels(case: Case, window: Window) -> np.ndarray:
 
 
 def boundary_layers(case: Case, window: Window) -> list[tuple[Window, np.ndarray]]:
-    """The window's layer on each side that is not wholly sealed, and its `boundary_labels`."""
+    """Yield the window's layer on each side that is not all sealed, and its `boundary_labels`."""
     used = sorted(
         {case.domain.tags.index(tag) for boundary in case.boundaries for tag in boundary.sides}
     )
@@ -151,7 +151,7 @@ def boundary_layers(case: Case, window: Window) -> list[tuple[Window, np.ndarray
 
 
 def first_point(wrong: np.ndarray, coordinates: list[np.ndarray]) -> tuple[tuple, str]:
-    """The index of the first True entry, and its position as text."""
+    """Return the index of the first True entry, and its position as text."""
     index = np.unravel_index(np.argmax(wrong), wrong.shape)
     return index, point_text([np.broadcast_to(axis, wrong.shape)[index] for axis in coordinates])
 

@@ -30,7 +30,7 @@ _HOLE = (NAMED_LAWS.index("gardner"), 1, 0, 0, 0, 0, 0, 0)
 
 
 def users_laws(case: Case) -> dict[int, tuple[SoilLaw, float]]:
-    """The case's tables and functions with their scales, by their number in a soil's row."""
+    """Return the case's tables and functions with their scales, by their number in a soil's row."""
     return {
         _law_number(index, soil): users_law(soil, case.parameters, place)
         for index, (place, soil) in soil_sections(case.storage, case.medium).items()
@@ -39,7 +39,7 @@ def users_laws(case: Case) -> dict[int, tuple[SoilLaw, float]]:
 
 
 def tabulated_laws(case: Case) -> np.ndarray:
-    """Rows (law number, head, theta) from which a result can rebuild the user's own laws."""
+    """Return rows (law number, head, theta) from which a result can rebuild the user's own laws."""
     tables = [np.empty((0, 3))]
     for number, (law, scale) in users_laws(case).items():
         if isinstance(law, SoilTable):
@@ -57,7 +57,10 @@ def _law_number(section: int, soil: Storage) -> int:
 def sample_soils(
     case: Case, window: Window, in_regions: list[np.ndarray], is_open: np.ndarray
 ) -> tuple[SoilSet, np.ndarray] | None:
-    """The distinct soils, and each cell's number among them. Later regions cover earlier ones."""
+    """Return the distinct soils, and each cell's number among them.
+
+    Later regions cover earlier ones.
+    """
     if not case.storage.is_soil:
         return None
     own = users_laws(case)

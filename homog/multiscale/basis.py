@@ -47,7 +47,10 @@ class Basis:
         self.set_free(free)
 
     def set_free(self, free: np.ndarray) -> None:
-        """A bore has a function only while its pressure is unknown."""
+        """Take the nodes whose pressure is unknown.
+
+        A bore has a function only while it is among them.
+        """
         bores = slice(len(self._problem.place), self._problem.size)
         self._functions[bores, 0] = self.counts[self.block[bores]] = free[bores]
         self._share()

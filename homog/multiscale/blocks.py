@@ -15,7 +15,7 @@ _LEAST_FOR_A_RANK = 8
 
 
 def node_blocks(problem: TwoPointProblem, free: np.ndarray) -> np.ndarray:
-    """Each node's block. Block 0 has the cells with no unknown, and each bore is a block.
+    """Return each node's block. Block 0 has the cells with no unknown, and each bore is a block.
 
     A block is a connected part of a box of the grid, so none reaches across inactive cells, a
     sealed face or the throw of a fault.

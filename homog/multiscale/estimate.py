@@ -63,7 +63,7 @@ class ResidualEstimator:
         self._compliance = self._weights / system.problem.stiffness**2
 
     def _change(self, pressure: np.ndarray) -> np.ndarray:
-        """A steady run's initial state is only a guess, so its change is measured from rest."""
+        """Return the change from the initial state, or in a steady run from rest."""
         problem = self._problem
         if not problem.case.time.steady:
             return pressure - self.initial

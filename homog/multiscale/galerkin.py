@@ -170,7 +170,10 @@ class GalerkinSystem:
         return correction
 
     def progress(self, correction: np.ndarray) -> Progress:
-        """The fine residual judges the pressure, so the iteration ends once the blocks balance."""
+        """Judge the coefficients.
+
+        The fine residual judges the pressure, so the iteration ends once the blocks balance.
+        """
         equation, size = self._fine.equation, self._fine.equation.potential_sizes()
         turnover, stored = equation.turnover(), equation.magnitude()
         stored += self._fine.faces.slope @ size[self._fine.problem.boundary.cell]

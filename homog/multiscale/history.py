@@ -60,7 +60,10 @@ class History:
         return residual_norm() / max(self.last_check.residual_norm, 1e-300)
 
     def is_due(self, dt: float, growth: float) -> bool:
-        """The error is taken to grow with the residual, and with the time since the last check."""
+        """Return whether the error needs a check.
+
+        The error is taken to grow with the residual, and with the time since the last check.
+        """
         check, waited = self.last_check, self.unchecked_time + dt
         if not check or self.unchecked_steps >= _MOST_UNCHECKED or growth > _MOST_GROWTH:
             return True

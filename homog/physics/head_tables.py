@@ -11,7 +11,7 @@ POTENTIAL_NODES = 81
 
 
 def table_heads(entry: np.ndarray, scale: np.ndarray, nodes: int) -> np.ndarray:
-    """The heads (nodes, m) of each curve's nodes, evenly spaced in a logarithm of the suction."""
+    """Return the heads (nodes, m) of each curve, evenly spaced in a logarithm of the suction."""
     return -entry - _NEAR * scale * np.expm1(np.linspace(0, _LENGTH, nodes))[:, None]
 
 
@@ -27,13 +27,13 @@ class HeadTable:
     nodes: np.ndarray  # (m, k, 2) values, and their slopes per interval
 
     def packed(self) -> np.ndarray:
-        """One row for each curve, as soils.c reads it."""
+        """Return one row for each curve, as soils.c reads it."""
         count, nodes = self.nodes.shape[:2]
         head = [self.entry, _NEAR * self.scale, np.full(count, (nodes - 1) / _LENGTH)]
         return np.column_stack([*head, self.nodes.reshape(count, 2 * nodes)])
 
     def __call__(self, curve: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The value of each given curve at its head, and the derivative in h."""
+        """Return the value of each given curve at its head, and the derivative in h."""
         count = self.nodes.shape[1]
         near, per_length = _NEAR * self.scale.take(curve), (count - 1) / _LENGTH
         suction = np.maximum(-h - self.entry.take(curve), 0)
@@ -51,7 +51,7 @@ class HeadTable:
 
 
 def monotone_nodes(values: np.ndarray) -> np.ndarray:
-    """Nodes for curves through values (m, k) that overshoot nowhere (Hyman's limiter)."""
+    """Return nodes for curves through values (m, k) that overshoot nowhere (Hyman's limiter)."""
     rises = np.diff(values, axis=1)
     before, after = np.hstack([rises[:, :1], rises]), np.hstack([rises, rises[:, -1:]])
     slopes = (before + after) / 2
@@ -64,7 +64,7 @@ def monotone_nodes(values: np.ndarray) -> np.ndarray:
 def potential_nodes(
     log_kr: Callable[[np.ndarray], np.ndarray], entry: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
-    """Nodes for ln Phi, where the Kirchhoff potential Phi(h) is the integral of kr up to h.
+    """Return nodes for ln Phi, where the Kirchhoff potential Phi(h) is the integral of kr up to h.
 
     Each interval is integrated as if ln kr were straight, on two pieces and on four, and the two
     results are extrapolated. That holds however many decades kr falls across it.

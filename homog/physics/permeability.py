@@ -8,7 +8,7 @@ from homog.linalg.tensors import is_singular
 def first_fault(
     k: np.ndarray, grid_axes: int, closed_axes: bool, used: np.ndarray | bool = True
 ) -> tuple[tuple[int, ...], str] | None:
-    """The first bad cell among those `used` of a field of scalars, diagonals or tensors, and why.
+    """Return the first bad cell among those `used` of a permeability field, and why.
 
     A hole is zero throughout. With `closed_axes`, a cell may be zero along only some axes.
     """

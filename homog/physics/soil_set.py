@@ -61,7 +61,7 @@ class SoilSet:
         return Curves(*curves)
 
     def potential(self) -> HeadTable:
-        """ln Phi of each soil."""
+        """Return ln Phi of each soil."""
         nodes = np.empty((len(self), POTENTIAL_NODES, 2))
         for start in range(0, len(self), 500):
             nodes[start : start + 500] = _potential_nodes(self[start : start + 500])

@@ -8,7 +8,7 @@ from matplotlib import font_manager, rcParams
 
 
 def families_for(texts: Iterable[str]) -> list[str]:
-    """Matplotlib's font, then installed ones for the characters that it lacks."""
+    """Return matplotlib's font, then installed ones for the characters that it lacks."""
     families = list(rcParams["font.family"])
     wanted = {letter for text in texts for letter in text if not letter.isspace()}
     missing = wanted - _among(font_manager.findfont(font_manager.FontProperties()), wanted)
@@ -28,7 +28,10 @@ def families_for(texts: Iterable[str]) -> list[str]:
 
 
 def _installed() -> list[str]:
-    """Matplotlib's own list lacks the fonts that were installed after it was made."""
+    """Return the fonts' files.
+
+    Matplotlib's own list lacks those that were installed after it was made.
+    """
     paths = {font.fname for font in font_manager.fontManager.ttflist}
     paths.update(font_manager.findSystemFonts())
     # "Last Resort" has a box for every character. Plain styles have the shortest names.

@@ -214,19 +214,22 @@ def _draw_mesh(ax: Axes, corners: np.ndarray) -> None:
 
 
 def _one_path(lines: np.ndarray) -> np.ndarray:
-    """The x and y of many lines, with gaps between: far quicker to draw than a path for each."""
+    """Join many lines into one x and y with gaps, which draws far quicker than a path for each."""
     return np.concatenate([lines, lines[:, :1] * np.nan], axis=1).reshape(-1, 2).T
 
 
 def _legend(ax: Axes, lines: list[Any], names: Collection[str]) -> None:
-    """The names are given outright, or one that begins with an underscore would be left out."""
+    """Draw a legend.
+
+    The names are given outright, or one that begins with an underscore would be left out.
+    """
     if any(names):
         size = {"fontsize": "xx-small", "ncols": 2} if len(lines) > 5 else {"fontsize": "x-small"}
         ax.legend(lines, [literal(name, 40) for name in names], **size)
 
 
 def literal(text: str, most: int = 120) -> str:
-    """A user's words, which matplotlib must not read as mathematics."""
+    """Escape and shorten a user's words, which matplotlib must not read as mathematics."""
     text = " ".join(text.split())
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 

@@ -106,7 +106,7 @@ class ReservoirView(View):
         return self.result.reader.wells(self.window).reshape(self.shape)
 
     def wells(self) -> np.ndarray:
-        """The sides of a well's cells, but for those that two of them share."""
+        """Return the sides of a well's cells, but for those that two of them share."""
         padded, (i, j) = np.pad(self._wells, 1, constant_values=-1), np.nonzero(self._wells >= 0)
         quads, own = self._quads[i, j], self._wells[i, j]
         beyond = [padded[i + 1 + a, j + 1 + b] for a, b in ((0, -1), (1, 0), (0, 1), (-1, 0))]

@@ -20,7 +20,10 @@ class Scale:
     def covering(
         cls, arrays: Iterable[np.ndarray], decades: float = 0, whole: bool = False
     ) -> "Scale":
-        """Logarithmic if `decades` is given, and then over no more than that many."""
+        """Return a scale that covers the arrays.
+
+        With `decades` it is logarithmic, over no more than that many.
+        """
         values = np.concatenate([np.ravel(array) for array in arrays])
         values = values[np.isfinite(values)]
         log = bool(decades) and bool((values > 0).any())
@@ -34,13 +37,13 @@ class Scale:
         return cls(low, high, log, whole)
 
     def bent(self, typical: float) -> "Scale":
-        """With a knee, if the limits lie so far beyond typical values as to hide them."""
+        """Return this scale with a knee, if its limits would hide the `typical` values."""
         if not 0 < 20 * typical < max(-self.low, self.high):
             return self
         return replace(self, knee=10.0 ** np.floor(np.log10(typical)))
 
     def padded(self) -> "Scale":
-        """With some room beyond the limits, other than 0."""
+        """Return this scale with some room beyond each limit that is not 0."""
         start, end = self.ends
         low, high = self.value(np.array([-0.04 * bool(start), 1 + 0.04 * bool(end)])).tolist()
         return replace(self, low=low, high=high)
@@ -63,13 +66,13 @@ class Scale:
         return 10**even if self.log else even
 
     def share(self, values: np.ndarray) -> np.ndarray:
-        """Where values lie, from 0 to 1."""
+        """Return where values lie, from 0 to 1."""
         values = np.clip(values, self.low, self.high)
         start, end = self.ends
         return (self._straight(values) - start) / (end - start)
 
     def ticks(self) -> list[tuple[float, str]]:
-        """Round values: where each lies, and its text."""
+        """Return the place and the text of some round values."""
         start, end = self.ends
         by_decade = self.log and np.floor(end) > np.ceil(start)
         locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=self.whole or by_decade)

@@ -25,7 +25,7 @@ class Plane(NamedTuple):
 
 
 def axes_in(plane: Plane | None) -> list[int]:
-    """The picture's horizontal and vertical axis."""
+    """Return the picture's horizontal and vertical axis."""
     return [0, 1] if plane is None else [axis for axis in range(3) if axis != plane.axis]
 
 
@@ -51,7 +51,7 @@ class Polygons:
         return values[self.cells]
 
     def sampled(self, bounds: np.ndarray, shape: tuple[int, int]) -> Pixels:
-        """Which polygon holds the centre of each pixel of an even raster over `bounds`."""
+        """Return which polygon holds the centre of each pixel of an even raster over `bounds`."""
         corners = (self.corners - bounds[0]) / (bounds[1] - bounds[0]) * shape - 0.5
         first = np.ceil(corners.min(axis=1) - 1e-6).astype(int).clip(0, shape)
         spans = np.floor(corners.max(axis=1) + 1 + 1e-6).astype(int).clip(0, shape) - first
@@ -68,7 +68,7 @@ class Polygons:
 
 
 def mesh_section(points: np.ndarray, cells: np.ndarray, plane: Plane | None) -> Polygons:
-    """The cells of a triangle mesh, or those of a tetrahedral mesh where a plane cuts them."""
+    """Return a mesh's triangles, or the polygons in which a plane cuts its tetrahedra."""
     if plane is None:
         return Polygons(points[cells], np.arange(len(cells)))
     height = points[:, plane.axis] - plane.position
@@ -85,7 +85,7 @@ def mesh_section(points: np.ndarray, cells: np.ndarray, plane: Plane | None) -> 
 
 
 def outline(edges: tuple[np.ndarray, np.ndarray], labels: np.ndarray) -> np.ndarray:
-    """The segments, shape (n, 2, 2), round each labelled region of a 2D grid; -1 is no label."""
+    """Return the segments (n, 2, 2) round each labelled region of a 2D grid. -1 is no label."""
     padded = np.pad(labels, 1, constant_values=-1)
     segments = []
     for axis in range(2):
@@ -97,7 +97,10 @@ def outline(edges: tuple[np.ndarray, np.ndarray], labels: np.ndarray) -> np.ndar
 
 
 def zero_contour(positions: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> np.ndarray:
-    """The points, shape (n, 2), along which values on a 2D grid are 0. NaN parts the lines."""
+    """Return the points, shape (n, 2), along which values on a 2D grid are 0.
+
+    NaN parts the lines.
+    """
     if min(values.shape) < 2 or not ((values > 0).any() and (values < 0).any()):
         return np.empty((0, 2))
     lines = contour_generator(*positions, values.T, line_type="Separate").lines(0.0)
@@ -106,6 +109,6 @@ def zero_contour(positions: tuple[np.ndarray, np.ndarray], values: np.ndarray) -
 
 
 def _turns(corners: np.ndarray) -> np.ndarray:
-    """Twice the signed area between the origin and each side of each polygon."""
+    """Return twice the signed area between the origin and each side of each polygon."""
     following = np.roll(corners, -1, axis=1)
     return corners[..., 0] * following[..., 1] - corners[..., 1] * following[..., 0]

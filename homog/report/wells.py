@@ -30,8 +30,10 @@ def bores(summary: dict[str, Any]) -> list[str]:
 
 
 def shut_in(steps: list[dict[str, Any]], well: str) -> ShutIn | None:
-    """The one with most steps. Bourdet's derivative is by the superposition time of all earlier
-    rates q, the sum of (q_i - q_i-1) / q_last ln(t - t_i-1), so radial flow makes it level.
+    """Return the well's shut-in with most steps.
+
+    Bourdet's derivative is by the superposition time of all earlier rates q, the sum of (q_i -
+    q_i-1) / q_last ln(t - t_i-1), so radial flow makes it level.
     """
     times = np.array([0.0, *(step["time"] for step in steps)])
     rates, pressures, volumes = (

@@ -44,7 +44,10 @@ def budget_of(result: Result) -> Budget:
 
 
 def initial_stored(result: Result) -> float:
-    """Before the first step, and in format version 1, only the fields have it."""
+    """Return the mass at time 0.
+
+    Before the first step, and in format version 1, only the fields have it.
+    """
     initial = next((step.get("initial_stored") for step in result.summary["steps"]), None)
     if initial is None:
         return float(result.fields.cells(0)[1] @ result.fields.values("stored", 0))

@@ -15,7 +15,7 @@ _NO_FLOW = 1e-9  # A well with less than this share of the reference's largest f
 
 
 def compare(result: Result | str | Path, reference: Result | str | Path) -> dict[str, Any]:
-    """Errors of `result`, taking `reference` (usually a fine run) as exact.
+    """Return the errors of `result`, taking `reference` (usually a fine run) as exact.
 
     `E_T` is the relative L2 error of the pressure over space and time, not squared, taken at
     the centroids of the reference's cells. `E_T_downscaled` is the same for the downscaled
@@ -51,7 +51,10 @@ class Truth:
 def space_time_errors(
     run: Result, truths: Iterable[Truth], downscale: bool = True
 ) -> dict[str, Any]:
-    """Given the truth at each step from 1. Points that are the same array are located once."""
+    """Return the pressure's errors, given the truth at each step from 1.
+
+    Points that are the same array are located once.
+    """
     sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     points, worst, largest_change = None, (-1.0, 0.0, np.empty(0)), 0.0
     downscale = downscale and run.reader.physics.has_potential_flow
@@ -122,12 +125,15 @@ def _water_errors(run: Result, exact: Result) -> dict[str, float]:
 
 
 def _ratio(error: float, size: float, negligible: float = 0.0) -> float | None:
-    """None where the reference is zero and the run is not."""
+    """Return a relative error, or None where the reference is zero and the run is not."""
     return float(error / size) if size > negligible else None if error > negligible else 0.0
 
 
 def _well_errors(run: Result, exact: Result) -> dict[str, Any]:
-    """Each well's relative errors. Those of a well with no flow would be ratios of round-off."""
+    """Return each well's relative errors.
+
+    Those of a well with no flow would be ratios of round-off.
+    """
     steps, span = exact.summary["steps"], exact.times[-1]
     weights = np.diff(exact.times) / span
     flows = np.array([[*step["well_rates"].values(), *step["boundary_rates"]] for step in steps])

@@ -103,7 +103,7 @@ def _write_hdf5(fields: Downscaled, stream: BinaryIO) -> None:
 
 
 def _write_vtk(fields: Downscaled, stream: BinaryIO) -> None:
-    """The legacy format has no face data, so the flux becomes a velocity in each cell."""
+    """Write legacy VTK. It has no face data, so the flux becomes a velocity in each cell."""
 
     def put(heading: str, values: np.ndarray, kind: str = ">f8") -> None:
         stream.write(f"{heading}\n".encode() + values.astype(kind).tobytes() + b"\n")

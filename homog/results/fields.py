@@ -43,10 +43,10 @@ class Fields(Protocol):
     def downscale(self, step: int) -> Downscaled: ...
 
     def cells(self, step: int) -> tuple[np.ndarray, np.ndarray]:
-        """A snapshot's centroids and volumes."""
+        """Return a snapshot's centroids and volumes."""
 
     def values(self, name: str, step: int) -> np.ndarray:
-        """A snapshot's `pressure` or `stored`."""
+        """Return a snapshot's `pressure` or `stored`."""
 
     def cell_values(self, name: str, points: np.ndarray) -> Probe:
         """Return a field's value in the cell around each point."""

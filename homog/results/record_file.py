@@ -78,7 +78,10 @@ def write_records(
 
 
 def write_hdf5(path: Path, attributes: dict[str, Any], datasets: dict[str, list[Any]]) -> None:
-    """Through a Python file, so HDF5 takes no lock: NFS and Lustre often have none."""
+    """Write HDF5 through a Python file, so that it takes no lock.
+
+    NFS and Lustre often have none.
+    """
     with atomic_write(path, ADVICE) as draft:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("w+b", buffering=0) as stream:
@@ -92,7 +95,7 @@ def write_hdf5(path: Path, attributes: dict[str, Any], datasets: dict[str, list[
 
 
 def _joined(arrays: list[np.ndarray]) -> np.ndarray:
-    """In C order, whatever order the arrays have."""
+    """Join arrays in C order, whatever order they have."""
     if len(arrays) == 1:
         return np.ascontiguousarray(arrays[0])
     joined = np.empty((sum(map(len, arrays)), *arrays[0].shape[1:]), arrays[0].dtype)
@@ -181,7 +184,7 @@ class RecordFile:
         return Record(self.notes[name], arrays)
 
     def alike(self) -> Iterator[list[str]]:
-        """The records' names, in runs that have one mesh and arrays of the same shapes."""
+        """Return the records' names, in runs that have one mesh and arrays of the same shapes."""
         meshes = (notes.get("mesh") for notes in self.notes.values())
         kinds = zip(self.notes, meshes, *(part["layout_of"] for part in self._parts), strict=True)
         return ([row[0] for row in run] for _, run in groupby(kinds, lambda row: row[1:]))
@@ -192,7 +195,7 @@ class RecordFile:
 
     @cached_property
     def _rows(self) -> list[tuple[list[list[int]], dict[str, tuple[int, ...]]]]:
-        """For each part: the first row of each record's arrays, and the datasets' shapes."""
+        """The first row of each record's arrays, and the datasets' shapes, for each part."""
         found = []
         for part in self._parts:
             shapes = [

@@ -27,7 +27,10 @@ def number_of(name: str) -> int:
 
 
 def step_summary(notes: dict[str, Any]) -> dict[str, Any]:
-    """Since version 2 it is text, so that a batch's notes are read quickly."""
+    """Return a step's summary.
+
+    Since version 2 it is stored as text, so that a batch's notes are read quickly.
+    """
     summary = notes["summary"]
     return json.loads(summary) if isinstance(summary, str) else summary
 
@@ -56,7 +59,7 @@ class NewRecord(NamedTuple):
 
 
 def rows(comm: "Comm", arrays: dict[str, np.ndarray]) -> list[Piece]:
-    """Pieces of arrays that the ranks hold one after another. Collective."""
+    """Return pieces of arrays that the ranks hold one after another. Collective."""
     if comm.size == 1:
         return [Piece(name, values.shape, (0,), values) for name, values in arrays.items()]
     lengths = np.array(comm.allgather([len(values) for values in arrays.values()]))
@@ -68,7 +71,7 @@ def rows(comm: "Comm", arrays: dict[str, np.ndarray]) -> list[Piece]:
 
 
 def whole(comm: "Comm", arrays: dict[str, Any]) -> list[Piece]:
-    """Pieces of arrays that are the same on every rank."""
+    """Return pieces of arrays that are the same on every rank."""
     given = {name: np.asarray(values) for name, values in arrays.items()} if comm.rank == 0 else {}
     return [Piece(name, values.shape, (), values) for name, values in given.items()]
 
@@ -92,7 +95,7 @@ class Slab(NamedTuple):
 
 @cache
 def stored_axes(count: int, reversed_axes: int) -> tuple[int, ...]:
-    """The permutation from an array's axes to its dataset's, which is also its own inverse."""
+    """Return the permutation from an array's axes to its dataset's. It is its own inverse."""
     return (*reversed(range(reversed_axes)), *range(reversed_axes, count))
 
 
@@ -131,7 +134,7 @@ class StoredArray:
 
 
 def _overlap(wanted: range, start: int, count: int) -> tuple[slice, slice]:
-    """Which of the wanted indices lie in a piece, and where in it."""
+    """Return which of the wanted indices lie in a piece, and where in it."""
     first, stop = (max(0, -((wanted.start - end) // wanted.step)) for end in (start, start + count))
     inside = wanted[first:stop]
     source = slice(inside.start - start, min(inside.stop - start, count), inside.step)

@@ -47,7 +47,7 @@ class Result:
         return self.fields.snapshot(self.reader.index(step))
 
     def pressure_at(self, points: ArrayLike, step: int = -1, downscale: bool = False) -> np.ndarray:
-        """The pressure at points of shape (n, d); NaN in holes.
+        """Return the pressure at points of shape (n, d); NaN in holes.
 
         It is that of the simplex around each point. With `downscale` it comes from local
         problems on the fine grid instead, and has the detail that the blocks average out.
@@ -60,7 +60,7 @@ class Result:
         return self.fields.cell_values("pressure", points)(step)
 
     def downscale(self, step: int = -1) -> Downscaled:
-        """The pressure on the fine grid, and a flux that balances in each of its cells."""
+        """Return the pressure on the fine grid, and a flux that balances in each of its cells."""
         if not self.reader.physics.has_potential_flow:
             raise InputError("downscale: pressure and flux cannot be downscaled with a soil law")
         if not (step := self.reader.index(step)):
@@ -70,7 +70,7 @@ class Result:
     def water_content_at(
         self, points: ArrayLike, step: int = -1, downscale: bool = False
     ) -> np.ndarray:
-        """A soil's water content at points: the block's mean, or that of each point's own soil."""
+        """Return a soil's water content at points: the block's mean, or each point's own."""
         points, step = self._checked(points), self.reader.index(step)
         if "water_content" not in self.reader.physics.fields:
             raise InputError("this run has no soil law, and so no water content")
@@ -113,7 +113,10 @@ def load_result(folder: str | Path) -> Result:
 
 
 def stored_summary(store: FolderStore) -> dict[str, Any]:
-    """As far as summary.json has it, which only repeats what the other files hold."""
+    """Return the summary, as far as summary.json has it.
+
+    That file only repeats what the others hold.
+    """
     summary = {"status": "running", "element": "simplex", **store.notes(HEADER), "steps": []}
     try:
         return summary | json.loads((store.folder / "summary.json").read_text())

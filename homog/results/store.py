@@ -80,7 +80,7 @@ class FolderStore:
         return (self.folder / name).exists()
 
     def numbered_files(self, kind: str) -> list[str]:
-        """The names of the files in `steps` or `meshes`, in order."""
+        """Return the names of the files in `steps` or `meshes`, in order."""
         try:
             names = [path.name for path in (self.folder / kind).iterdir()]
         except FileNotFoundError:

@@ -65,7 +65,10 @@ def read_terms(run: Reader, step: int, faces_only: bool = False) -> list[Term]:
 
 
 def _of_version_2(run: Reader, step: int, faces_only: bool) -> list[Term]:
-    """Up to that version, the source and each side were arrays, in step 1 unless they varied."""
+    """Read the terms of format versions 1 and 2.
+
+    The source and each side were arrays, in step 1 unless they varied.
+    """
 
     def read(name: str) -> Any:
         holder = next((index for index in (step, 1) if run.has(index, f"fine/{name}")), None)

@@ -22,7 +22,7 @@ class Vertical(NamedTuple):
 
 
 def vertical(summary: dict[str, Any]) -> Vertical:
-    """The axis nearest to gravity; else that of the side which has the weather."""
+    """Return the axis nearest to gravity; else that of the side which has the weather."""
     case, dimension = summary["case"], len(summary["shape"])
     if direction := case.get("gravity.direction"):
         axis = int(np.argmax(np.abs(direction)))

@@ -43,7 +43,7 @@ def simulate(
     report: bool,
     on_step: Callable[[dict[str, Any]], None] | None,
 ) -> Result:
-    """A run that finds that its tolerance needs the fine mesh starts again on that."""
+    """Run a case. If its tolerance turns out to need the fine mesh, start again on that."""
     watch = Stopwatch()
     attempt = partial(_simulate, case, folder, comm, watch, report, on_step)
     why = fine_because(FolderStore(folder), comm) if folder and resume else None
@@ -152,7 +152,7 @@ def _simulate(
 
 
 def _element_type(case: Case) -> Callable[..., Element]:
-    """Only the one in use is loaded."""
+    """Return the case's element. The other is never imported."""
     if case.element == "two_point":
         from homog.simulation.two_point import TwoPointElement
 
@@ -163,7 +163,7 @@ def _element_type(case: Case) -> Callable[..., Element]:
 
 
 def _report(result: Result, folder: Path, comm: MPI.Comm) -> None:
-    """Two ranks share the work."""
+    """Write the report. Two ranks share the work."""
     with collective_errors(comm):
         if comm.rank < 2:
             from homog.report.writing import write_overview, write_page

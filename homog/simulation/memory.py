@@ -24,7 +24,7 @@ _SAMPLES, _SAMPLE_SIDE = 100, 2
 
 
 def describe(case: Case, fine: bool) -> tuple[str, str]:
-    """What to call the run in a message about memory, and the ways out."""
+    """Return what to call the run in a message about memory, and the ways out."""
     ways = ["spread it over more nodes", "cut the grid down"]
     if case.element == "simplex":
         ways.insert(0, 'set grid.element = "two_point"')

@@ -15,7 +15,10 @@ from homog.core.stopwatch import Stopwatch
 
 
 def resource_use(comm: MPI.Comm, watch: Stopwatch, earlier: dict[str, Any]) -> dict[str, Any]:
-    """Entries for the summary. Times add to those of an `earlier` one. Collective."""
+    """Return the summary's entries on cost and versions.
+
+    Times add to those of an `earlier` one. Collective.
+    """
     watch.switch()
     # ru_maxrss is in bytes on macOS, and in kilobytes elsewhere.
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
@@ -42,5 +45,8 @@ def resource_use(comm: MPI.Comm, watch: Stopwatch, earlier: dict[str, Any]) -> d
 
 
 def _dolfinx_version() -> str:
-    """Loading DOLFINx only to ask would add a sixth of a second to a run that does not need it."""
+    """Return DOLFINx's version if it is loaded.
+
+    Loading it only to ask would add a sixth of a second.
+    """
     return getattr(sys.modules.get("dolfinx"), "__version__", "not used")

@@ -52,7 +52,7 @@ def restart(
 
 
 def fine_because(store: FolderStore, comm: MPI.Comm) -> str | None:
-    """Why the stored run went over to the fine mesh, if it did. Collective."""
+    """Return why the stored run went over to the fine mesh, if it did. Collective."""
     with collective_errors(comm):
         notes = store.notes(HEADER) if comm.rank == 0 and store.has_file(HEADER) else {}
     return comm.bcast(notes.get("fine_because"))
@@ -70,7 +70,7 @@ def _check_whole(store: FolderStore, name: str) -> None:
 
 
 def _whole_steps(store: FolderStore) -> list[dict[str, Any]]:
-    """The summaries of the steps before the first damaged or missing file."""
+    """Return the summaries of the steps before the first damaged or missing file."""
     notes: list[dict[str, Any]] = []
     try:
         for _ in store.numbered_files("steps"):
@@ -82,7 +82,7 @@ def _whole_steps(store: FolderStore) -> list[dict[str, Any]]:
 
 
 def _latest(store: FolderStore, outputs: int) -> str | None:
-    """The checkpoint, if it follows the last of the stored steps."""
+    """Return the checkpoint, if it follows the last of the stored steps."""
     last = step_name(outputs) if outputs else None
     if not store.has_file(CHECKPOINT):
         return last
@@ -118,7 +118,10 @@ def _check_same_case(store: FolderStore, stored: dict[str, Any], header: dict[st
 def _check_times(
     store: FolderStore, old: dict[str, Any], clock: Time, totals: RunTotals, unlisted: bool
 ) -> None:
-    """An `unlisted` step lies between outputs, so the run cannot end on it."""
+    """Refuse changed times.
+
+    An `unlisted` step lies between outputs, so the run cannot end on it.
+    """
     if clock.end < totals.time * (1 - 1e-9) or (unlisted and clock.is_over(totals.time)):
         raise InputError(f"time.end: the run in {store} has already reached {totals.time:g}")
     before, now = (
@@ -133,7 +136,7 @@ def _check_times(
 
 
 def _content(value: Any) -> Any:
-    """A file may be renamed."""
+    """Return a key's value without its file's name, since a file may be renamed."""
     return {**value, "file": None} if isinstance(value, dict) else value
 
 

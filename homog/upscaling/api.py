@@ -29,7 +29,7 @@ def upscale(
     subdivide: int = 1,
     comm: "Comm | None" = None,
 ) -> np.ndarray:
-    """The effective permeability of each block: an array of the blocks' shape plus (d, d).
+    """Return the effective permeability of each block: an array of the blocks' shape plus (d, d).
 
     Args:
         k: The grid's shape, x first, plus (d,) if diagonal or (d, d) if full. Zero is a hole.
@@ -58,7 +58,7 @@ def upscale_bounds(
     subdivide: int = 1,
     comm: "Comm | None" = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Lower and upper bounds on each block's exact periodic tensor K*. See `upscale`.
+    """Return lower and upper bounds on each block's exact periodic tensor K*. See `upscale`.
 
     For every vector e, e . lower e <= e . K* e <= e . upper e. The lower is the mixed solution
     that `upscale` gives, the upper that of conforming linear elements. `subdivide` narrows the gap.
@@ -79,7 +79,7 @@ def correctors(
     subdivide: int = 1,
     comm: "Comm | None" = None,
 ) -> np.ndarray:
-    """Each cell's mean of the correctors w_j: the grid's shape plus (d,). See `upscale`.
+    """Return each cell's mean of the correctors w_j: the grid's shape plus (d,). See `upscale`.
 
     Under a mean gradient g the pressure in a block is g . (x + w), plus a constant. Holes are
     NaN. Each connected piece of a block has a mean of zero, unless a side holds it at w = 0.

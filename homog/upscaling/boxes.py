@@ -20,7 +20,7 @@ _CELLS_SOLVED = 2**14
 def box_tensors(
     k: np.ndarray, lo: np.ndarray, hi: np.ndarray, widths: Sequence[np.ndarray], settings: Settings
 ) -> tuple[np.ndarray, str]:
-    """The tensors of the boxes of cells lo <= index < hi, and the engines that were used.
+    """Return the tensors of the boxes of cells lo <= index < hi, and the engines that were used.
 
     `k` is taken as valid. Nothing is communicated.
     """
@@ -73,7 +73,7 @@ def box_stacks(
 def regions(
     shape: tuple[int, ...], lo: np.ndarray, hi: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The boxes with their oversampling. One cell has its own K whatever surrounds it."""
+    """Return the boxes with their oversampling. One cell has its own K whatever surrounds it."""
     if not settings.oversample:
         return lo, hi
     margin = settings.oversample * (hi - lo > 1).any(axis=1, keepdims=True)
@@ -93,13 +93,16 @@ def batches(count: int, size: int) -> Iterator[slice]:
 
 
 def batch_size(solver: Solver, shape: tuple[int, ...]) -> int:
-    """How many blocks to solve at once. The batched engine works on four side by side."""
+    """Return how many blocks to solve at once. The batched engine works on four side by side."""
     size = _CELLS_SOLVED // (prod(shape) * solver.settings.subdivide ** len(shape))
     return 4 * (size // 4 + 1) if solver.engine(shape) == "batched" else size
 
 
 def solve_blocks(solver: Solver, blocks: BlockStack, inner: tuple[slice, ...] = ()) -> np.ndarray:
-    """The tensors of the blocks, or of their `inner` parts. Repeated blocks are solved once."""
+    """Return the tensors of the blocks, or of their `inner` parts.
+
+    Repeated blocks are solved once.
+    """
     if prod(blocks.shape) == 1:
         return blocks.matrices()[:, 0]
     blocks, places = blocks.distinct()

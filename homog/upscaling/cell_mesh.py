@@ -64,7 +64,7 @@ class CellMesh:
         values[self.resistance.function_space.dofmap.list[:, 0]] = resistance[self.grid_cells]
 
     def flow(self) -> np.ndarray:
-        """`cell_forms.flow` of `solutions`, by element."""
+        """Assemble `cell_forms.flow` of `solutions`, by element."""
         values = fem.assemble_vector(self._flow).array.reshape(
             len(self.grid_cells), -1, len(self.shape)
         )

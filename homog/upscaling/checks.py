@@ -14,7 +14,7 @@ CellSize = float | Sequence[ArrayLike]
 
 
 def real_array(name: str, values: ArrayLike) -> np.ndarray:
-    """Masked entries are zero."""
+    """Return an array of real numbers, with zeros in place of masked entries."""
     try:
         array = np.asarray(values.filled(0) if isinstance(values, np.ma.MaskedArray) else values)
     except ValueError as error:
@@ -25,7 +25,7 @@ def real_array(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def per_axis(values: Any) -> int | None:
-    """How many entries an argument has, unless it is a single value."""
+    """Return how many entries an argument has, unless it is a single value."""
     return len(values) if isinstance(values, Sequence) or np.ndim(values) else None
 
 

@@ -31,7 +31,7 @@ from homog.upscaling.stack import BlockStack
 
 @cache
 def stencil(element: str, dimension: int) -> np.ndarray:
-    """Where the nodes lie in a cell, as (element, axis, lower or upper, coordinate).
+    """Return where the nodes lie in a cell, as (element, axis, lower or upper, coordinate).
 
     Coordinates are whole numbers, from 0 to the array's maximum on the cell's far side.
     Simplices surround the main diagonal: each is a path of one step along every axis.
@@ -98,7 +98,7 @@ def coefficients(blocks: BlockStack, element: str) -> np.ndarray:
 
 
 def cell_details(blocks: BlockStack, problem: Problem, w: np.ndarray, detail: Detail) -> np.ndarray:
-    """See `Detail`. `w` is (block, cell, element, axis, lower or upper, load)."""
+    """Return each cell's `Detail`. `w` is (block, cell, element, axis, lower or upper, load)."""
     d, box = blocks.dimension, problem.on_boxes
     terms = coefficients(blocks, problem.element)
     middle = w.mean(axis=4)
@@ -123,7 +123,7 @@ def cell_details(blocks: BlockStack, problem: Problem, w: np.ndarray, detail: De
 
 
 def rounding_floor(blocks: BlockStack) -> np.ndarray:
-    """The dissipation that rounding w leaves where nothing flows, as (block, load)."""
+    """Return the dissipation that rounding w leaves where nothing flows, as (block, load)."""
     total = np.zeros(len(blocks))  # of K_aa volume / l_a^2, which is a product over the axes
     for a in range(blocks.dimension):
         sums = blocks.diagonal()[..., a]
@@ -136,7 +136,7 @@ def rounding_floor(blocks: BlockStack) -> np.ndarray:
 
 
 def _bending(blocks: BlockStack, along: np.ndarray, element: str) -> tuple[np.ndarray, np.ndarray]:
-    """c_a, and c_a / sum(c), from T_aa."""
+    """Return c_a and c_a / sum(c), given T_aa."""
     c = (4 if element == "two_point" else 12) * along
     if blocks.full:
         scaled = unit_diagonal(blocks.matrices())

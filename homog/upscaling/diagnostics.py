@@ -19,7 +19,7 @@ _UNCONVERGED = 0.2
 
 
 def contrast_warning(field: BlockedField, settings: Settings) -> str | None:
-    """Whether K differs more within some block than rounding lets its engine resolve."""
+    """Return a warning if K varies more in some block than its engine can resolve."""
     if settings.method in MEANS:
         return None
     d, k = len(field.widths), field.k
@@ -83,7 +83,7 @@ def convergence_warning(field: BlockedField, settings: Settings, tensors: np.nda
 def open_cells_within_border(
     field: BlockedField, tensors: np.ndarray
 ) -> tuple[list[int], list[int]] | None:
-    """The box lo <= index < hi of the open cells, if a border of holes around it blocks flow."""
+    """Return the box lo <= index < hi of the open cells, if a border of holes blocks flow."""
     d = len(field.widths)
     blocked = ~np.einsum("...ii->...i", tensors).reshape(-1, d).any(axis=0)
     if not blocked.any():

@@ -25,11 +25,11 @@ class Differences(ABC):
 
     @abstractmethod
     def rises(self, w: np.ndarray, load: int | None = None) -> np.ndarray:
-        """B w, plus the rises of a unit gradient along the axis `load`."""
+        """Return B w, plus the rises of a unit gradient along the axis `load`."""
 
     @abstractmethod
     def fluxes(self, rises: np.ndarray) -> np.ndarray:
-        """C times the rises."""
+        """Return C times the rises."""
 
     @abstractmethod
     def details(self, w: np.ndarray, detail: Detail) -> np.ndarray:

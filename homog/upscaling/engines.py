@@ -52,7 +52,7 @@ class Solver:
         return [(Problem(element, method == "periodic", dirichlet, axes), self)]
 
     def engine(self, shape: tuple[int, ...]) -> str:
-        """The choice rests on the shape alone, so a block's tensor does not depend on its batch."""
+        """Choose by the shape alone, so that a block's tensor does not depend on its batch."""
         settings = self.settings
         if settings.method in MEANS:
             return "means"
@@ -65,7 +65,10 @@ class Solver:
         return "batched" if small else "multigrid"
 
     def solve(self, blocks: BlockStack, problem: Problem, detail: Detail | None = None) -> Solution:
-        """Details are those of the given cells, however these are subdivided."""
+        """Solve a stack's cell problems.
+
+        Details are those of the given cells, however these are subdivided.
+        """
         engine, parts = self.engine(blocks.shape), self.settings.subdivide
         if (cells := prod(blocks.shape) * parts**blocks.dimension) > _MOST_CELLS and parts > 1:
             raise InputError(

@@ -16,7 +16,10 @@ _TRANSFORMS: dict[str, tuple[_Function, _Function]] = {
 
 
 def mean_tensors(blocks: BlockStack, method: str) -> np.ndarray:
-    """Along an axis that any cell blocks, the harmonic and geometric means are zero."""
+    """Return each block's mean.
+
+    Along an axis that any cell blocks, the harmonic and geometric means are zero.
+    """
     forward, back = _TRANSFORMS[method]
     weights = blocks.cell_volumes() / blocks.volumes()[:, None]
     identity = np.eye(blocks.dimension)

@@ -24,7 +24,10 @@ _STAGNANT = 1e-8
 def oversampled(
     solver: Solver, regions: BlockStack, inner: tuple[slice, ...], problem: Problem
 ) -> np.ndarray:
-    """Where holes stop the flow through a block, it keeps the tensor that it has alone."""
+    """Return the tensors of the regions' `inner` blocks.
+
+    Where holes stop the flow through a block, it keeps the tensor that it has alone.
+    """
     d, loads = regions.dimension, list(problem.loads)
     cells = np.arange(regions.k.shape[1]).reshape(regions.shape)[inner].ravel()
     widths = tuple(w[:, part] for w, part in zip(regions.widths, inner, strict=True))

@@ -30,7 +30,10 @@ class PeriodicConstraints:
 
     @cached_property
     def mpc(self) -> Any:
-        """dolfinx_mpc's periodic helpers refuse RT spaces, so it is given the pairs."""
+        """The dolfinx_mpc constraint.
+
+        Its periodic helpers refuse RT spaces, so it is given the pairs.
+        """
         from dolfinx_mpc import MultiPointConstraint
 
         count = len(self.slaves)

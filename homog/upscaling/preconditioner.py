@@ -93,7 +93,7 @@ class Preconditioner:
 
 
 def _gram(factor: PETSc.Mat, of_rows: bool) -> PETSc.Mat:
-    """F F^T, or F^T F."""
+    """Return F F^T, or F^T F."""
     transposed = factor.transpose(PETSc.Mat())
     product = factor.matMult(transposed) if of_rows else transposed.matMult(factor)
     result = product.copy()  # the product holds on to its factors

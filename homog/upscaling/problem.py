@@ -37,7 +37,7 @@ class Solution:
 
 
 def silent(share: float) -> None:
-    """The progress that nobody watches."""
+    """Ignore the progress."""
 
 
 def portion(progress: Progress, start: float, size: float) -> Progress:

@@ -149,7 +149,7 @@ class CoarseModel:
         return self._blocks.means(values, self._blocks.pores)
 
     def _commonest(self, regions: np.ndarray) -> np.ndarray:
-        """The region with most of each block's pore volume."""
+        """Return the region with most of each block's pore volume."""
         blocks, regions = self._blocks, np.nan_to_num(regions, nan=1).ravel()
         chosen, most = np.ones(blocks.size), np.zeros(blocks.size)
         for region in np.unique(regions[blocks.pores > 0]):
@@ -169,7 +169,10 @@ class CoarseModel:
         return sums
 
     def _of_blocks(self, name: str, factors: Mapping[Cell, float]) -> dict[Cell, float]:
-        """Where the cells' factors change, the block's own resistance stays in series with them."""
+        """Return a well's connection factors by block.
+
+        Where the cells' factors change, the block's own resistance stays in series with them.
+        """
         coarse = {}
         for block, now in self._summed(factors).items():
             fine, upscaled = (values[block] for values in self._factors[name])

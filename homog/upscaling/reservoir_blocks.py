@@ -39,7 +39,9 @@ class ReservoirBlocks:
         return self.sums(weighted) / np.maximum(self.sums(weights), np.finfo(float).tiny)
 
     def follow_barriers(self, network: Network, halves: np.ndarray) -> None:
-        """Where a fault or a seal cuts a box, its largest piece stays. Each other piece joins the
+        """Move the blocks' borders to the barriers.
+
+        Where a fault or a seal cuts a box, its largest piece stays. Each other piece joins the
         block that it is best connected to. `halves` are the cells' half transmissibilities.
         """
         from scipy.sparse import coo_array
@@ -68,7 +70,7 @@ class ReservoirBlocks:
         self.of_cell = box[piece]
 
     def joining_compartments(self, network: Network) -> np.ndarray:
-        """The blocks with cells that no path in the whole model connects."""
+        """Return the blocks with cells that no path in the whole model connects."""
         cells = np.flatnonzero(network.degrees() > 0)
         pairs = np.unique(self.of_cell[cells] * network.size + network.components()[cells])
         return np.flatnonzero(np.bincount(pairs // network.size) > 1)

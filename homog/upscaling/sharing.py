@@ -18,14 +18,17 @@ if TYPE_CHECKING:
 
 
 def ranks(comm: "Comm | None") -> "Comm | None":
-    """`comm`, by default COMM_WORLD; None for a process that works alone."""
+    """Return `comm`, by default COMM_WORLD, or None for a process that works alone."""
     if comm is None and ("mpi4py.MPI" in sys.modules or launcher()):
         comm = world()
     return comm if comm is not None and comm.size > 1 else None
 
 
 def check_same(comm: "Comm | None", *arrays: np.ndarray) -> None:
-    """Ranks that each meant their own field would get a mixture of all. Collective."""
+    """Refuse arrays that differ between ranks, which would else get a mixture of all.
+
+    Collective.
+    """
     if comm is not None:
         marks = tuple((a.shape, zlib.crc32(np.ascontiguousarray(a).data)) for a in arrays)
         if len(set(comm.allgather(marks))) > 1:
@@ -42,7 +45,7 @@ def share(
     largest: tuple[int, ...],
     work: Callable[[np.ndarray, Solver], np.ndarray],
 ) -> np.ndarray:
-    """The rows that `work` gives for blocks 0 to count - 1, on every rank. Collective.
+    """Return the rows that `work` gives for blocks 0 to count - 1, on every rank. Collective.
 
     Ranks take blocks in turn. Multigrid blocks that do not go round are solved by all together.
     """

@@ -35,7 +35,10 @@ class BlockStack:
 
     @classmethod
     def of_fields(cls, k: np.ndarray, widths: Sequence[np.ndarray]) -> "BlockStack":
-        """`k` has one field for each block. Widths without a blocks axis hold for all."""
+        """Stack the fields in `k`, one for each block.
+
+        Widths without a blocks axis hold for all.
+        """
         shape = k.shape[1 : len(widths) + 1]
         return cls(
             np.asarray(k, dtype=float).reshape(len(k), prod(shape), -1),
@@ -73,7 +76,7 @@ class BlockStack:
         return self.diagonal()[..., None] * np.eye(d)
 
     def cell_widths(self) -> list[np.ndarray]:
-        """One (blocks, cells) array per axis."""
+        """Return one (blocks, cells) array per axis."""
         d, shape = self.dimension, (len(self), *self.shape)
         return [
             np.broadcast_to(_along(w, a, d), shape).reshape(self.k.shape[:2])
@@ -87,7 +90,7 @@ class BlockStack:
         return np.asarray(prod(w.sum(axis=1) for w in self.widths))
 
     def has_holes(self) -> np.ndarray:
-        """Whether each block has a cell that is closed along some axis."""
+        """Return whether each block has a cell that is closed along some axis."""
         return ~(self.diagonal() if self.full else self.k).all(axis=(1, 2))
 
     def single_cells(self, cells: np.ndarray) -> "BlockStack":
@@ -106,7 +109,7 @@ class BlockStack:
         return BlockStack(k.reshape(len(self), -1, k.shape[-1]), widths)
 
     def distinct(self) -> tuple["BlockStack", np.ndarray]:
-        """The blocks without repeats, and where each of the originals is among them."""
+        """Return the blocks without repeats, and where each of the originals is among them."""
         if len(self) == 1:
             return self, np.zeros(1, dtype=int)
         rows = np.ascontiguousarray(np.hstack([self.k.reshape(len(self), -1), *self.widths]))
@@ -116,7 +119,7 @@ class BlockStack:
 
 
 def alike(rows: np.ndarray) -> Iterator[np.ndarray]:
-    """The indices of each set of equal rows."""
+    """Yield the indices of each set of equal rows."""
     if len(rows):
         order = np.lexsort(rows.T)
         yield from np.split(order, np.flatnonzero(np.diff(rows[order], axis=0).any(axis=1)) + 1)

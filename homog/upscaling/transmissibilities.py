@@ -43,7 +43,10 @@ class CoarseNetwork:
 def upscale_network(
     network: Network, blocks: ReservoirBlocks, bores: Sequence[Bore]
 ) -> CoarseNetwork:
-    """Two blocks are connected if any of their cells are."""
+    """Return the blocks' network and well indices.
+
+    Two blocks are connected if any of their cells are.
+    """
     faces = _Faces(network, blocks)
     values = faces.sums / np.take(blocks.block, faces.axis)  # for blocks that are not adjacent
     for axis in range(len(blocks.shape)):
@@ -71,7 +74,7 @@ class _Faces:
         self.sums = np.bincount(self.pair, fine.transmissibility).astype(float)
 
     def flow(self, pressure: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The flux between each pair, and the drop of the mean pressure."""
+        """Return the flux between each pair, and the drop of the mean pressure."""
         fluxes = np.bincount(self.pair, self.fine.fluxes(pressure), len(self.sums))
         return fluxes, means[self.first] - means[self.second]
 
@@ -118,7 +121,10 @@ def _fitted_to_wells(
     bores: Sequence[Bore],
     first: np.ndarray,
 ) -> CoarseNetwork:
-    """One well after another has the pressure 1. The others, and the rock at first, have 0."""
+    """Fit the network to the wells' flows.
+
+    One well after another has the pressure 1. The others, and the rock at first, have 0.
+    """
     cells, indices = map(np.concatenate, zip(*bores, strict=True))
     wells = np.bincount(cells, indices, network.size)
     storage = _STORAGE * wells.sum() / len(bores) * blocks.pores / blocks.pores.sum()

@@ -72,7 +72,7 @@ class TwoPointDifferences(Differences):
         return cells // prod(self._k.shape[axis + 1 : -1]) % self._k.shape[axis]
 
     def _faces(self, cells: np.ndarray, axis: int, step: int) -> tuple[np.ndarray, ...]:
-        """A `step` from each cell along an axis: the neighbour, T, and the distance."""
+        """Return each cell's neighbour a `step` along an axis, with T and the distance."""
         half, widths, index = self._halves[axis], self._widths[axis], self._index(cells, axis)
         stride, end = prod(self._k.shape[axis + 1 : -1]), len(widths) - 1 if step > 0 else 0
         beside, at_side = cells + step * stride, np.flatnonzero(index == end)

@@ -33,7 +33,7 @@ def upscale_two_scale(
     engine: str = "auto",
     comm: "Comm | None" = None,
 ) -> np.ndarray:
-    """The periodic tensor K*(x) of the medium k(x, x / eps), as eps goes to 0: shape (n, d, d).
+    """Return the periodic tensor K*(x) of k(x, x / eps) as eps goes to 0, with shape (n, d, d).
 
     Args:
         k: Takes slow points x and fast points y in the unit cube, both of shape (d, m), and

@@ -139,7 +139,10 @@ class CondensedSystem:
     def _advective(
         self, scaled: ScaledJacobian, diagonal: np.ndarray, at_rest: np.ndarray
     ) -> Jacobian:
-        """Under gravity, a cell drives each facet with the mobility that it has `at_rest` there."""
+        """Return the Jacobian under gravity.
+
+        A cell drives each facet with the mobility that it has `at_rest` there.
+        """
         facets, cells, conductance = self._facets, self._cells, self._problem.conductance
         on_facets, k = slice(facets.size), scaled.mobility[: facets.size]
 

@@ -21,7 +21,7 @@ class FacetSpace(Nodes):
             self.of_cells = numbers[self.of_cells]
 
     def to_cells(self, values: np.ndarray) -> np.ndarray:
-        """Each cell's (n, d + 1) view of a vector."""
+        """Return each cell's (n, d + 1) view of a vector."""
         return self.with_ghosts(values).take(self.of_cells)
 
     def sum(self, by_cell: np.ndarray) -> np.ndarray:
@@ -29,7 +29,7 @@ class FacetSpace(Nodes):
         return self.sum_at(self.of_cells, by_cell)
 
     def mean(self, by_cell: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The weighted mean of what the cells give to each facet; 0 where nothing has weight."""
+        """Return the weighted mean of what the cells give each facet, or 0 without weight."""
         total = self.sum(weights)
         return self.sum(by_cell * weights) / np.where(total > 0, total, 1)
 
@@ -41,7 +41,7 @@ class FacetSpace(Nodes):
 def apply_dirichlet(
     matrices: np.ndarray, dirichlet: np.ndarray, diagonal: np.ndarray
 ) -> np.ndarray:
-    """Cell matrices with the rows and columns of `dirichlet` facets emptied but for a diagonal."""
+    """Empty the rows and columns of `dirichlet` facets in cell matrices, but for a diagonal."""
     cells = np.flatnonzero(dirichlet.any(axis=1))
     free = ~dirichlet[cells]
     matrices[cells] *= free[:, :, None] & free[:, None, :]

@@ -127,7 +127,7 @@ def _side_boxes(
 
 
 def _triangle_points(cuts: int) -> np.ndarray:
-    """Barycentric centroids of the cuts^2 equal triangles that tile a triangle."""
+    """Return the barycentric centroids of the cuts^2 equal triangles that tile a triangle."""
     return np.array(
         [
             (np.array(corner) + shift / 3) / cuts

@@ -73,7 +73,7 @@ class SimplexSoil:
 
 
 def _roots(problem: MacroProblem) -> np.ndarray:
-    """Each leaf has the mean density of its cells."""
+    """Return the area whose transpiration each simplex supplies, by its leaf's mean density."""
     case, mesh = problem.case, problem.mesh
     lo, hi, nowhere = mesh.leaf_lo, mesh.leaf_hi, (0,) * mesh.dimension
     window = Window.around(lo, hi) if len(mesh) else Window(nowhere, nowhere)

@@ -38,7 +38,10 @@ class SoilJacobian:
         self._rows, self._columns = kernel.rows[:size], kernel.columns[:size]
 
     def solve(self, load: np.ndarray, accuracy: float) -> np.ndarray:
-        """The kernel keeps the scaled solution, from which `update.c` makes the new heads."""
+        """Solve for a load.
+
+        The kernel keeps the scaled solution, from which `update.c` makes the new heads.
+        """
         kernel = self._kernel
         np.multiply(load, self._rows, out=kernel.load)
         self._solver.solve(max(min(accuracy, _LINEAR_ERROR / (kernel.numbers.largest or 1)), 1e-13))
@@ -173,7 +176,10 @@ class RichardsSystem:
         return k.correction
 
     def progress(self, correction: np.ndarray) -> Progress:
-        """The update is measured before the safeguards, so it counts a change of kr at a cusp."""
+        """Judge the latest heads.
+
+        The update is measured before the safeguards, so it counts a change of kr at a cusp.
+        """
         self._kernel.progress()
         row = self._kernel.sums.tolist()
         if self._is_shared:
@@ -191,7 +197,7 @@ class RichardsSystem:
         return state, self._conditions.flows()
 
     def check(self, is_solution: bool) -> None:
-        """A soil's laws are checked with the case, and hold for any head."""
+        """Do nothing: a soil's laws are checked with the case, and hold for any head."""
 
     def step_error(self, trial: Trial) -> float:
         """Return the relative L2 error of the water content: a dry soil's head means little."""

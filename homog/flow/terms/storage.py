@@ -108,7 +108,7 @@ class StorageTerm:
 
 
 def local_l(slope: np.ndarray, old_slope: np.ndarray) -> np.ndarray:
-    """The modified L-scheme's L = max(b' + M, 2 M), given b' now and at the start of the step.
+    """Return the modified L-scheme's L = max(b' + M, 2 M), given b' now and at the step's start.
 
     M must cover the change of b' over a step; it is taken as half of the change so far.
     """
@@ -117,7 +117,7 @@ def local_l(slope: np.ndarray, old_slope: np.ndarray) -> np.ndarray:
 
 
 def steepness(law: Law, lo: float, hi: float) -> float:
-    """The largest g' over a range of pressures, as a multiple of its mean there."""
+    """Return the largest g' over a range of pressures, as a multiple of its mean there."""
     pressures = np.linspace(lo, hi, _SAMPLES)
     values = law.value(pressures)
     if not np.isfinite(law.slope(pressures)).all():
@@ -129,7 +129,7 @@ def steepness(law: Law, lo: float, hi: float) -> float:
 
 
 def middle_slope(law: Law, lo: float, hi: float) -> float:
-    """Halfway between the least and the largest g' over a range of pressures.
+    """Return the mean of the least and the largest g' over a range of pressures.
 
     The L-scheme needs half the largest. Exactly half would leave it oscillating for a linear
     law, and this mean is its best choice. Secants stand in where g' is infinite.

@@ -28,7 +28,7 @@ def net_outflow(fluxes: Sequence[np.ndarray]) -> np.ndarray:
 def balanced_fluxes(
     network: Network, blocks: np.ndarray, fluxes: np.ndarray, wanted: np.ndarray
 ) -> np.ndarray:
-    """The connections' fluxes, changed until each cell's outflow is the `wanted` one.
+    """Return the connections' fluxes, changed until each cell's outflow is the `wanted` one.
 
     `blocks` labels the cells, a few thousand at most alike. What `wanted` does not sum to zero
     by, in a connected part of the network, is left in that part's busiest cell.
@@ -66,7 +66,7 @@ def balanced_fluxes(
 
 
 def _greatest(values: np.ndarray, group: np.ndarray) -> np.ndarray:
-    """The member of each group with the greatest value."""
+    """Return the member of each group with the greatest value."""
     return np.lexsort((values, group))[np.cumsum(np.bincount(group)) - 1]
 
 

@@ -146,7 +146,10 @@ class TwoPointProblem(CellProblem):
             self.in_pressure_well = np.append(controls == Control.PRESSURE, False)[self.well]
 
     def _stiffness(self) -> np.ndarray:
-        """A cell with no connection gets a small one, to which its storage can be compared."""
+        """Return each node's sum of transmissibilities.
+
+        A lone cell gets a small one, as a scale for its storage.
+        """
         stiffness = self.network.degrees()[: self.size] + self.grounding
         return np.where(stiffness > 0, stiffness, 1e-6 * extent(self.comm, stiffness)[1] or 1.0)
 
@@ -164,7 +167,10 @@ class TwoPointProblem(CellProblem):
         return spread
 
     def state(self, pressure: np.ndarray, stored: np.ndarray | None = None) -> State:
-        """The fluxes follow from the pressures, so a state has no values on faces."""
+        """Return the state of these pressures.
+
+        It has no values on faces, since the fluxes follow.
+        """
         none = np.empty((self.size, 0))
         return State(
             pressure, none, none, self.storage.stored(pressure) if stored is None else stored
@@ -223,7 +229,7 @@ class TwoPointProblem(CellProblem):
 
 
 def _faces(window: Window, around: Window) -> int:
-    """How many inner faces of the grid touch a window."""
+    """Return how many inner faces of the grid touch a window."""
     cells = int(np.prod(window.shape))
     return sum(
         cells // max(n, 1) * (m - 1) for n, m in zip(window.shape, around.shape, strict=True)

@@ -144,14 +144,14 @@ def _with_faces(cells: Nodes, faces: int) -> Nodes:
 
 
 def _places(problem: TwoPointProblem) -> np.ndarray:
-    """The flat index of each local cell in the window of `problem.fields`."""
+    """Return the flat index of each local cell in the window of `problem.fields`."""
     whole = problem.case.domain.whole
     labels = problem.nodes.with_ghosts(whole.flat(problem.window).take(problem.place))
     return np.searchsorted(whole.flat(problem.fields.window).ravel(), labels)
 
 
 def _halves(problem: TwoPointProblem, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The transmissibilities from pairs of cells to their common face, and its axis."""
+    """Return the transmissibilities from pairs of cells to their common face, and its axis."""
     fields, halves = problem.fields, np.zeros(places.shape)
     axes = np.zeros(places.shape[1], dtype=int)
     widths = problem.case.box.widths(fields.window)

@@ -34,7 +34,7 @@ def is_output(path: Path) -> bool:
 
 
 def read_output(path: Path) -> tuple[list[Keyword], list[Path]]:
-    """The keywords of a pair of files, given either; and the other file, if it is there."""
+    """Given an EGRID or an INIT file, return the keywords of both, and the other file."""
     arrays, other = _arrays(path), None
     is_grid = "GRIDHEAD" in arrays
     if not is_grid and "PORV" not in arrays:
@@ -57,7 +57,7 @@ def read_output(path: Path) -> tuple[list[Keyword], list[Path]]:
 
 
 def stored_network(deck: Deck, active: np.ndarray, unit: float) -> Network | None:
-    """The connections that the simulator computed, if the deck is its output and has them all."""
+    """Return the simulator's own connections, if the deck is its output and has them all."""
     results = {k.name: k for k in deck.keywords if k.section == RESULTS}
     if not set(results) >= kw.TRANSMISSIBILITY:
         return None

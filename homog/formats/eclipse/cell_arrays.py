@@ -30,7 +30,7 @@ def is_region(name: str) -> bool:
 
 
 def array_sections(keywords: Iterable[Keyword]) -> dict[str, str]:
-    """The section of each array that these keywords give or change."""
+    """Return the section of each array that these keywords give or change."""
     sections: dict[str, str] = {}
     for keyword in filter(sets_cells, keywords):
         names = [keyword.name]

@@ -96,7 +96,10 @@ class CoarseDeck:
             yield from record_lines("COMPDAT", records)
 
     def _head(self, record: Record) -> str:
-        """The datum is stated, since by default it would move with the cells."""
+        """Return a well's WELSPECS record.
+
+        It states the datum, which by default would move with the cells.
+        """
         items = [*record.items(), None]
         well = self._schedule.wells[name := items[0] or ""]
         depth = well.datum
@@ -111,7 +114,7 @@ class CoarseDeck:
         return " ".join("1*" if x is None else f"'{x}'" if word else x for x, word in words)
 
     def _connections(self) -> Iterator[str]:
-        """The records for whatever has changed."""
+        """Write the COMPDAT records of the connections that have changed."""
         for name, well in self._schedule.wells.items():
             seen, before = self._written.get(name, ({}, {}))
             if well.connections is seen:

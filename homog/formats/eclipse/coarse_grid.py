@@ -53,7 +53,10 @@ def grid_lines(
 
 
 def _meets_the_next(geometry: Geometry, axis: int) -> np.ndarray:
-    """TRANX and its kin apply only where a cell shares a face with the next along the axis."""
+    """Return which cells share a face with the next along an axis.
+
+    Only there does TRANX or its kin apply.
+    """
     depths = geometry.depths
     meets = np.ones(geometry.shape, dtype=bool)
     if axis < 2:

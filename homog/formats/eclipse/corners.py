@@ -12,7 +12,7 @@ _FARTHEST = 1e50  # products of larger coordinates overflow; markers for "undefi
 
 
 def corner_points(deck: Deck) -> Geometry | None:
-    """COORD and ZCORN as written."""
+    """Return COORD and ZCORN as written."""
     for name, other in (("COORD", "ZCORN"), ("ZCORN", "COORD")):
         if name in deck.given and other not in deck.given:
             raise deck.given[name].error(f"{name} comes without {other}")
@@ -25,7 +25,7 @@ def corner_points(deck: Deck) -> Geometry | None:
 
 
 def block_sizes(deck: Deck) -> list[np.ndarray] | None:
-    """DX, DY and DZ of each cell."""
+    """Return DX, DY and DZ of each cell."""
     sizes = {}
     for axis, name in enumerate(("DX", "DY", "DZ")):
         if name in deck:
@@ -44,7 +44,7 @@ def block_sizes(deck: Deck) -> list[np.ndarray] | None:
 
 
 def only_along(deck: Deck, sizes: np.ndarray, axis: int) -> np.ndarray:
-    """DX or DY as one list of widths. Blocks of other widths would leave gaps or overlap."""
+    """Return DX or DY as one list of widths. Blocks of other widths would leave gaps or overlap."""
     name = f"D{'XY'[axis]}"
     keyword = deck.last.get(name) or deck.given[f"{name}V"]
     row = sizes[:, :1, :1] if axis == 0 else sizes[:1, :, :1]
@@ -63,7 +63,7 @@ def node_depths(deck: Deck) -> np.ndarray:
 
 
 def read_geometry(deck: Deck, active: np.ndarray) -> tuple[Geometry, list[str]] | None:
-    """In the grid's own unit, with a warning if corners had to be put in order."""
+    """Return the geometry in the grid's unit, and a warning if corners were out of order."""
     written = corner_points(deck) or _from_blocks(deck)
     if written is None:
         return None
@@ -107,7 +107,10 @@ def check_pillars(deck: Deck, geometry: Geometry, active: np.ndarray) -> None:
 
 
 def _from_blocks(deck: Deck) -> Geometry | None:
-    """Columns of boxes on vertical pillars. Where tops differ, they meet as across a fault."""
+    """Return columns of boxes on vertical pillars.
+
+    Where tops differ, they meet as across a fault.
+    """
     sizes = block_sizes(deck)
     if sizes is None:
         return None

@@ -19,14 +19,14 @@ Edit = tuple[Cells, Callable[[np.ndarray], np.ndarray | float]]
 
 
 def runs(keyword: Keyword) -> tuple[np.ndarray, np.ndarray, int]:
-    """A keyword's values, their repeat counts, and the total."""
+    """Return a keyword's values, their repeat counts, and the total."""
     hint = f"; if it is a keyword, {keyword.name} lacks its closing /"
     values, counts = keyword.records[0].runs(hint)
     return values, counts, int(counts.sum(dtype=int))
 
 
 def numbers(keyword: Keyword, *sizes: int, of: str, owner: Callable[[int], str]) -> np.ndarray:
-    """A keyword's values, which must be as many as one of `sizes`. Defaulted ones are NaN.
+    """Return a keyword's values, which must be as many as one of `sizes`. Defaulted ones are NaN.
 
     `owner` names what the value at a position belongs to.
     """
@@ -47,7 +47,7 @@ def numbers(keyword: Keyword, *sizes: int, of: str, owner: Callable[[int], str])
 
 
 def first_cell(wrong: np.ndarray) -> tuple[tuple, str]:
-    """The first cell of a mask in the deck's order: its index, and its name in a message."""
+    """Return the first cell of a mask in the deck's order: its index, and its name in a message."""
     index = np.unravel_index(wrong.T.argmax(), wrong.shape, order="F")
     others = int(wrong.sum()) - 1
     return index, f"cell {cell_text(index)}" + f" (and {others:,} more)" * bool(others)
@@ -94,7 +94,7 @@ class Deck:
         return self._arrays[name]
 
     def factors(self, name: str) -> tuple[np.ndarray | float, np.ndarray | float]:
-        """A multiplier as GRID gives it, and as EDIT does."""
+        """Return a multiplier as GRID gives it, and as EDIT does."""
         if name not in self:
             return 1.0, 1.0
         if name in self.unreadable:
@@ -107,7 +107,7 @@ class Deck:
         return self.edits[name] if name in self else []
 
     def complete(self, name: str, active: np.ndarray | bool = True) -> np.ndarray:
-        """An array that has a value in every active cell."""
+        """Return an array that has a value in every active cell."""
         values = self.array(name)
         if (gaps := ~np.isfinite(values) & active).any():
             cell = cell_text(first_cell(gaps)[0])
@@ -125,7 +125,7 @@ class Deck:
         return values
 
     def coordinates(self, name: str, count: int) -> np.ndarray:
-        """The values of a keyword such as COORD, which is not given cell by cell."""
+        """Return the values of a keyword such as COORD, which is not given cell by cell."""
         nx, ny, nz = self.shape
 
         def owner(position: int) -> str:
@@ -148,7 +148,7 @@ class Deck:
         return keyword.error(f"{name} {effect}; to do without, set `ignore` to {name}")
 
     def regions(self, record: Record, letter: str | None) -> tuple[str, np.ndarray]:
-        """The array of region numbers that a record means, and its name."""
+        """Return the array of region numbers that a record means, and its name."""
         if letter:
             names = [kw.REGIONS[record.choice(letter[0], kw.REGIONS)]]
         else:

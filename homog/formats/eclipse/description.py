@@ -14,7 +14,7 @@ from homog.formats.eclipse.wells import Cell
 
 
 def well_cells(model: ReservoirModel) -> dict[str, list[Cell]]:
-    """The active cells that each well of a deck's schedule is ever connected to."""
+    """Return the active cells that each well of a deck's schedule is ever connected to."""
     schedule = Schedule(model.shape, model.units)
     for keyword in () if binary.is_output(model.files[0]) else read_sections(model.files[0]):
         schedule.apply(keyword)
@@ -23,7 +23,10 @@ def well_cells(model: ReservoirModel) -> dict[str, list[Cell]]:
 
 
 def model_facts(model: ReservoirModel, wells: dict[str, list[Cell]]) -> dict[str, Any]:
-    """Lengths are in `length_unit` and permeabilities in mD. Statistics are of active cells."""
+    """Return what `homog inspect` says of a model.
+
+    Lengths are in `length_unit` and permeabilities in mD. Statistics are of active cells.
+    """
     geometry, rock, metre = model.geometry, model.rock, model.units.length
     active, volumes = rock.active, geometry.signed_volumes()
     arrays = {}

@@ -49,7 +49,10 @@ def geometry_lines(geometry: Geometry) -> Iterator[str]:
 def grdecl_lines(
     arrays: dict[str, np.ndarray], facts: dict[str, Any], down: tuple[int, ...] | None
 ) -> Iterator[str]:
-    """`down` is the direction of depth in the arrays, if known. The file starts at the top."""
+    """Yield the lines of a GRDECL file.
+
+    `down` is the direction of depth in the arrays, if known. The file starts at the top.
+    """
     k = np.einsum("...ii->...i", arrays["tensors"]) / (MILLIDARCY if facts["unit"] == "m^2" else 1)
     dimension = k.shape[-1]
     widths = [arrays[f"widths_{axis}"] for axis in "xyz"[:dimension]] + [np.ones(1)]

@@ -20,7 +20,7 @@ class NotAField(InputError):
 
 
 def cell_widths(deck: Deck) -> tuple[tuple[np.ndarray, ...] | None, bool]:
-    """The widths along each axis, if the deck has them, and whether layer 1 is the top one."""
+    """Return the widths along each axis, if the deck has them, and whether layer 1 is on top."""
     if geometry := corner_points(deck):
         dx, dy = _pillar_widths(deck.given["COORD"], geometry.pillars)
         dz, column = _layer_widths(deck.given["ZCORN"], geometry.depths), geometry.depths[0, 0]
@@ -59,7 +59,10 @@ def _check_flat(deck: Deck, heights: np.ndarray | None) -> None:
 
 
 def _tolerances(coordinates: np.ndarray, widths: np.ndarray) -> tuple[float, float]:
-    """What rounding can explain, though never much of a cell; and how far a corner may be off."""
+    """Return how much rounding can explain, and how far a corner may be off.
+
+    Rounding never explains much of a cell.
+    """
     thinnest = np.abs(widths).min()
     rounding = min(2 * _SINGLE_PRECISION * np.abs(coordinates).max(), 0.02 * thinnest)
     return rounding, rounding + _SLACK * thinnest
@@ -100,7 +103,7 @@ def _layer_widths(keyword: Keyword, corners: np.ndarray) -> np.ndarray:
 
 
 def _widths(keyword: Keyword, planes: np.ndarray, rounding: float, index: str) -> np.ndarray:
-    """Widths between planes, exactly equal if they differ only by the file's rounding."""
+    """Return widths between planes, exactly equal if they differ only by the file's rounding."""
     planes = (planes - planes[0]) * np.sign(planes[-1] - planes[0])
     widths, length = np.diff(planes), planes[-1]
     if widths.min() <= 0:

@@ -112,11 +112,11 @@ KNOWN = (
 
 
 def canonical(word: str) -> str:
-    """The keyword that a word stands for. Simulators read its first eight letters only."""
+    """Return the keyword that a word stands for. Simulators read its first eight letters only."""
     name = word.upper()
     return name[:8] if name[:8] in KNOWN else ALIASES.get(name, name)
 
 
 def may_change_flow(name: str) -> bool:
-    """Whether an array that we do not know is named like one that simulators apply."""
+    """Return whether an array that we do not know is named like one that simulators apply."""
     return name not in KNOWN and name.startswith(("MULT", "TRAN", "HMM", "SIGMA", "DZM"))

@@ -16,7 +16,7 @@ from homog.formats.variables import listing
 def load_deck(
     request: Request, as_model: bool = False
 ) -> tuple[Deck, tuple[int, ...], tuple[Path, ...]]:
-    """The deck, the shape that it or the request states, and the other files that were read."""
+    """Return the deck, the shape that it or the request states, and the other files read."""
     warnings: list[str] = []
     ignored = [kw.canonical(name) for name in request.options.ignore or ()]
     if binary.is_output(request.path):
@@ -45,7 +45,7 @@ def load_deck(
 
 
 def remarks(deck: Deck, applies: frozenset[str]) -> list[str]:
-    """What a reader that applies these keywords did with the deck."""
+    """Return notes on what a reader that `applies` these keywords did with the deck."""
     applied = [name for name in deck.given | deck.last if name in applies]
     holding = {
         f"applied {', '.join(applied)}": applied,

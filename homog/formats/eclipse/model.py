@@ -34,7 +34,7 @@ class Rock:
     net_to_gross: np.ndarray
 
     def __getitem__(self, cells: tuple[slice, ...]) -> "Rock":
-        """A box of cells, as views."""
+        """Return a box of cells, as views."""
         return self._changed(lambda values: values[cells])
 
     def copy(self) -> "Rock":
@@ -62,7 +62,7 @@ class ReservoirModel:
         return self.geometry.shape
 
     def reach(self, window: Window) -> Window:
-        """The columns whose cells can share a face with a window's."""
+        """Return the columns whose cells can share a face with a window's."""
         (nx, ny, nz), lo, hi = self.shape, window.lo, window.hi
         first = (max(lo[0] - 1, 0), max(lo[1] - 1, 0), 0)
         return Window(first, (min(hi[0] + 1, nx), min(hi[1] + 1, ny), nz))
@@ -70,9 +70,12 @@ class ReservoirModel:
     def network(
         self, window: Window | None = None, permeability: np.ndarray | None = None
     ) -> Network:
-        """The connections with an end in a window, between cells numbered in C order over the
-        whole grid. Transmissibilities are in cubic metres. A `permeability` on `reach(window)`
-        takes the place of the file's.
+        """Return the connections with an end in a window.
+
+        Their cells are numbered in C order over the whole grid.
+
+        Transmissibilities are in cubic metres. A `permeability` on `reach(window)` takes the place
+        of the file's.
         """
         window = window or Window((0, 0, 0), self.shape)
         if isinstance(self.connections, Network):
@@ -144,7 +147,10 @@ def _refuse_other_fluxes(deck: Deck) -> None:
 
 
 def _permeability(deck: Deck, active: np.ndarray, warnings: list[str]) -> np.ndarray | None:
-    """A direction that the deck leaves out is like x, as in OPM Flow."""
+    """Return PERMX, PERMY and PERMZ.
+
+    A direction that the deck leaves out is like x, as in OPM Flow.
+    """
     names = [next((n for n in (f"PERM{a}", f"PERM{a}{a}") if n in deck), None) for a in "XYZ"]
     if names[0] is None:
         if other := names[1] or names[2]:

@@ -17,7 +17,7 @@ _FACES = {
 
 
 def face_multipliers(deck: Deck, active: np.ndarray) -> dict[str, np.ndarray]:
-    """MULTX and its kin by name, in flat C order, with MULTFLT in them."""
+    """Return MULTX and its kin by name, in flat C order, with MULTFLT in them."""
     names = sorted({name for name in _FACES.values() if name in deck})
     faces = {name: np.array(deck.not_negative(name, active), order="C") for name in names}
     factors = _fault_factors(deck)
@@ -38,7 +38,7 @@ def read_factor(record: Record, item: str | None, default: float | None = None) 
 
 
 def _fault_factors(deck: Deck) -> dict[str, float]:
-    """A fault's last MULTFLT in GRID, times its last in EDIT."""
+    """Return a fault's last MULTFLT in GRID, times its last in EDIT."""
     if "MULTFLT" not in deck.given:
         return {}
     faults = {record.padded(8)[0] or "" for _, record in deck.records("FAULTS")}
@@ -101,7 +101,10 @@ class RegionMultipliers:
     def factors(
         self, first: np.ndarray, second: np.ndarray, neighbours: np.ndarray, direction: str = ""
     ) -> np.ndarray:
-        """For connections across faces of one direction; those of NNC have none."""
+        """Return the multipliers of connections across faces of one direction.
+
+        Those of NNC have no direction.
+        """
         factors = np.ones(len(first))
         if not self._rules:
             return factors

@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-6  # in the deck's unit: OPM Flow drops non-neighbour connectio
 
 
 def are_neighbours(network: Network, shape: tuple[int, ...]) -> np.ndarray:
-    """Whether the ends of each connection differ by one in a single index."""
+    """Return whether the ends of each connection differ by one in a single index."""
     _, ny, nz = shape
     first, step = network.first, network.second - network.first
     along_j = (step == nz) & (first // nz % ny < ny - 1)
@@ -20,7 +20,7 @@ def are_neighbours(network: Network, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def merged(network: Network) -> Network:
-    """With each pair of cells once, and the transmissibilities of its connections added."""
+    """Return the network with each pair of cells once, and its transmissibilities added up."""
     pairs, which = np.unique(_keys(network), return_inverse=True)
     sums = np.bincount(which, network.transmissibility, len(pairs)).astype(float)
     return Network(network.size, *np.divmod(pairs, network.size), sums)
@@ -50,7 +50,7 @@ class ListedConnections:
         self._scaled = self._scaled[~used]
 
     def applied_to(self, network: Network) -> Network:
-        """The connections of the geometry, which are changed in place, and the listed ones."""
+        """Edit the geometry's connections in place, and return them with the listed ones."""
         used, at = _find(self._scaled, network)
         np.multiply.at(network.transmissibility, at, self._scaled.transmissibility[used])
         used, at = _find(self._added, network)
@@ -64,7 +64,7 @@ class ListedConnections:
         return network[kept & (network.transmissibility > 0)]
 
     def unmatched(self, network: Network) -> Network:
-        """The edits that find no connection in the geometry or in NNC."""
+        """Return the edits that find no connection in the geometry or in NNC."""
         edits = Network.joined(network.size, self._scaled, self._set)
         return edits[~_find(edits, network)[0] & ~_find(edits, self._added)[0]]
 
@@ -93,7 +93,7 @@ def _keys(network: Network) -> np.ndarray:
 
 
 def _find(few: Network, network: Network) -> tuple[np.ndarray, np.ndarray]:
-    """Which of a few connections are in a network, and where those are."""
+    """Return which of a few connections are in a network, and where those are."""
     if not len(few.first):
         return np.zeros(0, dtype=bool), np.zeros(0, dtype=int)
     near = np.flatnonzero(np.isin(network.first, few.first))

@@ -66,7 +66,7 @@ def read_liquid(keywords: dict[str, Keyword], units: Units, left_out: list[str])
 
 
 def demand(well: DeckWell, liquid: Liquid, left_out: dict[str, None]) -> float | None:
-    """The reservoir rate that bounds a well, without sign; None if only its pressure does."""
+    """Return the reservoir rate that bounds a well, without sign, or None if it has none."""
     control, factor = well.control, liquid.volume_factor
     targets = {name: value for name, value in control.targets.items() if name != "BHP"}
     if control.injects not in (None, "WATER", "OIL"):

@@ -49,7 +49,7 @@ def stacked_pairs(active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def steps_down(
     geometry: Geometry, pores: Pores, pinch: Pinch | None
 ) -> tuple[np.ndarray, list[str]]:
-    """How many layers below each cell its next connected one is, or 0; and what to warn of."""
+    """Return how many layers below each cell its next connected one is, or 0, and warnings."""
     shape, (upper, lower) = geometry.shape, stacked_pairs(pores.active)
 
     def between(values: np.ndarray) -> np.ndarray:

@@ -23,7 +23,10 @@ def listed_active(deck: Deck) -> np.ndarray:
 def read_pores(
     deck: Deck, units: Units, volumes: np.ndarray | None, thicknesses: np.ndarray | None
 ) -> Pores:
-    """`volumes` and `thicknesses` are in the grid's unit, or None if the deck has no sizes."""
+    """Read which cells are active, and their pores.
+
+    `volumes` and `thicknesses` are in the grid's unit, or None if the deck has no sizes.
+    """
     net = _net_to_gross(deck, thicknesses)
     porosity = deck.array("PORO") if "PORO" in deck else np.full(deck.shape, np.nan)
     bulk = np.nan if volumes is None else volumes * (units.grid_length**3 / units.volume)
@@ -54,7 +57,7 @@ def _net_to_gross(deck: Deck, thicknesses: np.ndarray | None) -> np.ndarray:
 
 
 def _region_factors(deck: Deck) -> np.ndarray | float:
-    """MULTREGP. A region's last record counts."""
+    """Return each cell's MULTREGP factor. A region's last record counts."""
     factors: dict[str, np.ndarray] = {}
     for _, record in deck.records("MULTREGP"):
         number, factor, letter = record.padded(3)

@@ -35,7 +35,10 @@ def check_connections(
 
 
 def effective(deck: Deck, name: str, pores: Pores) -> np.ndarray:
-    """An array with inactive cells at 0. Net-to-gross scales horizontal flow and pore volume."""
+    """Return an array with inactive cells at 0.
+
+    Net-to-gross scales horizontal flow and pore volume.
+    """
     if name == "PORO" and "PORV" in deck:
         values = pores.fraction
         if not np.isfinite(values[pores.active]).all():
@@ -50,7 +53,7 @@ def effective(deck: Deck, name: str, pores: Pores) -> np.ndarray:
 
 
 def _check_stored(deck: Deck, units: Units, pores: Pores, widths: list[np.ndarray]) -> None:
-    """An INIT file may show a deck's multipliers and edits only in its transmissibilities."""
+    """Check an INIT file for multipliers and edits that only its transmissibilities show."""
     if "TRANNNC" in deck.given and deck.given["TRANNNC"].section == RESULTS:
         raise NotAField(deck.left_out("TRANNNC", kw.CONNECTIONS["NNC"]))
     for axis, letter in enumerate("XYZ"):

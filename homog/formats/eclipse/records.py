@@ -42,7 +42,7 @@ class Record:
         return error_at(self.path, self.line + self.text.count("\n", 0, blank), cause)
 
     def items(self) -> list[str | None]:
-        """Its entries without quotes, and None for each that is left to its default."""
+        """Return the entries without quotes, with None for each that is left to its default."""
         items: list[str | None] = []
         for found in _ITEM.finditer(self.text):
             repeat = re.fullmatch(r"([0-9]{0,9})\*(.*)", found[0])
@@ -99,7 +99,10 @@ class Record:
         return word
 
     def runs(self, hint: str = "") -> tuple[np.ndarray, np.ndarray]:
-        """A record of any length as numbers, with their repeat counts. Defaulted ones are NaN."""
+        """Return a record of any length as numbers, with their repeat counts.
+
+        Defaulted ones are NaN.
+        """
         return parse_runs(self.text.replace(",", " "), self.path, self.line, hint)
 
 
@@ -164,7 +167,7 @@ class Cursor:
             self.position = start
 
     def record_list(self, name: str) -> tuple[Record, ...]:
-        """The records up to an empty one."""
+        """Return the records up to an empty one."""
         records = []
         while (record := self.record(name)).text.strip():
             records.append(record.closed(name))
@@ -188,14 +191,17 @@ class Cursor:
 
 
 def _outside_comment(found: re.Match[str]) -> str:
-    """What stays of a line from its first two dashes on, which may be within quotes."""
+    """Return what stays of a line from its first two dashes on, which may be within quotes."""
     start = found.string.rfind("\n", 0, found.start()) + 1
     line = re.sub(rf"({_QUOTED})|--.*", r"\1", found.string[start : found.end()])
     return line[found.start() - start :]
 
 
 def _is_data(name: str, rest: str, closed_below: bool) -> bool:
-    """To simulators all that follows a keyword is a remark, but exporters put data there too."""
+    """Return whether the rest of a keyword's line is data.
+
+    Simulators take it for a remark, but exporters put data there.
+    """
     code, slash, after = rest.partition("/")
     words = code.split(maxsplit=_MAX_ITEMS)[:_MAX_ITEMS]
     if not words:

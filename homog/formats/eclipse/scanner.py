@@ -83,7 +83,7 @@ class Scanner:
         return None
 
     def seek(self, cursor: Cursor) -> str | None:
-        """The next word that may matter. Outside the grid sections, few do."""
+        """Find the next word that may matter. Outside the grid sections, few do."""
         if self.section in kw.GRID_SECTIONS:
             return cursor.next_word()
         names = STRUCTURE
@@ -141,7 +141,7 @@ class Scanner:
 
 
 def _locate(folder: Path, name: str) -> Path | None:
-    """The file, or its gzipped copy, in any letter case: decks are often written on Windows."""
+    """Find a file, or its gzipped copy, in any letter case: decks are often written on Windows."""
     path = folder
     try:
         for part in Path(name).parts:

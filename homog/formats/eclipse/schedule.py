@@ -64,7 +64,7 @@ class Schedule:
         return True
 
     def named(self, record: Record) -> list[str]:
-        """The wells that a record's first item stands for."""
+        """Return the wells that a record's first item stands for."""
         pattern = record.item(0) or "*"
         if pattern in self._lists:
             return self._lists[pattern]

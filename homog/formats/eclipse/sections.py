@@ -31,7 +31,7 @@ _ALWAYS_KEYWORDS = {
 
 
 def read_sections(path: str | os.PathLike[str]) -> Iterator[Keyword]:
-    """Every keyword of RUNSPEC, PROPS, REGIONS, SOLUTION and SCHEDULE, in order.
+    """Yield every keyword of RUNSPEC, PROPS, REGIONS, SOLUTION and SCHEDULE, in order.
 
     The lists of wells and dates come without the empty record that closes them. Any other keyword
     has all records up to the next keyword, empty ones too.

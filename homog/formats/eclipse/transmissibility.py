@@ -37,7 +37,7 @@ class Transmissibilities:
         self._places = {name: keyword.place for name, keyword in deck.last.items()}
 
     def among(self, columns: Window, permeability: np.ndarray) -> tuple[Network, list[str]]:
-        """The connections within a window of whole columns, all that NNC lists, and warnings.
+        """Return the connections within some whole columns, all that NNC lists, and warnings.
 
         `permeability` is the window's, by axis.
         """
@@ -62,7 +62,10 @@ class Transmissibilities:
         return self._listed.applied_to(network), warnings
 
     def _in_slab(self, box: tuple[slice, ...], owned: int, k: np.ndarray) -> Iterator[Network]:
-        """Axis by axis. The box may have one more row than it owns, to connect to."""
+        """Compute a slab's connections, axis by axis.
+
+        The box may have one more row than it owns, to connect to.
+        """
         geometry, active = self._geometry[box], self._active[box]
         spans = zip(box, strides_of(self._active.shape), strict=True)
         numbers = outer_sum([np.r_[cut] * stride for cut, stride in spans]).ravel()
@@ -95,7 +98,7 @@ class Transmissibilities:
             yield part
 
     def _across(self, first: np.ndarray, second: np.ndarray, axis: int) -> np.ndarray:
-        """The multipliers of the first cell's far face and the second's near face."""
+        """Return the multipliers of the first cell's far face and the second's near face."""
         factors = np.ones(len(first))
         if (far := self._faces.get(f"MULT{'XYZ'[axis]}")) is not None:
             factors = far[first]
@@ -113,7 +116,7 @@ class Transmissibilities:
         weights: np.ndarray,
         squares: np.ndarray,
     ) -> np.ndarray:
-        """Across pinched-out cells: the connections from each to the next, in series."""
+        """Return the transmissibilities across pinched-out cells, which lie in series."""
         counts = ends[:, 1] - ends[:, 0]
         which = np.repeat(np.arange(len(ends)), counts)
         upper = np.arange(counts.sum()) + (ends[:, 1] - counts.cumsum())[which]

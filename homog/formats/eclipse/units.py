@@ -34,7 +34,7 @@ class Units:
 
     @property
     def transmissibility(self) -> float:
-        """Centipoise times a rate over a pressure, in cubic metres."""
+        """The size in cubic metres of centipoise times a rate over a pressure."""
         return 1e-3 * self.volume / self.time / self.pressure
 
 

@@ -74,7 +74,7 @@ class DeckWell:
     efficiency: float = 1.0
 
     def factors(self, model: ReservoirModel) -> dict[Cell, float]:
-        """Of the open connections through which fluid can flow."""
+        """Return the connection factors of the open connections through which fluid can flow."""
         found = {
             cell: connection.connection_factor(model, cell)
             for cell, connection in self.connections.items()
@@ -83,7 +83,11 @@ class DeckWell:
         return {cell: factor for cell, factor in found.items() if factor > 0}
 
     def reference_depth(self, model: ReservoirModel) -> float | None:
-        """By default that of the top connection in the column nearest to the head, as in Flow."""
+        """Return the datum.
+
+        By default it is the depth of the top connection in the column nearest to the head, as in
+        Flow.
+        """
         cells = [cell for cell in self.connections if model.rock.active[cell]]
         if self.datum is not None or not cells:
             return self.datum

@@ -31,7 +31,7 @@ class Arrangement:
         return tuple(len(axis.cells) for axis in self.kept)
 
     def direction(self, stored: int) -> tuple[int, ...] | None:
-        """Where a stored axis points in the field; None if it was dropped."""
+        """Return where a stored axis points in the field; None if it was dropped."""
         direction = tuple(axis.cells.step * (axis.stored == stored) for axis in self.kept)
         return direction if any(direction) else None
 

@@ -102,7 +102,7 @@ def array_source(request: Request, parts: list[Any], format: str) -> Source:
 
 
 def _dimension(request: Request, size: tuple[int, ...]) -> int:
-    """How many of a permeability's axes are the grid's; the others are tensor components."""
+    """Return how many of a permeability's axes are the grid's; the others are tensor components."""
     readings = [d for d in (2, 3) if len(size) >= d and size[d:] in ((), (d,), (d, d))]
     if not readings:
         raise request.error(

@@ -40,7 +40,7 @@ class Variable:
         return posixpath.join(posixpath.dirname(self.name), name).lstrip("/")
 
     def coordinate(self, dimension: str, variables: Mapping[str, "Variable"]) -> "Variable | None":
-        """The variable of the dimension's own name, or else one that `coordinates` lists."""
+        """Return the variable of the dimension's own name, or else one that `coordinates` lists."""
         listed = attribute_text(self.attributes, "coordinates").split()
         for name in (dimension, *map(self.sibling, listed)):
             found = variables.get(name)
@@ -49,7 +49,7 @@ class Variable:
         return None
 
     def axes(self, variables: Mapping[str, "Variable"]) -> list[str]:
-        """x, y, z or t for each dimension, and "" where nothing tells."""
+        """Return x, y, z or t for each dimension, and "" where nothing tells."""
         return [_axis(name, self.coordinate(name, variables)) for name in self.dimensions]
 
 
@@ -75,7 +75,7 @@ def _axis(dimension: str, coordinate: Variable | None) -> str:
 
 
 def unpack(request: Request, variable: Variable, is_netcdf: bool) -> Any:
-    """The variable's values, with its scale, offset and markers for no data."""
+    """Return the variable's values, with its scale, offset and markers for no data."""
 
     def numbers(key: str, *default: float) -> list[float]:
         try:
@@ -109,7 +109,7 @@ def gridded_source(
     variables: Mapping[str, Variable],
     format: str,
 ) -> Source:
-    """Variables with named dimensions, turned so that x comes first and each axis ascends."""
+    """Return variables with named dimensions, turned so that x is first and each axis ascends."""
     first = chosen[0]
     sizes = dict(zip(first.dimensions, first.values.shape, strict=True))
     if any(sorted(item.dimensions) != sorted(first.dimensions) for item in chosen):
@@ -167,7 +167,7 @@ def _positions(request: Request, coordinate: Variable) -> np.ndarray:
 
 
 def _downward(dimension: str, coordinate: Variable | None) -> int:
-    """1 if the vertical coordinate is a depth, -1 if it is a height, and 0 if nothing tells."""
+    """Return 1 if the vertical coordinate is a depth, -1 if a height, and 0 if nothing tells."""
     attributes = coordinate.attributes if coordinate else {}
     names = f"{dimension} {attribute_text(attributes, 'standard_name')}".lower()
     by_name = ("depth" in names) - bool(coordinate and re.search("elev|height|alt", names))

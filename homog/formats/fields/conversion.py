@@ -101,7 +101,10 @@ class Conversion:
 
 
 def _in_c_order(stored: np.ndarray) -> np.ndarray:
-    """A copy in floats. Files list x fastest, and a few rows at a time transpose in the cache."""
+    """Return a copy in floats.
+
+    Files list x fastest, and a few rows at a time transpose in the cache.
+    """
     values = np.empty(stored.shape)
     rows = max(1, 2**16 * stored.shape[1] // stored.size)
     for start in range(0, stored.shape[1], rows):

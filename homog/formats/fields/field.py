@@ -47,14 +47,17 @@ class StoredField:
 
     @property
     def widths(self) -> tuple[np.ndarray, ...] | None:
-        """Cell widths along each axis, if the file has them; in metres if `unit` was given."""
+        """Return the cells' widths along each axis, if the file has them.
+
+        They are in metres if `unit` was given.
+        """
         if self._source.widths is None:
             return None
         factor = self._conversion.length_factor()
         return tuple(factor * w for w in self._arrangement.widths(self._source.widths))
 
     def window(self, lo: Sequence[int] | np.ndarray, hi: Sequence[int] | np.ndarray) -> np.ndarray:
-        """A new array of the cells from `lo` up to, and without, `hi`."""
+        """Return a new array of the cells from `lo` up to, and without, `hi`."""
         lo, hi = [int(i) for i in lo], [int(i) for i in hi]
         if not all(0 <= a <= b <= n for a, b, n in zip(lo, hi, self.shape, strict=True)):
             raise IndexError(f"cells {lo} to {hi} are outside a grid of {spell(self.shape)}")
@@ -70,7 +73,7 @@ class StoredField:
             raise self._request.error(f"the values cannot be read ({error})") from None
 
     def box_option(self, lo: Sequence[int], hi: Sequence[int]) -> list[int]:
-        """The first and last cells that, as the option `box`, would make this window the field."""
+        """Return the value of the option `box` that would make this window the field."""
         return self._arrangement.box(lo, hi)
 
     def read(self) -> np.ndarray:

@@ -45,7 +45,7 @@ def _is_grey(pixels: np.ndarray) -> bool:
 def choose_channel(
     request: Request, pixels: np.ndarray, colours: bool
 ) -> tuple[int, tuple[str, ...]]:
-    """The channel that holds the field, and the names of all if there are several."""
+    """Return the channel that holds the field, and the names of all if there are several."""
     count, channel = pixels.shape[-1], 0
     bands = tuple(f"band{band + 1}" for band in range(count))
     wanted = (request.options.variable or ("",))[0].lower()

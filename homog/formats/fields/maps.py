@@ -61,7 +61,7 @@ def apply_band(request: Request, source: Source, band: Band) -> None:
 
 
 def georeference_tiff(request: Request, source: Source, tags: dict[int, Any]) -> bool:
-    """Whether the image is a map. If so, it is given its cell sizes and north is put up."""
+    """Return whether the image is a map. If so, give it its cell sizes, and put north up."""
     if matrix := tags.get(_TRANSFORMATION):
         steps, top = (matrix[0], matrix[4], matrix[1], matrix[5]), matrix[7]
     elif scale := tags.get(_PIXEL_SCALE):
@@ -94,7 +94,7 @@ def georeference_by_world_file(request: Request, source: Source) -> bool:
 
 
 def projection_unit(request: Request, source: Source) -> str | None:
-    """The unit of length in the .prj file, or "deg"."""
+    """Return the unit of length in the .prj file, or "deg"."""
     if (path := _beside(request, ".prj")) is None:
         return None
     source.includes += (path,)
@@ -109,7 +109,10 @@ def projection_unit(request: Request, source: Source) -> str | None:
 def _place(
     request: Request, source: Source, steps: Sequence[float], top: float, unit: str | None
 ) -> None:
-    """`steps` are the changes in x and y from column to column, and then from row to row."""
+    """Give a map its cell sizes and its orientation.
+
+    `steps` are the changes in x and y from column to column, and then from row to row.
+    """
     turned = bool(steps[1] or steps[2])
     if turned:
         source.notes.append("the map is turned; x runs along its rows")

@@ -65,7 +65,7 @@ def _arrays(request: Request) -> dict[str, Any]:
 
 
 def _members(variables: Mapping[str, Any], prefix: str = "") -> dict[str, np.ndarray]:
-    """Numeric arrays by name, those inside structs too, as in rock.perm."""
+    """Return numeric arrays by name, those inside structs too, as in rock.perm."""
     found = {}
     for name, value in variables.items():
         if isinstance(value, np.ndarray) and not name.startswith("__"):
@@ -84,7 +84,7 @@ def _whole(request: Request, array: Any) -> np.ndarray:
 
 
 def _grid_of(request: Request, found: dict[str, Any], grids: list[str], cells: int) -> str | None:
-    """The prefix of the grid with as many cells."""
+    """Return the prefix of the grid with as many cells."""
     fitting = {}
     for grid in grids:
         counts = _whole(request, found[f"{grid}cartDims"]).ravel()
@@ -132,7 +132,7 @@ def _read_rock(request: Request, found: dict[str, Any], name: str, grid: str | N
 def _effective(
     request: Request, found: dict[str, Any], name: str, rows: np.ndarray, dimension: int
 ) -> tuple[np.ndarray, list[str]]:
-    """With the rock's net-to-gross, as MRST applies it to the pores and the horizontal flow."""
+    """Apply the rock's net-to-gross to the pores and the horizontal flow, as MRST does."""
     rock, dot, member = name.rpartition(".")
     ignored = [word.lower() for word in request.options.ignore or ()]
     for key in ("multipliers", "faultdata") if member == "perm" else ():

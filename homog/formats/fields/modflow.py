@@ -123,7 +123,7 @@ def _control(request: Request, record: str, line: int, body: str) -> _Array:
 
 
 def _rows(request: Request, array: _Array) -> tuple[np.ndarray, list[int]]:
-    """The values, and how many each line has."""
+    """Return the values, and how many each line has."""
     path, first = (array.file, 1) if array.file else (request.path, array.line)
     fixed = _FIXED.fullmatch(array.format)
     if not fixed and array.format != "(FREE)":
@@ -143,7 +143,7 @@ def _rows(request: Request, array: _Array) -> tuple[np.ndarray, list[int]]:
 
 
 def _fields(path: Path, line: str, number: int, format: re.Match[str]) -> list[str]:
-    """A line's numbers as Fortran reads them: they may touch, and the point may be implied."""
+    """Split a line as Fortran does: numbers may touch, and the point may be implied."""
     power, repeat, width, decimals = (int(group or 0) for group in format.groups())
     fields = [line[start : start + width].strip() or "0" for start in range(0, len(line), width)]
     decimals *= "I" not in format[0]

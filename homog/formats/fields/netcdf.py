@@ -14,7 +14,10 @@ _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable"
 
 
 def open_hdf5(request: Request) -> dict[str, Any]:
-    """The numeric datasets by name. The file stays open as long as they are used."""
+    """Open a file, and return its numeric datasets by name.
+
+    It stays open as long as they are used.
+    """
     import h5py
 
     try:
@@ -99,7 +102,7 @@ def _read(request: Request, variables: dict[str, Variable], format: str) -> Sour
 
 
 def _axes(variables: dict[str, Variable], names: list[str]) -> str | None:
-    """Those of the widest variable: a vertical section has kx and kz."""
+    """Return the axes of the widest variable: a vertical section has kx and kz."""
     widest = max((variables[name] for name in names), key=lambda v: len(v.dimensions), default=None)
     axes = sorted(set(widest.axes(variables)) & set("xyz")) if widest else []
     return "".join(axes) if len(axes) > 1 else None

@@ -10,7 +10,7 @@ from homog.formats.source import Request, Source
 
 
 def marked(stored: np.ndarray, markers: Iterable[float]) -> np.ndarray:
-    """Which values equal a marker, in the precision that they were stored in."""
+    """Return which values equal a marker, in the precision that they were stored in."""
     found = np.zeros(stored.shape, dtype=bool)
     for marker in markers:
         with np.errstate(over="ignore"):

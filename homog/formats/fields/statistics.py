@@ -16,7 +16,10 @@ _BLOCKS_WANTED = {2: 1_000, 3: 4_000}  # about as many as a laptop steps through
 
 
 def field_statistics(field: StoredField) -> dict[str, Any]:
-    """`min`, `max`, `mean` and `zeros` are of kx; `contrast` is over the whole diagonal."""
+    """Return a field's statistics.
+
+    `min`, `max`, `mean` and `zeros` are of kx; `contrast` is over the whole diagonal.
+    """
     cells, count = prod(field.shape), len(field.shape) if field.components else 1
     lows, highs, means = np.full(count, np.inf), np.full(count, -np.inf), np.zeros(count)
     least, zeros = np.inf, 0
@@ -83,7 +86,10 @@ def _cell_size(field: StoredField) -> list[float | list[float]] | None:
 
 
 def suggest_block(shape: Sequence[int]) -> list[int]:
-    """Cells a block: near a cube, dividing the grid, and a power of two where that is close."""
+    """Return a block's cells along each axis.
+
+    The block is near a cube, divides the grid, and is a power of two where that is close.
+    """
     long = [n for n in shape if n > 1]
     side = max(2.0, (prod(long) / _BLOCKS_WANTED[max(len(long), 2)]) ** (1 / max(len(long), 1)))
 

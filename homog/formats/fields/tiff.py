@@ -59,7 +59,7 @@ def read_tiff(request: Request) -> Source:
 
 
 def _pages(request: Request, tiff: Any) -> np.ndarray:
-    """All pixels, indexed by page, row, column and channel."""
+    """Return all pixels, indexed by page, row, column and channel."""
     series = [s for s in tiff.series if not s.keyframe.is_reduced]
     first = series[0]
     if any(s.keyframe.is_mask for s in series):
@@ -89,7 +89,7 @@ def _pages(request: Request, tiff: Any) -> np.ndarray:
 
 
 def _decoded_by_pillow(request: Request, tiff: Any, series: list[Any]) -> np.ndarray:
-    """LZW and the like without imagecodecs, in the layouts that Pillow is known to get right."""
+    """Decode LZW and the like without imagecodecs, in the layouts that Pillow gets right."""
     from PIL import Image, UnidentifiedImageError
 
     page = series[0].keyframe
@@ -113,14 +113,17 @@ def _decoded_by_pillow(request: Request, tiff: Any, series: list[Any]) -> np.nda
 
 
 def _upright(pages: np.ndarray, orientation: int) -> np.ndarray:
-    """The pages as a viewer shows them, by the Orientation tag."""
+    """Return the pages as a viewer shows them, by the Orientation tag."""
     if orientation > 4:
         pages = pages.swapaxes(1, 2)
     return np.flip(pages, ((), (2,), (1, 2), (1,))[(orientation - 1) % 4])
 
 
 def _resolution(tags: dict[int, Any], imagej: dict[str, Any]) -> tuple[list[float], str | None]:
-    """Sizes from ImageJ, or from pixels per centimetre. Dots per inch are only for printing."""
+    """Return the cell sizes from ImageJ, or from pixels per centimetre.
+
+    Dots per inch are only for printing.
+    """
     sizes = [b / a if a else 0.0 for a, b in (tags.get(code, (1, 1))[:2] for code in (282, 283))]
     if "unit" in imagej or "spacing" in imagej:
         units = [str(imagej.get(key, imagej.get("unit"))) for key in ("unit", "yunit", "zunit")]

@@ -115,7 +115,10 @@ def _load(request: Request) -> Any:
 
 @contextmanager
 def _messages() -> Iterator[Any]:
-    """VTK prints its errors and goes on with what it has, which would give wrong values."""
+    """Catch VTK's messages.
+
+    It prints its errors and goes on with what it has, which would give wrong values.
+    """
     from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
     before, window = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()

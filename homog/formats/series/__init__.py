@@ -20,7 +20,7 @@ _NO_VALUE = ("-", "--", "---", "?", ".", "m", "missing", "***")
 
 
 def read_series(path: str | os.PathLike[str], **options: Any) -> Record:
-    """One column of a table against time. The options are those of `RecordOptions`."""
+    """Read one column of a table against time. The options are those of `RecordOptions`."""
     chosen = RecordOptions(**options)
     table = read_table(Path(path), chosen)
     roles = find_time_columns(table, chosen)

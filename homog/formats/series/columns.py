@@ -30,7 +30,10 @@ _FINER = ("hour", "minute", "second")
 
 
 def _is_named(table: SeriesTable, column: int, role: str) -> bool:
-    """By the whole name, less a unit: `time_d` is a time, but `rain_mm/day` is not."""
+    """Return whether a column's whole name, less a unit, fits a role.
+
+    So `time_d` is a time, but `rain_mm/day` is not.
+    """
     for name in table.names(column):
         words = re.findall(r"[^\W_]+", re.split(r"(?<=.)[(\[]", name)[0].lower())
         while len(words) > 1 and words[-1] in (*_UNITS.split(), "in", "utc", "gmt", "local"):
@@ -49,7 +52,10 @@ def _named(table: SeriesTable, role: str, among: list[int]) -> int | None:
 
 
 def find_column(table: SeriesTable, wanted: str | int, option: str) -> int:
-    """By name or by number. Letter case, punctuation and a unit in brackets may be left out."""
+    """Find a column by name or by number.
+
+    Letter case, punctuation and a unit in brackets may be left out.
+    """
     columns = range(len(table.kinds))
     for spelt in (str.strip, _plain, lambda name: _plain(re.split(r"(?<=.)[(\[]", name)[0])):
         found = [c for c in columns if spelt(str(wanted)) in map(spelt, table.names(c))]
@@ -78,7 +84,7 @@ def _listed(table: SeriesTable, columns: list[int]) -> str:
 
 
 def find_time_columns(table: SeriesTable, options: RecordOptions) -> dict[str, int]:
-    """The column of each part: a `time`, or a `date` or its parts, and the time of day."""
+    """Return the column of each part: a `time`, or a `date` or its parts, and the time of day."""
     if options.time_column is not None:
         return _given_roles(table, options.time_column)
     value = None if options.column is None else find_column(table, options.column, "column")
@@ -157,7 +163,10 @@ def _date_roles(table: SeriesTable, free: list[int]) -> dict[str, int]:
 
 
 def _with_time_of_day(table: SeriesTable, roles: dict[str, int], free: list[int]) -> dict[str, int]:
-    """Finer parts count while the dates repeat: else `min` may be a temperature."""
+    """Add the columns of the time of day while the dates repeat.
+
+    Otherwise `min` may be a temperature.
+    """
     for role in _FINER:
         free = [column for column in free if column not in roles.values()]
         stamps = list(zip(*(table.column(column)[:500] for column in roles.values()), strict=True))

@@ -59,7 +59,7 @@ class Clock(NamedTuple):
 
 
 def to_seconds(moment: date) -> float:
-    """A date as its own clock reads, whatever its time zone."""
+    """Return a date in seconds, as its own clock reads, whatever its time zone."""
     if not isinstance(moment, datetime):
         return moment.toordinal() * DAY
     return (moment.replace(tzinfo=None) - datetime.min).total_seconds() + DAY
@@ -70,7 +70,7 @@ def to_datetime(seconds: float) -> datetime:
 
 
 def date_text(seconds: float) -> str:
-    """ISO 8601, down to the smallest part that is not zero."""
+    """Return a date in ISO 8601, down to the smallest part that is not zero."""
     if not DAY <= seconds < to_seconds(date.max):
         return "a date beyond the calendar"
     text = to_datetime(round(seconds)).isoformat(" ", "seconds")
@@ -78,7 +78,7 @@ def date_text(seconds: float) -> str:
 
 
 def split_stamp(entry: str) -> tuple[str, str] | None:
-    """The date and the time of day, if an entry starts as a date does."""
+    """Return the date and the time of day, if an entry starts as a date does."""
     found = _WRITTEN.fullmatch(entry) or _PACKED.fullmatch(entry)
     return found and (found[1], found[2] or "")
 
@@ -89,7 +89,10 @@ def is_clock(entry: str) -> bool:
 
 @lru_cache(maxsize=2048)
 def read_clock(text: str) -> Clock | None:
-    """Seconds since midnight, from 06:30, 6:30 AM, 0630 or 06:30:00+02:00. 24:00 ends a day."""
+    """Return seconds since midnight, from 06:30, 6:30 AM, 0630 or 06:30:00+02:00.
+
+    24:00 ends a day.
+    """
     if not text:
         return Clock(0.0, None)
     if not (found := _CLOCK_PARTS.fullmatch(text)):
@@ -117,7 +120,10 @@ def read_month(word: str) -> int | None:
 
 
 def read_date(text: str, order: DateOrder) -> float | None:
-    """Midnight of a date from `split_stamp`. `order` counts only where the text leaves doubt."""
+    """Return the midnight of a date from `split_stamp`.
+
+    `order` counts only where the text leaves doubt.
+    """
     text = re.sub(rf"^{_WEEKDAY}|(?<=\d)(?:st|nd|rd|th)", "", text.lower())
     parts = re.findall(r"\d+|[a-z]+", text)
     if len(parts) == 1:

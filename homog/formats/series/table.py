@@ -142,7 +142,7 @@ def _kind(entry: str) -> str:
 
 
 def _kinds(rows: list[list[str]]) -> list[str]:
-    """What most entries of each column are, in rows from all over the table."""
+    """Return what most entries of each column are, in rows from all over the table."""
     rows = rows[:: len(rows) // _SAMPLE_ROWS + 1]
     widths = [len(row) for row in rows]
     kinds = []
@@ -182,7 +182,7 @@ def _same_width(
 
 
 def _headers(titles: list[list[str]], kinds: list[str], counted: bool) -> list[list[str]]:
-    """The last titles that have an entry for each column, or for each but R's row numbers."""
+    """Return the last titles with an entry for each column, or for each but R's row numbers."""
     width, filled = len(kinds), [c for c, kind in enumerate(kinds) if kind in ("number", "date")]
     headers: list[list[str]] = []
     for title in reversed(titles):

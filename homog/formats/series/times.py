@@ -92,7 +92,7 @@ def _from_parts(table: SeriesTable, roles: dict[str, int]) -> np.ndarray:
 
 
 def _clocks(table: SeriesTable, column: int) -> list[dates.Clock]:
-    """Times of day: as a clock shows them, or as hours, as hhmm, or as shares of a day."""
+    """Return times of day: as a clock shows them, or as hours, as hhmm, or as shares of a day."""
     cause = "is not a time of day"
     if table.kinds[column] != "number":
         return _each(table, column, lambda entry: dates.read_clock(entry or "?"), cause)
@@ -106,7 +106,7 @@ def _clocks(table: SeriesTable, column: int) -> list[dates.Clock]:
 def _stamps(
     table: SeriesTable, column: int, given: DateOrder | None
 ) -> tuple[dict[str, np.ndarray], list[dates.Clock]]:
-    """Each row's midnight, in every order of day and month that fits all rows; and its clock."""
+    """Return each row's midnight, in every order of day and month that fits, and its clock."""
     if table.kinds[column] == "number" and not dates.split_stamp(table.rows[0][column]):
         serials = np.array(_each(table, column, table.dialect.number, _NOT_A_DATE))
         if serials[0] > 1e8:
@@ -136,7 +136,10 @@ def _stamps(
 
 
 def _possible_orders(first: str) -> tuple[DateOrder, ...]:
-    """Where points part a date, or a month is named, the month is not written first."""
+    """Return the orders that a date may have.
+
+    Where points part it, or a month is named, the month is not first.
+    """
     if first[:4].isdecimal():
         return ("ymd",)
     usual: tuple[DateOrder, ...] = ("dmy",) if "." in first else ("dmy", "mdy")
@@ -146,7 +149,7 @@ def _possible_orders(first: str) -> tuple[DateOrder, ...]:
 def _only_reading(
     table: SeriesTable, roles: dict[str, int], readings: dict[str, np.ndarray]
 ) -> np.ndarray:
-    """The reading in which time runs one way. Days are not taken for years without need."""
+    """Return the reading in which time runs one way. Days are not taken for years without need."""
     steps = {order: np.diff(times) for order, times in readings.items()}
     if len(steps) > 1 and "ymd" in steps and (abs(steps["ymd"]) > 360 * DAY).any():
         del steps["ymd"]

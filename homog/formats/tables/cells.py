@@ -28,7 +28,7 @@ def axis_name(name: str) -> str | None:
 
 
 def has_coordinates(values: np.ndarray, count: int) -> bool:
-    """Whether the first columns run through every cell of a grid once, with values beside them."""
+    """Return whether the first columns list every cell of a grid once, with values beside them."""
     rows, columns = values.shape
     if not count < columns <= count + 9 or not np.isfinite(values[:, :count]).all():
         return False
@@ -85,7 +85,7 @@ def read_cells(table: Table, names: list[str]) -> Source:
 
 
 def _placing_columns(table: Table, names: list[str], axes: str) -> dict[str, int]:
-    """The columns of indices or of coordinates, by the axis (x, y or z) that each stands for."""
+    """Return the columns of indices or of coordinates, by the axis that each stands for."""
     found: dict[str, int] = {}
     for axis, name in zip("xyz", axes, strict=True):
         matches = [column for column, title in enumerate(names) if axis_name(title) == name]
@@ -103,7 +103,7 @@ def _placing_columns(table: Table, names: list[str], axes: str) -> dict[str, int
 
 
 def _upper(names: list[str], found: dict[str, int]) -> bool:
-    """Whether the axes so far are capitals, which tells the index k from a permeability K."""
+    """Return whether the axes so far are capitals, which tells an index k from a K."""
     return any(names[column][0].isupper() for column in found.values())
 
 
@@ -125,7 +125,10 @@ def _value_columns(table: Table, names: list[str], axes: str, placing: set[int])
 
 
 def _planes(coordinate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's plane, and the planes' positions. Rounding errors do not make new planes."""
+    """Return each row's plane, and the planes' positions.
+
+    Rounding errors do not make new planes.
+    """
     distinct, inverse = np.unique(coordinate, return_inverse=True)
     starts = np.append(True, np.diff(distinct) > 1e-9 * distinct[-1] - 1e-9 * distinct[0])
     return (np.cumsum(starts) - 1)[inverse], distinct[starts]
@@ -167,14 +170,14 @@ def _widths(coordinates: list[np.ndarray], shape: tuple[int, ...]) -> tuple[np.n
 
 
 def _stated_unit(names: list[str], *dimensions: Dimension) -> str | None:
-    """The unit in brackets that all these column names share."""
+    """Return the unit in brackets that all these column names share."""
     units = {found and found[1].strip() for found in map(_UNIT.search, names)}
     unit = units.pop() if len(units) == 1 else None
     return unit if unit and is_unit(unit, *dimensions) else None
 
 
 def _downward(table: Table, name: str, vertical: int, layers: int | None) -> int:
-    """1 if the field's last axis points down, -1 if up, and 0 if the columns do not tell."""
+    """Return 1 if the field's last axis points down, -1 if up, and 0 if the columns do not tell."""
     sign = {"depth": 1, "elevation": -1}.get(plain_name(name), 0)
     if layers is None:
         return sign

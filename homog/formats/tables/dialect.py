@@ -18,7 +18,7 @@ _NUMERIC_LINE = re.compile(r'[-+\d.,;|\s"eEdD]*')
 
 
 def comment_text(line: str) -> str | None:
-    """What a comment line says; None for any other line."""
+    """Return what a comment line says; None for any other line."""
     found = _COMMENT.match(line)
     return line[found.end() :] if found else None
 
@@ -32,7 +32,7 @@ def is_missing(entry: str) -> bool:
 
 
 def is_word(entry: str) -> bool:
-    """Whether an entry is text, and neither a number nor a failed attempt at one."""
+    """Return whether an entry is text, and neither a number nor a failed attempt at one."""
     failed = re.fullmatch(rf"{_SHEET_ERROR}|\*+|(?i:[-+]?inf(inity)?)|{NUMBER.pattern}", entry)
     return not (failed or is_missing(entry) or looks_numeric(entry))
 
@@ -114,7 +114,7 @@ def find_separator(
 
 
 def find_decimal(request: Request, separator: str | None, lines: Iterable[tuple[int, str]]) -> str:
-    """The decimal mark that the first entry to allow only one reading shows."""
+    """Return the decimal mark that the first entry to allow only one reading shows."""
     doubtful: dict[str, tuple[int, str]] = {}
     dialects = [Dialect(separator, mark) for mark in ".,"]
     for number, line in lines:

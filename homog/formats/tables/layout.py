@@ -41,7 +41,7 @@ def read_table(request: Request) -> Source:
 
 
 def column_names(table: Table) -> list[str] | None:
-    """The title row that names most columns as coordinates, properties or the `variable`."""
+    """Return the title row that names most columns as coordinates, properties or the `variable`."""
     wanted = [plain_name(name) for name in table.request.options.variable or ()]
 
     def known(row: list[str]) -> int:
@@ -127,7 +127,7 @@ def _read_unnamed(table: Table) -> Source:
 
 
 def _names(request: Request, count: int, dimension: int) -> list[str]:
-    """What unnamed columns of values are taken for, if their number makes that plain."""
+    """Return what unnamed columns of values are taken for, if their number makes that plain."""
     if not (request.options.variable or request.scalar):
         axes = "xyz"[:dimension]
         if count in (dimension, 3):

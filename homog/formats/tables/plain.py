@@ -17,7 +17,7 @@ _COMPILED_FROM_BYTES = 2**21  # a smaller file is not worth a run of the compile
 
 
 def read_plain(request: Request) -> np.ndarray | None:
-    """The rows; None if the file holds anything else."""
+    """Return the rows of a file of bare numbers, or None if it holds anything else."""
     options, path = request.options, request.path
     if not re.fullmatch(rb"\s*[-+.\d][-+.\deE\s]*", head := read_head(path, 4096)):
         return None
@@ -36,7 +36,7 @@ def read_plain(request: Request) -> np.ndarray | None:
 
 
 def has_gaps(head: str) -> bool:
-    """Whether white space alone cannot tell the entries of a tabbed table apart."""
+    """Return whether white space alone cannot tell the entries of a tabbed table apart."""
     return "\t" in head and bool(re.search(r"\d \d|\t *\t *\S|(^|\n) *\t *\S", head))
 
 

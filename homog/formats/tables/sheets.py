@@ -28,7 +28,7 @@ def is_workbook(request: Request) -> bool:
 
 
 def table_text(request: Request) -> str:
-    """A table's text. Line n of a sheet's is its row n, with dates and times in ISO form."""
+    """Return a table's text. Row n of a sheet becomes line n, with dates and times in ISO form."""
     if not is_workbook(request):
         if request.options.sheet is not None:
             raise request.error("`sheet` applies to .xlsx workbooks only")
@@ -97,7 +97,10 @@ def _has_numbers(request: Request, sheet: Any) -> bool:
 
 
 def _check_formulas(request: Request, formulas: Any, results: Any) -> None:
-    """A script writes formulas without their results, which would pass for empty cells."""
+    """Refuse formulas without results.
+
+    Scripts write them so, and they would pass for empty cells.
+    """
     for written, stored in zip(
         *(_rows(request, s, False) for s in (formulas, results)), strict=True
     ):

@@ -71,7 +71,7 @@ def _holds(source: Source, markers: list[float]) -> bool:
 
 
 def drop_labels(table: Table) -> None:
-    """pandas and R write row numbers down the side, and pandas column numbers along the top."""
+    """Drop the row numbers that pandas and R write, and pandas' column numbers."""
     values, request = table.values, table.request
     if table.ragged or min(values.shape) < 2:
         return
@@ -101,7 +101,7 @@ def drop_labels(table: Table) -> None:
 
 
 def drop_named_labels(table: Table) -> list[str]:
-    """A matrix's columns are alike: one that is headed as a label or a total holds no cells."""
+    """Drop a matrix's columns that are headed as labels or totals, since they hold no cells."""
     request, names, notes = table.request, _matrix_header(table), []
     delimited = table.dialect.separator is not None
     kinds = [_kind(name) for name in names]
@@ -130,7 +130,10 @@ def drop_named_labels(table: Table) -> list[str]:
 
 
 def _matrix_header(table: Table) -> list[str]:
-    """Nothing where columns are chosen by name: there the others do no harm."""
+    """Return a matrix's header.
+
+    A table whose columns are chosen by name has none, since other columns do no harm there.
+    """
     if table.ragged or table.request.options.variable or (width := table.values.shape[1]) < 2:
         return []
     for row in table.titles:
@@ -155,7 +158,7 @@ def _matrix_header(table: Table) -> list[str]:
 
 
 def _kind(name: str) -> str:
-    """What the names in a series share, as in c1, c2, c3 or A, B, C."""
+    """Return what the names in a series share, as in c1, c2, c3 or A, B, C."""
     return re.sub(r"\d+", "0", plain_name(_LETTERS.sub("a", name)))
 
 

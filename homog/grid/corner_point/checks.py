@@ -9,7 +9,7 @@ from homog.grid.corner_point.pillars import along_pillars, at_corners, cross_2d
 
 
 def in_order(geometry: Geometry) -> Geometry:
-    """With each corner moved down to the one above it, where they are out of order."""
+    """Move each corner that is out of order down to the one above it."""
     depths = geometry.depths.copy()
     faces = [depths[:, :, k, ..., face] for k in range(geometry.shape[2]) for face in range(2)]
     for above, below in pairwise(faces):
@@ -18,7 +18,7 @@ def in_order(geometry: Geometry) -> Geometry:
 
 
 def crossed_pillars(geometry: Geometry, cells: np.ndarray) -> np.ndarray:
-    """The cells of a mask whose top or bottom is folded over, or turns against the grid's sense.
+    """Return the cells of a mask whose top or bottom is folded, or turns against the grid.
 
     A face may be concave or a triangle, so one corner that turns the other way is no fault.
     """

@@ -13,8 +13,10 @@ from homog.grid.corner_point.pillars import along_pillars
 def side_overlaps(
     geometry: Geometry, cells: np.ndarray, axis: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Among the cells of a mask: the flat indices of each pair that touches across i (axis 0) or
-    j, the lower column's first, and their face's area times its normal, of either sign.
+    """Return the pairs among the cells of a mask that touch across i (axis 0) or j.
+
+    A pair is two flat indices, the lower column's first, and their face's area times its normal, of
+    either sign.
     """
     pillars, depths = geometry.pillars, geometry.depths
     numbers = np.where(cells, np.arange(cells.size).reshape(cells.shape), -1)
@@ -33,7 +35,7 @@ def side_overlaps(
 
 
 def bottom_areas(corners: np.ndarray) -> np.ndarray:
-    """The area vectors of the bottom faces of cells with corners (..., 2, 2, 2, 3)."""
+    """Return the area vectors of the bottom faces of cells with corners (..., 2, 2, 2, 3)."""
     return _quadrilaterals(corners[..., 1, :])
 
 
@@ -45,7 +47,7 @@ def _quadrilaterals(points: np.ndarray) -> np.ndarray:
 def _candidates(
     ours: np.ndarray, theirs: np.ndarray, chosen: np.ndarray, layers: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of sides of which neither is above the other on both pillars."""
+    """Return pairs of sides of which neither is above the other on both pillars."""
     # Complex numbers sort by their real part first: one search serves all pairs of columns.
     column = (np.arange(len(ours)) // layers)[:, None, None]
     sought, listed = column[chosen] + 1j * ours[chosen], column + 1j * theirs
@@ -60,7 +62,7 @@ def _candidates(
 def _shared_areas(
     posts: np.ndarray, ours: np.ndarray, theirs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The area vector of each overlap, and whether there is one."""
+    """Return the area vector of each overlap, and whether there is one."""
     top = np.maximum(ours[..., 0], theirs[..., 0])
     bottom = np.minimum(ours[..., 1], theirs[..., 1])
     areas = _quadrilaterals(along_pillars(posts[:, :, None], np.stack([top, bottom], axis=-1)))
@@ -92,6 +94,6 @@ def _polygons(
 
 
 def _root(line: np.ndarray) -> np.ndarray:
-    """Where a line with these values at t = 0 and 1 changes sign; 0 if it does not."""
+    """Return where a line with these values at t = 0 and 1 changes sign; 0 if it does not."""
     changes = line[:, 0] * line[:, 1] < 0
     return np.divide(line[:, 0], line[:, 0] - line[:, 1], np.zeros(len(line)), where=changes)

@@ -26,7 +26,7 @@ class Geometry:
         return self.depths.shape[:3]
 
     def __getitem__(self, cells: Sequence[slice]) -> "Geometry":
-        """A box of cells, as views."""
+        """Return a box of cells, as views."""
         ranges = [cut.indices(n) for cut, n in zip(cells[:2], self.shape, strict=False)]
         around = tuple(slice(start, stop + 1) for start, stop, _ in ranges)
         return Geometry(self.pillars[around], self.depths[tuple(cells)])
@@ -35,28 +35,28 @@ class Geometry:
         return Geometry(self.pillars.copy(), self.depths.copy())
 
     def corners(self) -> np.ndarray:
-        """The cells' corner points, as (ni, nj, nk, 2, 2, 2, 3)."""
+        """Return the cells' corner points, as (ni, nj, nk, 2, 2, 2, 3)."""
         return along_pillars(at_corners(self.pillars)[:, :, None, :, :, None], self.depths)
 
     def centres(self) -> np.ndarray:
-        """The means of the corners, as Eclipse and OPM Flow take them."""
+        """Return the means of the corners, as Eclipse and OPM Flow take them."""
         return self._centres
 
     def thicknesses(self) -> np.ndarray:
         return np.einsum("ijkab->ijk", self.depths[..., 1] - self.depths[..., 0]) / 4
 
     def axes(self) -> np.ndarray:
-        """The vectors between opposite faces' centres along i, j and k, as (ni, nj, nk, 3, 3)."""
+        """Return the vectors between opposite faces along i, j and k, as (ni, nj, nk, 3, 3)."""
         return self.by_slab(lambda part: _EDGES @ part.corners().reshape(*part.shape, 8, 3))
 
     def extents(self) -> np.ndarray:
-        """DX, DY and DZ as in Peaceman's index: two lengths on the map, and the thickness."""
+        """Return DX, DY and DZ for Peaceman's index: two lengths on the map, and a thickness."""
         axes = self.axes()
         lengths = np.hypot(axes[..., :2, 0], axes[..., :2, 1])
         return np.concatenate([lengths, axes[..., 2:, 2]], axis=-1)
 
     def signed_volumes(self) -> np.ndarray:
-        """Of trilinear cells: positive where i, j and k turn as x, y and z do."""
+        """Return the trilinear volumes, positive where i, j and k turn as x, y and z do."""
         return self.by_slab(_signed_volumes)
 
     def volumes(self) -> np.ndarray:
@@ -75,7 +75,7 @@ class Geometry:
         return bool(np.sign(self.signed_volumes()).sum() >= 0)
 
     def bounds(self, cells: np.ndarray) -> np.ndarray:
-        """The lowest and the highest coordinates of the cells in a mask."""
+        """Return the lowest and the highest coordinates of the cells in a mask."""
         used = cells.any(axis=2)
         chosen = cells[..., None, None]
         top = self.depths[..., 0].min(axis=2, where=chosen, initial=np.inf)[used]
@@ -84,25 +84,25 @@ class Geometry:
         return np.array([points.reshape(-1, 3).min(axis=0), points.reshape(-1, 3).max(axis=0)])
 
     def locate(self, points: np.ndarray, cells: np.ndarray | None = None) -> np.ndarray:
-        """The flat index of each point's cell, or -1. A mask `cells` limits the search."""
+        """Return the flat index of each point's cell, or -1. A mask `cells` limits the search."""
         cells = self.thicknesses() > 0 if cells is None else cells
         return locate(self.pillars, self.depths, cells, np.asarray(points, dtype=float))
 
     def by_slab(self, function: Callable[["Geometry"], np.ndarray]) -> np.ndarray:
-        """A value for each cell, computed on pieces that fit the processor's cache."""
+        """Return a value for each cell, computed on pieces that fit the processor's cache."""
         pieces = [function(self[(cut,) + (slice(None),) * 2]) for cut in slabs(self.shape)]
         return np.concatenate(pieces)
 
 
 def slabs(shape: Sequence[int], start: int = 0) -> Iterator[slice]:
-    """Ranges of i that cover a box of cells which begins at `start`."""
+    """Yield ranges of i that cover a box of cells which begins at `start`."""
     step = max(2, _SLAB // max(1, shape[1] * shape[2]))
     for first in range(0, max(shape[0], 1), step):
         yield slice(start + first, start + min(first + step, shape[0]))
 
 
 def cell_text(index: Iterable[int | np.integer]) -> str:
-    """A cell as decks name it, counted from 1."""
+    """Return a cell as decks name it, counted from 1."""
     return "(" + ", ".join(str(i + 1) for i in index) + ")"
 
 
@@ -124,7 +124,7 @@ def _mean_corners(part: Geometry) -> np.ndarray:
 
 
 def _signed_volumes(part: Geometry) -> np.ndarray:
-    """The integral of the Jacobian of x = a u + b v + c w + bc v w + ac u w + ab u v + ..."""
+    """Integrate the Jacobian of x = a u + b v + c w + bc v w + ac u w + ab u v + ..."""
     corners = part.corners().reshape(-1, 8, 3)
     corners -= corners[:, :1].copy()
     a, b, c, bc, ac, ab = (np.vstack([_EDGES, _TWISTS]) @ corners).transpose(1, 2, 0)

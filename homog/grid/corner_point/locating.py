@@ -50,7 +50,7 @@ def locate(
 
 
 def _place_in(quads: np.ndarray) -> np.ndarray:
-    """The (u, v) of the origin in bilinear quadrilaterals (n, 2, 2, 2 or 3); NaN if it has none."""
+    """Return the (u, v) of the origin in bilinear quadrilaterals (n, 2, 2, 2 or 3), or NaN."""
     a = quads[:, 0, 0]
     b, c = quads[:, 1, 0] - a, quads[:, 0, 1] - a
     d = quads[:, 1, 1] - a - b - c

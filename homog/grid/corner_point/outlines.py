@@ -14,7 +14,7 @@ def plan(layer: Geometry) -> np.ndarray:
 
 
 def fault_traces(layer: Geometry, active: np.ndarray, quads: np.ndarray) -> np.ndarray:
-    """(n, 2, 2): on a `plan`, the sides at which a single layer's active cells are offset."""
+    """Return the sides (n, 2, 2) on a `plan` at which one layer's active cells are offset."""
     points, depths = quads[:, :, [[0, 3], [1, 2]]], layer.depths[:, :, 0]
     traces = []
     for _ in range(2):

@@ -10,7 +10,7 @@ def at_corners(values: np.ndarray) -> np.ndarray:
 
 
 def along_pillars(pillars: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    """The points at these depths. A pillar of no height counts as vertical."""
+    """Return the points at these depths. A pillar of no height counts as vertical."""
     top = pillars[..., 0, :]
     run = pillars[..., 1, :] - top
     height = np.where(run[..., 2] == 0, np.inf, run[..., 2])

@@ -33,7 +33,10 @@ class TwoPointCorrection:
     """On a rank's base blocks. Every method is collective."""
 
     def __init__(self, medium: FineMedium, grounding: np.ndarray, given: np.ndarray) -> None:
-        """`grounding` is each cell's transmissibility to given pressures, and `given` a mask."""
+        """Set up the fine network.
+
+        `grounding` is each cell's transmissibility to given pressures, and `given` a mask.
+        """
         case, window, fields, domain = medium.case, medium.cells, medium.fields, medium.case.box
         d, k, cut = domain.dimension, fields.permeability, fields.cut(window)
         k = np.diagonal(k, axis1=d, axis2=d + 1) if k.ndim == d + 2 else k

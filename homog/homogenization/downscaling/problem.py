@@ -83,7 +83,10 @@ def local_problem(
     time: float,
     extremes: tuple[float, float],
 ) -> LocalProblem:
-    """`slope` is the storage law's in each leaf, `extremes` the potential's over the domain."""
+    """Return the fine problem under a coarse flow.
+
+    `slope` is the storage law's in each leaf, `extremes` the potential's over the domain.
+    """
     permeable = data.permeability.reshape(*cover.shape, -1).any(axis=-1)
     is_open = permeable & (cover.to_cells(np.ones(len(slope))) > 0.5)
     gradient = np.array([cover.to_cells(column) for column in flow.gradient.T])

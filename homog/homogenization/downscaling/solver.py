@@ -87,7 +87,10 @@ class LocalSolver:
         self._guess[ghost] = faces.potential + faces.inflow / np.where(is_held, faces.slope, np.inf)
 
     def _links(self) -> list[Link]:
-        """Node 0 of a cell is its centre, and node 1 + a, if any, its lower face across axis a."""
+        """Return the links between the nodes.
+
+        Node 0 of a cell is its centre, and node 1 + a, if any, its lower face across axis a.
+        """
         unit = np.eye(self._dimension, dtype=np.int64)
         if not self._cross:
             return [

@@ -30,7 +30,7 @@ class Tiling:
 
     @classmethod
     def around_blocks(cls, shape: tuple[int, ...], block: tuple[int, ...]) -> "Tiling":
-        """A halo of about a block, as far as the cost of a window's band allows."""
+        """Return tiles with a halo of about a block, as far as a window's band allows."""
         least, most, halo = map(np.array, _TILES[len(shape)])
         sizes = np.array(block)
         parts, copies = -(-sizes // most), -(-least // sizes)
@@ -45,12 +45,15 @@ class Tiling:
         return np.minimum(self.tile + 2 * self.halo, np.array(self.shape) + 2)
 
     def starts(self, axis: int, cells: np.ndarray) -> np.ndarray:
-        """The first cell of each cell's window. At a side of the grid, windows move inwards."""
+        """Return the first cell of each cell's window.
+
+        At a side of the grid, windows move inwards.
+        """
         start = self.tiles.cuts[axis][self.tiles.along(axis)[cells]] - self.halo[axis]
         return np.clip(start, -1, self.shape[axis] + 1 - self.width[axis])
 
     def reach(self, core: Window, block: tuple[int, ...]) -> Window:
-        """The whole blocks whose data the tiles over `core` need."""
+        """Return the whole blocks whose data the tiles over `core` need."""
         lo, hi = [], []
         for axis, size in enumerate(block):
             first, last = self.starts(axis, np.array([core.lo[axis], core.hi[axis] - 1])).tolist()

@@ -21,9 +21,10 @@ class Sides:
     def __init__(
         self, outflow: np.ndarray, potential: np.ndarray, widths: np.ndarray, scatter: np.ndarray
     ) -> None:
-        """`outflow` and `potential` are (n, 2d), and `widths` (n, d).
+        """Take the flow through each block's sides.
 
-        `scatter` is (2, n, 2d): the variance along each side of those two.
+        `outflow` and `potential` are (n, 2d), and `widths` (n, d). `scatter` is (2, n, 2d): the
+        variance along each side of those two.
         """
         self._outflow, self._potential, self._scatter = outflow, potential, scatter
         self._widths = np.repeat(widths, 2, axis=1)
@@ -54,8 +55,11 @@ class Sides:
         return np.maximum(self.dissipation(tensors) + self.volumes * driven, 0)
 
     def unevenness(self, tensors: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """The dissipation of what no tensor can match: flux and potential that vary along a
-        side, beyond what a uniform gradient over `cells` (n, d) would give."""
+        """Return the dissipation of what no tensor can match.
+
+        That is flux and potential that vary along a side, beyond what a uniform gradient over
+        `cells` (n, d) would give.
+        """
         linear = np.diff(self._potential, axis=1)[:, ::2] ** 2 * (1 - 1 / cells**2) / 12
         along_sides = np.repeat(_sum(linear)[:, None] - linear, 2, axis=1)
         half = self._conductances(tensors)
@@ -65,7 +69,10 @@ class Sides:
         return _sum(self._scatter[0] / half + flatness * uneven * half)
 
     def fitted(self, prior: np.ndarray, faint: float) -> np.ndarray:
-        """Gradients much under `faint` are too weak to move a tensor from its prior."""
+        """Return each block's fitted tensor.
+
+        Gradients much under `faint` are too weak to move a tensor from its prior.
+        """
         resistance, tensors = _inverse(prior), prior
         floor = faint**2 * self._dimension / np.einsum("naa->n", resistance)
         weight = _PRIOR * _dot(resistance, self._velocities) + floor
@@ -86,7 +93,10 @@ def _moments(on_sides: np.ndarray) -> np.ndarray:
 
 
 def _mean(gradients: np.ndarray, velocities: np.ndarray) -> np.ndarray:
-    """The K with K G K = U. Their products can under- or overflow, so both are scaled to 1."""
+    """Return the K with K G K = U.
+
+    Their products can under- or overflow, so both are scaled to 1.
+    """
     g, u = (np.einsum("naa->n", moments)[:, None, None] for moments in (gradients, velocities))
     return np.sqrt(u) / np.sqrt(g) * _unit_mean(gradients / g, velocities / u)
 

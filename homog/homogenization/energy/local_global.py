@@ -37,7 +37,7 @@ class LocalGlobalUpscaling:
     """Holds the fine flow in this rank's base blocks. A rank with none has no `solution`."""
 
     def __init__(self, medium: FineMedium, solution: FineFlow | None, span: float) -> None:
-        """`span` is the range of the potential."""
+        """Take a solution of the local problems. `span` is the range of the potential."""
         self._medium, case, fine = medium, medium.case, medium.fields
         self._faint = _FAINT * span / np.linalg.norm(np.ptp(case.domain.bounds, axis=0))
         if solution is None:

@@ -142,7 +142,7 @@ def _rate_unit(depth: Unit, units: RunUnits) -> Unit:
 
 
 def _periods(times: np.ndarray, units: RunUnits) -> tuple[np.ndarray, str]:
-    """Rates are means over the steps, or over round periods if the steps are too many."""
+    """Return the periods for mean rates: the steps, or round ones if the steps are too many."""
     if len(times) <= _MOST_BARS:
         return times, ""
     unit = Unit("day", units.day) if units.start else units.time

@@ -25,7 +25,7 @@ def has_blocks(result: Result) -> bool:
 
 
 def write_cells(result: Result, folder: Path) -> None:
-    """soil.xdmf and its soil.h5. Arrays have x fastest, and a third axis also in 2D."""
+    """Write soil.xdmf and its soil.h5. Arrays have x fastest, and a third axis also in 2D."""
     domain, last = result.reader.domain, len(result.times) - 1
     centres = np.broadcast_arrays(*domain.centres(domain.whole))
     points = np.column_stack([along.ravel(order="F") for along in centres])

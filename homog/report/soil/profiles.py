@@ -119,7 +119,10 @@ def _nearest(times: np.ndarray, count: int) -> list[int]:
 
 
 def _raster(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Each cell keeps its value over its depth, and goes straight from one time to the next."""
+    """Return a depth-time picture.
+
+    Each cell keeps its value over its depth, and goes straight from one time to the next.
+    """
     rows, columns = ((np.arange(count) + 0.5) / count for count in _PIXELS)
     cells, place = np.unique(np.searchsorted(edges, rows * edges[-1]) - 1, return_inverse=True)
     return np.array([np.interp(columns * times[-1], times, values[:, c]) for c in cells])[place]

@@ -22,7 +22,10 @@ class SimplexFields:
         self._sampled: tuple[np.ndarray, Callable[[int], Sampler]] | None = None
 
     def _samplers(self, points: np.ndarray) -> Callable[[int], Sampler]:
-        """Probes that are made in turn for the same points locate them once."""
+        """Return the samplers of some points.
+
+        Probes that are made in turn for the same points locate them once.
+        """
         if self._sampled is None or not np.array_equal(self._sampled[0], points):
             self._sampled = (points.copy(), samplers(self._run, points.copy()))
         return self._sampled[1]
@@ -72,7 +75,10 @@ class SimplexFields:
         return lambda step: fine(step) if step else coarse(step)
 
     def fine_water_content(self, points: np.ndarray) -> Probe:
-        """Under capillary equilibrium a grid cell holds what its soil holds at the block's head."""
+        """Return a probe of the water content.
+
+        A grid cell holds what its soil holds at the block's head.
+        """
         run, layout, at = self._run, self._run.layout, self._samplers(points)
         cubes = layout.lattice_cubes(np.clip(points, *run.domain.bounds))
         cells = tuple(cuts[cubes[:, axis]].astype(int) for axis, cuts in enumerate(layout.cuts))

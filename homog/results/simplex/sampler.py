@@ -14,7 +14,7 @@ def stored_tree(run: Reader, step: int) -> BlockTree:
 
 
 def stored_mesh(run: Reader, step: int) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices, and the simplices' numbers for them, which each rank counted from 0."""
+    """Return the vertices, and the simplices' numbers for them, which each rank counted from 0."""
     cells = run.read_mesh(step, "cells")
     if "sizes" in run.arrays(run.mesh_name(step)):
         vertices, simplices = run.read_mesh(step, "sizes").T
@@ -28,7 +28,7 @@ def stored_corners(run: Reader, step: int) -> np.ndarray:
 
 
 def samplers(run: Reader, points: np.ndarray) -> Callable[[int], Sampler]:
-    """From a step to its mesh's sampler, which is kept for as long as the mesh is."""
+    """Return a function from a step to its mesh's sampler, which lasts as long as the mesh."""
     kept: dict[str, Sampler] = {}
 
     def of(step: int) -> Sampler:

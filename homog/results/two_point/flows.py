@@ -67,7 +67,10 @@ class StoredFlow:
 
 
 def downscaled(cells: Cells, step: int) -> Downscaled:
-    """A multiscale solution balances only by block, so its fluxes are corrected."""
+    """Return a step's fine fields.
+
+    A multiscale solution balances only by block, so its fluxes are corrected.
+    """
     run, domain, whole = cells.run, cells.run.domain, cells.run.domain.whole
     flow = StoredFlow(cells, step, whole)
     volumes = (domain.volumes(whole) * flow.is_open).ravel()

@@ -55,7 +55,7 @@ class StepWriter:
         self._last_output, self._unlisted = (solution, totals.copied()), None
 
     def add_unlisted(self, solution: Solution, totals: RunTotals) -> None:
-        """A step between outputs, which is stored only if it is the last before a flush."""
+        """Note a step between outputs, which is stored only if it is the last before a flush."""
         if isinstance(self._store, FolderStore):
             self._unlisted = (solution, totals.copied())
 
@@ -72,7 +72,7 @@ class StepWriter:
         return self._comm.allreduce(due, op=MPI.LOR) if self._comm.size > 1 else due
 
     def flush(self, summaries: Sequence[str] = ()) -> None:
-        """`summaries` are those of the steps from 1 on, as JSON; rank 0 needs them.
+        """Write the steps that wait. Rank 0 needs the `summaries` of the steps from 1 on, as JSON.
 
         What cannot be written is dropped, so that the run can end with what it has.
         """
@@ -98,7 +98,10 @@ class StepWriter:
         self._due = now + min(max(_AT_RISK * (now - self._started), _WAIT[0]), _WAIT[1])
 
     def _checkpoint(self, store: FolderStore, solution: Solution, totals: dict[str, Any]) -> str:
-        """It holds its mesh, unless a stored step has the same. Gives the ranks' file name."""
+        """Write a checkpoint, with its mesh unless a stored step has the same.
+
+        Return the ranks' file name.
+        """
         pieces, mesh = solution.state_pieces() + solution.restart_pieces(), self._mesh[1]
         if solution.mesh is not self._mesh[0]:
             pieces, mesh = pieces + solution.mesh_pieces(), CHECKPOINT

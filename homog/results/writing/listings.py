@@ -27,7 +27,7 @@ class Listings:
         self._not_before = 0.0
 
     def lines(self, steps: list[dict[str, Any]]) -> list[str]:
-        """Each step's summary as JSON, which the steps' own files take too."""
+        """Return each step's summary as JSON, which the steps' own files take too."""
         del self._lines[len(steps) :]
         self._lines += map(json_text, steps[len(self._lines) :])
         return self._lines

@@ -56,7 +56,7 @@ class StoredGrid:
         return pieces + whole(self._comm, self._law | completions)
 
     def mesh_pieces(self, blocks: np.ndarray | None) -> list[Piece]:
-        """What ParaView needs, the blocks, and a network that does not follow from the medium."""
+        """Return what ParaView needs, the blocks, and any network that the medium lacks."""
         problem, window, dimension = (
             self._problem,
             self._problem.window,
@@ -76,7 +76,7 @@ class StoredGrid:
         return pieces
 
     def _planes(self) -> list[Piece]:
-        """A missing axis has a thickness of 1."""
+        """Return the planes of this rank's cells. A missing axis has a thickness of 1."""
         window, planes = self._problem.window, [np.array([0.0, 1.0])] * 3
         for axis, edges in enumerate(self._case.box.edges):
             planes[axis] = edges[window.lo[axis] : window.hi[axis] + 1]
@@ -90,7 +90,10 @@ class StoredGrid:
         return [*rows(self._comm, {"vertices": vertices}), self._shown("cells", corners, 8)]
 
     def _network(self) -> list[Piece]:
-        """Between flat indices of cells. A connection is stored by the rank of the lower one."""
+        """Return the connections, between flat indices of cells.
+
+        Each is stored by the rank of its lower cell.
+        """
         problem, network = self._problem, self._problem.network
         own = (
             problem.from_window(self._case.domain.whole.flat(problem.window) + 1.0) - 1
@@ -104,7 +107,10 @@ class StoredGrid:
     def state_pieces(
         self, state: State, basis_sizes: np.ndarray | None, step: Step | None
     ) -> list[Piece]:
-        """`step` is the one that led to the state, unless its start is the stored step before."""
+        """Return a state's arrays.
+
+        `step` is the one that led to the state, unless its start is the stored step before.
+        """
         pieces = [self._of_nodes("pressure", state.pressure)]
         if step and self._case.physics.has_potential_flow:
             pieces.append(self._of_nodes("storage_rate", step.accumulation(self._problem.volumes)))

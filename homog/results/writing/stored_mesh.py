@@ -32,7 +32,7 @@ class StoredMesh:
         return inside_out(self._mesh.corners[self._problem.active])
 
     def _oriented(self, values: np.ndarray) -> np.ndarray:
-        """The active simplices' values by corner or facet, from either order to the other."""
+        """Swap the active simplices' values, by corner or facet, between the two orders."""
         return swap_last_two(values, self._inside_out) if values.ndim == 2 else values
 
     def mesh_pieces(self) -> list[Piece]:
@@ -68,7 +68,10 @@ class StoredMesh:
         return pieces
 
     def read_state(self, store: FolderStore, name: str) -> State:
-        """Each rank reads an equal share of the rows, and passes them to the cells' new owners."""
+        """Read a stored state.
+
+        Each rank reads an equal share of the rows, and passes them to the cells' new owners.
+        """
         comm, layout, active = self._comm, self.discretisation.tree.layout, self._problem.active
         state = self.discretisation.given_state()  # holes keep these values
         with collective_errors(comm):
@@ -92,7 +95,7 @@ class StoredMesh:
 def read_plans(
     store: FolderStore, name: str, layout: Layout
 ) -> tuple[Plan, Plan, dict[str, np.ndarray]]:
-    """A step's plan, the next one's, and the strategy's memory."""
+    """Return a step's plan, the next one's, and the strategy's memory."""
     notes, step = store.read(name)
     plan = _plan(layout, store.read(notes["mesh"]).arrays, "plan")
     following = _plan(layout, step, "next") if "next/keys" in step else plan

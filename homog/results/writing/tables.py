@@ -16,7 +16,7 @@ from homog.results.water_balance import water_balance
 
 
 def steps_table(summary: dict[str, Any], quantities: dict[str, str]) -> str:
-    """Each word of `quantities` heads the columns of one key of the steps."""
+    """Return a CSV table. Each word of `quantities` heads the columns of one key of the steps."""
     steps = summary["steps"]
     times = [step["time"] for step in steps]
     columns = {

@@ -44,7 +44,7 @@ class Series:
         return "\n".join([*lines, "</Grid>", "</Domain>", "</Xdmf>", ""])
 
     def _template(self, notes: dict, arrays: dict, slabs: list[Slab]) -> str:
-        """A step, with places for its time and for the first rows of the `slabs` that it adds."""
+        """Return a step's XML, with places for its time and the first rows of its `slabs`."""
         if notes["mesh"] != self._mesh:
             self._mesh, self._grids = notes["mesh"], self._mesh_parts(notes["mesh"])
         time = '<Time Value="%r"/>'
@@ -85,7 +85,10 @@ class Series:
         return parts
 
     def _right_way_out(self, mesh: str, rank: int) -> Slab:
-        """Version 1 did not orient its simplices. Its files stay as they are, beside a copy."""
+        """Return a rank's oriented simplices.
+
+        Version 1 did not orient them, so its files get a copy beside them.
+        """
         arrays = self._store.read(mesh).arrays
         slab = arrays["cells"].slabs[rank]
         if self._store.file_of(mesh).version > 1:
@@ -108,7 +111,10 @@ def _attributes(arrays: dict, rank: int, moving: list[Slab] | None = None) -> st
 
 
 def _item(slab: Slab, moving: list[Slab] | None = None) -> str:
-    """With a list of `moving` slabs, a slab's first row is left open, and it joins the list."""
+    """Return a slab's DataItem.
+
+    With a list of `moving` slabs, its first row is left open, and it joins the list.
+    """
     dtype, shape = np.dtype(slab.dtype), tuple(slab.shape[axis] for axis in slab.axes)
     own, extent = (" ".join(map(str, sizes)) for sizes in (shape, slab.extent))
     kind = f'NumberType="{_NUMBER_TYPES[dtype.kind]}" Precision="{dtype.itemsize}"'
