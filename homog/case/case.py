@@ -46,6 +46,7 @@ from homog.case.wells import Well
 from homog.core.errors import InputError
 from homog.grid.cartesian import AXES, SIDES, Domain, point_text
 from homog.grid.protocol import Grid as AnyGrid
+from homog.grid.protocol import is_within
 from homog.physics.declarations import SATURATED, SOIL, Physics
 from homog.physics.storage import Law
 
@@ -241,10 +242,8 @@ class Case(Section):
                 raise ValueError(f"{place}: is a depth, and so needs [gravity]")
             elif key == "sides" and (beyond := set(value) - set(SIDES[: 2 * dimension])):
                 raise ValueError(f"{place}: a {dimension}D grid has no side {min(beyond)}")
-        lo, hi = self.domain.bounds
-        slack = 1e-9 * (hi - lo)
         for index, observation in enumerate(self.observations):
-            if (observation.point < lo - slack).any() or (observation.point > hi + slack).any():
+            if not is_within(self.domain, observation.point):
                 raise ValueError(
                     f"observations[{index}].point: {point_text(observation.point)} "
                     f"is outside the domain {self.domain}"
@@ -302,10 +301,9 @@ class Case(Section):
         if np.greater(*box).any():
             raise ValueError(f"{place}: {text} must go from the lower corner to the upper")
         lo, hi = self.domain.bounds
-        slack = 1e-9 * (hi - lo)
         if (box[0] >= hi).any() or (box[1] <= lo).any():
             raise ValueError(f"{place}: {text} is outside the domain {self.domain}")
-        if place.startswith("wells") and ((box[0] < lo - slack) | (box[1] > hi + slack)).any():
+        if place.startswith("wells") and not is_within(self.domain, box).all():
             raise ValueError(f"{place}: {text} reaches outside the domain {self.domain}")
 
 

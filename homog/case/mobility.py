@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from homog.case.fields import Formula, as_formula
 from homog.case.keys import PLAIN, PRESSURE, Key
-from homog.case.section import Section
+from homog.case.section import Section, check_table
 
 
 class MobilityTable(Section):
@@ -19,10 +19,7 @@ class MobilityTable(Section):
 
     @model_validator(mode="after")
     def _is_a_curve(self) -> Self:
-        if len(self.pressure) != len(self.values) or len(self.values) < 2:
-            raise ValueError("pressure and values need the same number of entries, at least two")
-        if (np.diff(self.pressure) <= 0).any():
-            raise ValueError("the table's pressures must increase")
+        check_table(self.pressure, self.values, "values")
         if (least := min(self.values)) < 0:
             at = self.pressure[self.values.index(least)]
             raise ValueError(f"is negative ({least:g}) at p = {at:g}")

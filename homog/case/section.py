@@ -4,6 +4,8 @@ import operator
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
 from homog.case.expression import suggestion
@@ -106,10 +108,18 @@ class Section(BaseModel, metaclass=_PlainErrors):
         return found.declared(name, False) or Key(PLAIN)
 
     def require_one(self, *keys: str) -> None:
-        given = [key for key in keys if getattr(self, key) is not None]
+        given = [key for key in keys if getattr(self, key) not in (None, ())]
         if len(given) != 1:
             found = f", not {' and '.join(given)}" if given else ""
             raise ValueError(f"give exactly one of {', '.join(keys)}{found}")
+
+
+def check_table(pressure: ArrayLike, values: ArrayLike, key: str) -> None:
+    """Refuse a table that does not give the values of `key` at increasing pressures."""
+    if np.size(pressure) != np.size(values) or np.size(pressure) < 2:
+        raise ValueError(f"pressure and {key} need the same number of entries, at least two")
+    if (np.diff(pressure) <= 0).any():
+        raise ValueError("the table's pressures must increase")
 
 
 def _section_in(annotation: Any) -> type[Section] | None:

@@ -16,7 +16,7 @@ from homog.case.keys import (
     TWO_SCALES,
     Key,
 )
-from homog.case.section import Computed, Scalar, Section
+from homog.case.section import Computed, Scalar, Section, check_table
 from homog.physics.storage import FunctionLaw, Law, PowerLaw, TableLaw
 from homog.physics.textures import TEXTURES
 
@@ -143,10 +143,7 @@ class Storage(RegionStorage):
 
 
 def _check_table(pressure: np.ndarray, stored: np.ndarray) -> None:
-    if len(pressure) != len(stored) or len(pressure) < 2:
-        raise ValueError("pressure and stored need the same number of entries, at least two")
-    if (np.diff(pressure) <= 0).any():
-        raise ValueError("the table's pressures must increase")
+    check_table(pressure, stored, "stored")
     if (falling := np.flatnonzero(np.diff(stored) < 0)).size:
         start, end = pressure[falling[0] : falling[0] + 2]
         raise ValueError(f"stored decreases between p = {start:g} and {end:g}; b must not decrease")

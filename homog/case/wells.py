@@ -89,10 +89,7 @@ class Well(Zone):
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
-        shapes = ("box", "where", "cells", "path", "completions")
-        if len(given := [key for key in shapes if getattr(self, key)]) != 1:
-            found = f", not {' and '.join(given)}" if given else ""
-            raise ValueError(f"give exactly one of {', '.join(shapes)}{found}")
+        self.require_one("box", "where", "cells", "path", "completions")
         if self.has_bore:
             self._check_bore()
             return self

@@ -27,6 +27,10 @@ _ROUGH_L_ITERATIONS = 3  # The L-scheme is slow, and a rough solve is checked by
 _LATER_SWITCH = 1e-2  # After Newton has failed, the hybrid waits for an update this much smaller.
 # Where L is far above b', the L-scheme's error is far above its update: up to this many times.
 _L_ERROR_FACTOR = 100
+# While a rough solve expects updates _FAR times its aim, one multigrid cycle is as good as several.
+# Nearer, a linear solve that leaves _ROUGH_ACCURACY of the error saves another iteration.
+_FAR, _ONE_CYCLE, _ROUGH_ACCURACY = 20, 1.0, 0.2
+_L_ACCURACY = 1e-3  # The L-scheme gains far less than three digits an iteration, so these suffice.
 _NEAR = 1e-6  # After an update this small no step overshoots, and a search would see round-off.
 
 
@@ -247,10 +251,11 @@ class NonlinearSolver:
 
     def _accuracy(self) -> float:
         """Solve as exactly as quadratic convergence needs, and no more than the tolerance does."""
-        if self._rough:  # far from the solution, one multigrid cycle is as good as several
-            return 1.0 if self._expected > 20 * self._rough or not self._newton else 0.2
+        if self._rough:
+            is_far = self._expected > _FAR * self._rough or not self._newton
+            return _ONE_CYCLE if is_far else _ROUGH_ACCURACY
         if not self._newton:
-            return 1e-3
+            return _L_ACCURACY
         enough = 1e-2 * self._settings.tolerance / self._expected
         return min(max(self._expected, enough, 1e-8), 1e-2)
 

@@ -28,7 +28,7 @@ class Window:
         return cls(tuple(lo.min(axis=0).tolist()), tuple(hi.max(axis=0).tolist()), side)
 
     def grown(self, shape: tuple[int, ...]) -> "Window":
-        """Return it with one more layer of cells all round, within a grid of that shape."""
+        """Return this window with one more layer of cells all round, within a grid of `shape`."""
         if 0 in self.shape:
             return self
         lo, hi = np.maximum(np.subtract(self.lo, 1), 0), np.minimum(np.add(self.hi, 1), shape)
@@ -38,6 +38,11 @@ class Window:
         """Return the flat index in this window of each cell of a part of it."""
         spans = zip(part.lo, part.hi, self.lo, strides_of(self.shape), strict=True)
         return outer_sum([(np.arange(lo, hi) - start) * step for lo, hi, start, step in spans])
+
+    def place_of(self, index: np.ndarray) -> np.ndarray:
+        """Return the flat index in this window of the grid's cells (n, d), or -1 if outside."""
+        inside = ((index >= self.lo) & (index < self.hi)).all(axis=1)
+        return np.where(inside, (index - self.lo) @ strides_of(self.shape), -1)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from homog.grid.cartesian import Window
 
@@ -54,3 +55,10 @@ class Grid(Protocol):
 
     def velocities(self, window: Window, outflows: np.ndarray) -> np.ndarray:
         """Return the cells' mean velocities, given what leaves each through its 2d sides."""
+
+
+def is_within(grid: Grid, points: ArrayLike) -> np.ndarray:
+    """Return whether each point lies within a grid's bounds, up to round-off."""
+    lo, hi = grid.bounds
+    slack = 1e-9 * (hi - lo)
+    return ((points >= lo - slack) & (points <= hi + slack)).all(axis=-1)

@@ -20,6 +20,9 @@ _PAIRINGS = 2
 _LIMIT = 6
 # The smoother alone settles a node whose diagonal is this many times the sum of its links.
 _DOMINANT = 5
+# A level that keeps more than this share of its nodes would make the hierarchy too deep. So the
+# limit doubles until it keeps fewer, up to _LOOSEST.
+_MOST_KEPT, _LOOSEST = 0.8, 1000 * _LIMIT
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +109,10 @@ class Aggregation:
             inverse = np.divide(1, diagonal + rounding, out=np.zeros(size), where=diagonal > 0)
             masses, limit = diagonal * (diagonal < _DOMINANT * linked), _LIMIT
             coarse, image = _coarsen(graph, masses, limit)
-            while len(coarse.ground) > 0.8 * size and limit < 1000 * _LIMIT:
+            while len(coarse.ground) > _MOST_KEPT * size and limit < _LOOSEST:
                 coarse, image = _coarsen(graph, masses, limit := 2 * limit)
             left = len(coarse.ground)
+            # A second visit pays only if the coarse level is small enough to keep the cost linear.
             visits = 0 if not left else 2 if 5 * left < 2 * size else 1
             ground = graph.ground + rounding
             arrays = [graph.start, graph.column, image, graph.weight, ground, inverse]

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from homog.core.parallel import concatenate
+from homog.linalg.nodes import matrix_of_rows
 
 
 def matrix(comm: MPI.Comm, columns: np.ndarray, values: np.ndarray, owned: int) -> PETSc.Mat:
@@ -23,8 +24,7 @@ def matrix(comm: MPI.Comm, columns: np.ndarray, values: np.ndarray, owned: int) 
     rows = sparse.csr_array((entries, np.maximum(columns, 0).ravel(), starts), shape=shape)
     rows.sum_duplicates()
     rows.eliminate_zeros()
-    csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
-    return PETSc.Mat().createAIJ(((count, None), (owned, None)), csr=csr, comm=comm)
+    return matrix_of_rows(comm, rows, count, owned)
 
 
 def apply(operator: PETSc.Mat, values: np.ndarray, transposed: bool = False) -> np.ndarray:

@@ -6,11 +6,11 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 
 from homog.core.parallel import concatenate
 from homog.linalg.kernel import Kernel
 from homog.linalg.nodes import Assembly, Nodes
+from homog.linalg.options import has_options
 from homog.linalg.solver import LinearFailure, LinearSolver, MatrixKind
 
 _NARROW = 32  # Up to this width, a band's LU costs less than a few iterations with ILU.
@@ -111,7 +111,7 @@ def entry_solver(
     nodes: Nodes, rows: np.ndarray, columns: np.ndarray, dimension: int
 ) -> SparseEntries | BandEntries | GatheredEntries:
     """Return a solver for entries at these local places, which add up if equal. Collective."""
-    chosen = any(key.startswith(("ksp_", "pc_")) for key in PETSc.Options().getAll())
+    chosen = has_options("ksp_", "pc_")
     if nodes.comm.size > 1 and nodes.global_size <= _SMALL and not chosen:
         return GatheredEntries(nodes, rows, columns, dimension)
     assembly = Assembly(nodes, rows[:, None], columns[:, None])

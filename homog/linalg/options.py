@@ -56,6 +56,11 @@ def default_options(defaults: Mapping[str, Any], prefix: str = "") -> Iterator[N
         raise InputError(f"{_SET_UP_FAILED}: {petsc_cause(error)}") from None
 
 
+def has_options(*prefixes: str) -> bool:
+    """Return whether the user has given any PETSc option that starts with one of these."""
+    return any(key.startswith(prefixes) for key in PETSc.Options().getAll())
+
+
 def unused_options(names: list[str]) -> list[str]:
     """Return the options that no solver has read: misspelt, or for a method not in use."""
     database = PETSc.Options()

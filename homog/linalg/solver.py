@@ -13,7 +13,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from homog.core.errors import InputError, SolveError
-from homog.linalg.options import default_options
+from homog.linalg.options import default_options, has_options
 
 # Multigrid needs about 100 iterations on flat, anisotropic cells such as SPE10's, so a kept
 # factorisation wins for as long as it fits in memory.
@@ -118,8 +118,7 @@ class LinearSolver:
             self._ksp.getPC().setPythonContext(self._multigrid)
         self._keeps_preconditioner = self._ksp.getType() != "preonly" and not self._multigrid
         self._users_tolerance = PETSc.Options().hasName("ksp_rtol")
-        watched = any(key.startswith("ksp_") for key in PETSc.Options().getAll())
-        self._is_watched = watched
+        self._is_watched = watched = has_options("ksp_")
         self._is_direct = self._ksp.getPC().getType() in ("cholesky", "lu") and not watched
         self._fresh_rate: float | None = None  # iterations a digit, with a new preconditioner
         self._wasted = 0.0
@@ -298,8 +297,7 @@ def _multigrid_options(prefix: str, gamg: dict[str, Any]) -> dict[str, Any]:
 
 
 def _ilu_solver(matrix: Any, dimension: int) -> Any:
-    chosen = any(key.startswith(("ksp_", "pc_")) for key in PETSc.Options().getAll())
-    if chosen or matrix.getSize()[0] <= _ILU_FROM:
+    if has_options("ksp_", "pc_") or matrix.getSize()[0] <= _ILU_FROM:
         return None
     ksp = PETSc.KSP().create(matrix.comm)
     ksp.setOptionsPrefix("homog_ilu_")

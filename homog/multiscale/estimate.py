@@ -16,6 +16,7 @@ import numpy as np
 from homog.core.parallel import gather_rows
 from homog.flow.two_point.system import TwoPointSystem
 from homog.multiscale.history import Totals
+from homog.physics.rest import departure_from_rest
 
 # A check allows these multiples of the tolerance. The halves leave room for the error to grow
 # between checks, and for the estimate's own error.
@@ -67,8 +68,7 @@ class ResidualEstimator:
         problem = self._problem
         if not problem.case.time.steady:
             return pressure - self.initial
-        potential = pressure - problem.hydrostatic
-        return potential - problem.comm.allreduce(self._weights @ potential)
+        return departure_from_rest(pressure - problem.hydrostatic, self._weights, problem.comm)
 
     def mean_squares(self, pressure: np.ndarray) -> tuple[float, float]:
         """Return the mean squares of the change from the initial state, and of the pressure."""

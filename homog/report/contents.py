@@ -20,9 +20,10 @@ from homog.report.reservoir_views import view_type
 from homog.report.soil import balance, profiles
 from homog.report.timeline import Timeline
 from homog.report.views import View
-from homog.report.wells import MOST_WELLS, bores, well_charts
+from homog.report.wells import MOST_WELLS, well_charts
 from homog.results import Result
 from homog.results.budget import budget_of
+from homog.results.reader import bores
 from homog.results.units import RunUnits
 
 MOST_FRAMES = 101

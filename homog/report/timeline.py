@@ -3,6 +3,7 @@
 import numpy as np
 
 from homog.results import Result
+from homog.results.reader import is_steady
 from homog.results.units import RunUnits
 
 
@@ -11,7 +12,7 @@ class Timeline:
 
     def __init__(self, result: Result) -> None:
         self._times, self._units = result.times, RunUnits(result.summary)
-        self.is_steady = bool(result.summary["case"].get("time.steady"))
+        self.is_steady = is_steady(result.summary)
         self.steps = list(range(len(self._times)))[self.is_steady :] or [0]
         # Such a run has no curves against time, and its budget is given as rates.
         self.is_one_state = self.is_steady and len(self.steps) == 1

@@ -7,6 +7,7 @@ import numpy as np
 from homog.report.charts import CURVE_POINTS, Axis, Chart, Line, curve, time_chart
 from homog.report.histories import histories
 from homog.report.scales import Scale
+from homog.results.reader import bores
 from homog.results.units import RunUnits
 
 MOST_WELLS = 60
@@ -22,11 +23,6 @@ class ShutIn(NamedTuple):
     elapsed: np.ndarray
     change: np.ndarray  # of the pressure since the start: a build-up and a fall-off are positive
     derivative: np.ndarray
-
-
-def bores(summary: dict[str, Any]) -> list[str]:
-    places = {key.partition(".")[0] for key in summary["case"] if key.endswith((".cells", ".path"))}
-    return [name for n, name in enumerate(summary["wells"]) if f"wells[{n}]" in places]
 
 
 def shut_in(steps: list[dict[str, Any]], well: str) -> ShutIn | None:

@@ -3,15 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from math import sqrt
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from homog.core.errors import InputError
+from homog.physics.rest import departure_from_rest
+from homog.results.reader import is_steady
 from homog.results.result import Result, load_result
 
 _NO_FLOW = 1e-9  # A well with less than this share of the reference's largest flow is idle.
+_ROUND_OFF = 1e-12  # A change or an error below this share of the pressure counts as none.
 
 
 def compare(result: Result | str | Path, reference: Result | str | Path) -> dict[str, Any]:
@@ -56,7 +60,7 @@ def space_time_errors(
     Points that are the same array are located once.
     """
     sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    points, worst, largest_change = None, (-1.0, 0.0, np.empty(0)), 0.0
+    points, worst, largest_change, level = None, (-1.0, 0.0, np.empty(0)), 0.0, 0.0
     downscale = downscale and run.reader.physics.has_potential_flow
     for step, (dt, truth) in enumerate(zip(np.diff(run.times), truths, strict=True), 1):
         if truth.points is not points:
@@ -74,12 +78,14 @@ def space_time_errors(
             if name == "E_T":
                 sums["E_T_of_change"] += (error**2 @ weights, change**2 @ weights)
         largest_change = max(largest_change, np.abs(change * common).max())
+        level = max(level, np.nanmax(np.abs(exact)))
         if abs(error[cell := np.abs(error).argmax()]) > worst[0]:
             worst = (abs(error[cell]), float(run.times[step]), truth.points[cell])
+    noise = _ROUND_OFF * sqrt(sums["E_T"][1])
     return {
-        **{name: _ratio(*np.sqrt(pair)) for name, pair in sums.items()},
+        **{name: _ratio(sqrt(error), sqrt(size), noise) for name, (error, size) in sums.items()},
         "worst_cell": {
-            "error": _ratio(worst[0], largest_change),
+            "error": _ratio(worst[0], largest_change, _ROUND_OFF * level),
             "time": worst[1],
             "point": worst[2].tolist(),
         },
@@ -98,12 +104,9 @@ def _truths(exact: Result) -> Iterator[Truth]:
                 else fields.cell_values("pressure", points)(0)
             )
         pressure = fields.values("pressure", step)
-        if exact.summary["case"].get("time.steady"):  # Step 0 is a guess, so rest takes its place.
-            hydrostatic = points @ exact.reader.gravity
-            level = (
-                np.nansum(volumes * (pressure - hydrostatic)) / volumes[~np.isnan(pressure)].sum()
-            )
-            initial = hydrostatic + level
+        if is_steady(exact.summary):
+            potential = pressure - points @ exact.reader.gravity
+            initial = pressure - departure_from_rest(potential, volumes)
         yield Truth(points, volumes, pressure, initial)
 
 

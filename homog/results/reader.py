@@ -26,6 +26,16 @@ def physics_of(summary: dict[str, Any]) -> Physics:
     )
 
 
+def is_steady(summary: dict[str, Any]) -> bool:
+    return bool(summary["case"].get("time.steady"))
+
+
+def bores(summary: dict[str, Any]) -> list[str]:
+    """Return the names of the wells that have a bore."""
+    places = {key.partition(".")[0] for key in summary["case"] if key.endswith((".cells", ".path"))}
+    return [name for n, name in enumerate(summary["wells"]) if f"wells[{n}]" in places]
+
+
 class Reader:
     def __init__(self, store: Store, summary: dict[str, Any]) -> None:
         self.store, self.summary = store, summary
@@ -119,9 +129,8 @@ class Reader:
         labels = self.fine("well", window.slices)
         if "completions/cell" in self.arrays(HEADER):
             cells = np.unravel_index(self.array(HEADER, "completions/cell"), self.domain.shape)
-            index = np.column_stack(cells) - window.lo
-            inside = ((index >= 0) & (index < window.shape)).all(axis=1)
-            labels[tuple(index[inside].T)] = self.array(HEADER, "completions/well")[inside]
+            place = window.place_of(np.column_stack(cells))
+            labels.put(place[place >= 0], self.array(HEADER, "completions/well")[place >= 0])
         return labels
 
     def rates(self, step: int) -> dict[Account, float]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from homog.core.errors import InputError
 from homog.grid.cartesian import point_text
+from homog.grid.protocol import is_within
 from homog.results.downscaled import Downscaled
 from homog.results.fields import Fields, Snapshot
 from homog.results.reader import Reader
@@ -82,10 +83,7 @@ class Result:
         points, domain = np.atleast_2d(np.asarray(given, dtype=float)), self.reader.domain
         if points.shape[1:] != (domain.dimension,):
             raise InputError(f"points: expected shape (n, {domain.dimension}), not {points.shape}")
-        lo, hi = domain.bounds
-        slack = 1e-9 * (hi - lo)
-        within = ((points >= lo - slack) & (points <= hi + slack)).all(axis=1)
-        if not within.all():
+        if not (within := is_within(domain, points)).all():
             index = int(within.argmin())
             raise InputError(f"points[{index}]: {point_text(points[index])} is outside {domain}")
         return points

@@ -9,6 +9,7 @@ import numpy as np
 from homog.flow.terms.term import Account
 from homog.grid.cartesian import SIDES
 from homog.results.budget import STORAGE, initial_stored
+from homog.results.reader import is_steady
 from homog.results.result import Result
 from homog.results.units import RunUnits, Unit
 
@@ -85,7 +86,7 @@ def _summed(result: Result) -> WaterBalance:
     others = {line: _net_volumes(line, rows, times) / volume for line in _other_lines(summary)}
     storage = np.append(initial_stored(result) / volume, total("stored")[1:])
     gain = storage - storage[0]
-    if summary["case"].get("time.steady") and rows:  # Its initial state is only a first guess.
+    if is_steady(summary) and rows:  # Its initial state is only a first guess.
         storage[0], gain = storage[1], np.zeros(len(times))
     return WaterBalance(
         times,

@@ -6,7 +6,6 @@ from typing import Any
 from homog import __version__
 from homog.case.description import describe, units_and_start
 from homog.core.parallel import collective_errors
-from homog.flow.state import State
 from homog.flow.stepping import Advance
 from homog.flow.two_point.grid_terms import GridTerms
 from homog.results.record_file import FORMAT_VERSION
@@ -72,13 +71,13 @@ class Recorder:
             remove_later(self.store, totals.outputs, totals.number)
         self._comm.Barrier()
 
-    def _mass_and_mean(self, state: State) -> tuple[float, float]:
+    def _current_sums(self) -> Sums:
         if self._sums is None or self._sums.problem is not self._element.problem:
             self._sums = Sums(self._element.problem)
-        return self._sums.mass_and_mean(state)
+        return self._sums
 
     def _initial(self, totals: RunTotals) -> None:
-        state, sums = self._element.initial, Sums(self._element.problem)
+        state, sums = self._element.initial, self._current_sums()
         totals.initial_mass = sums.mass_and_mean(state)[0]
         totals.initial_gross = sums.unsigned_mass(state)
         self._writer.add_output(self._element.solution(None, False), totals, {}, [])
@@ -91,15 +90,16 @@ class Recorder:
             self._initial(totals)
         if case.time.is_output(totals.time):
             solution = element.solution(advance.last, totals.work["substeps"] == 1)
-            mass, mean = self._mass_and_mean(advance.state)
+            mass, mean = self._current_sums().mass_and_mean(advance.state)
             entry = {"time": totals.time, **element.entry(), "mean_pressure": mean}
-            entry |= totals.close_entry(case, self._weather, advance, mass)
+            noise = self._current_sums().round_off_flow(advance.state) if case.time.steady else 0.0
+            entry |= totals.close_entry(case, self._weather, advance, mass, noise)
             terms = self._terms.record(totals.time, totals.outputs) if self._terms else ({}, [])
             self._writer.add_output(solution, totals, *terms)
             self.summary["steps"].append(entry)
         else:
             if self._physics.has_water_balance:
-                mass = self._mass_and_mean(advance.state)[0]
+                mass = self._current_sums().mass_and_mean(advance.state)[0]
                 totals.between.append(totals.volumes(self._weather, advance.parts[-1][1], mass))
             self._writer.add_unlisted(element.solution(advance.last, True), totals)
         if self._writer.is_due:

@@ -21,6 +21,7 @@ _TOLERANCE = 1e-11
 # Fluxes and correctors are only as good as its square root, so they need a finer one. So does a
 # tensor whose weakest direction is oblique, and hence a small difference of its entries.
 _FINE_TOLERANCE = 1e-17
+_WEAK_DIRECTION = 1e-3  # Below this eigenvalue of the scaled tensor, three digits have cancelled.
 _MAX_ITERATIONS = 2000
 
 
@@ -50,7 +51,7 @@ def solve(
                 floor, step = floors[load] * network.unit, portion(progress, i / count, 1 / count)
                 _minimise(network, correctors[i], load, tolerance, floor, step)
             energy = network.dissipation(correctors, problem.loads)
-            if np.linalg.eigvalsh(unit_diagonal(energy))[0] > 1e-3:
+            if np.linalg.eigvalsh(unit_diagonal(energy))[0] > _WEAK_DIRECTION:
                 break
     if detail:
         w = np.vstack([concatenate(comm, correctors.T), np.zeros(count)])

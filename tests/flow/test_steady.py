@@ -22,6 +22,25 @@ def test_a_steady_run_is_where_a_long_one_ends(element):
     assert last(steady)["mass_balance_error"] < 1e-11
 
 
+@pytest.mark.parallel
+@elements
+@pytest.mark.parametrize("mobility", [None, "1 + p"])
+def test_a_steady_state_at_rest_has_no_errors(element, mobility):
+    case = strip(
+        element,
+        medium={"permeability": "exp(sin(9 * x + 5 * y))", "mobility": mobility},
+        gravity={"direction": [-1, -0.3]},
+        boundaries=[{"sides": ["x_min"], "pressure": "7.1 - (x + 0.3 * y) / sqrt(1.09)"}],
+        time={"steady": True},
+    )
+    coarse, fine = (homog.run(case, fine=fine) for fine in (False, True))
+    assert last(fine)["boundary_rates"][0] == pytest.approx(0, abs=1e-12)
+    assert last(fine)["mass_balance_error"] == last(coarse)["mass_balance_error"] == 0
+    if element == "two_point":  # A coarse simplex has the pressure of its own centroid.
+        errors = homog.compare(coarse, fine)
+        assert errors["E_T_of_change"] == errors["worst_cell"]["error"] == 0
+
+
 @elements
 def test_a_steady_run_may_follow_its_data_through_time(element):
     ends = [{"sides": ["x_min"], "pressure": "t**2"}, RIGHT]

@@ -62,10 +62,10 @@ class WindowTerms:
         in_cells, on_faces, faces = [], [], np.empty((2, 0), dtype=np.int64)
         for term in terms:
             cell, side = np.divmod(term.where, FACES if term.on_faces else 1)
-            index = np.column_stack(np.unravel_index(cell, shape)) - window.lo
-            chosen = np.flatnonzero(((index >= 0) & (index < window.shape)).all(axis=1))
-            cell = np.ravel_multi_index(tuple(index[chosen].T), window.shape)
-            chosen, cell = chosen[is_open.take(cell)], cell[is_open.take(cell)]
+            cell = window.place_of(np.column_stack(np.unravel_index(cell, shape)))
+            chosen = np.flatnonzero(cell >= 0)
+            chosen = chosen[is_open.take(cell[chosen])]
+            cell = cell[chosen]
             if term.on_faces:
                 on_faces.append(term.restricted(chosen, faces.shape[1] + np.arange(len(cell))))
                 faces = np.hstack([faces, [cell, side[chosen]]])

@@ -8,6 +8,7 @@ from homog.core.parallel import extent, total
 from homog.flow.state import State
 from homog.homogenization.discretisation import Discretisation
 from homog.homogenization.downscaling.leaves import LeafFlow, LeafMeans
+from homog.physics.rest import departure_from_rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,8 @@ class DriftMonitor:
         density = np.einsum("ma,ma->m", self._spread, (flow.gradient + problem.gravity) ** 2)
         local = volumes * density[mesh.leaf]
         moved = state.pressure - self._initial
-        if problem.case.time.steady:  # The initial state is only a guess, so rest takes its place.
-            moved = potential - np.divide(*total(comm, [volumes @ potential, volumes.sum()]))
+        if problem.case.time.steady:
+            moved = departure_from_rest(potential, volumes, comm)
         fields = (state.pressure, above, below, moved)
         squares = [volumes @ values**2 for values in fields]
         *norms, change, variation, volume = total(

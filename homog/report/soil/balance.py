@@ -138,14 +138,18 @@ def charts(result: Result) -> list[Chart]:
 
 
 def _rate_unit(depth: Unit, units: RunUnits) -> Unit:
-    return depth.per(Unit("day", units.day) if units.start else units.time)
+    return depth.per(_time_unit(units))
+
+
+def _time_unit(units: RunUnits) -> Unit:
+    return Unit("day", units.day) if units.start else units.time
 
 
 def _periods(times: np.ndarray, units: RunUnits) -> tuple[np.ndarray, str]:
     """Return the periods for mean rates: the steps, or round ones if the steps are too many."""
     if len(times) <= _MOST_BARS:
         return times, ""
-    unit = Unit("day", units.day) if units.start else units.time
+    unit = _time_unit(units)
     least = times[-1] / _MOST_BARS / unit.size
     lengths = np.outer(10.0 ** (np.floor(np.log10(least)) + np.arange(2)), [1, 2, 5]).ravel()
     if unit.name in ("day", "days", "d") and 1 / 24 / 2 < least <= 30:

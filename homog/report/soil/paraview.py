@@ -12,10 +12,10 @@ from homog.report.timeline import Timeline
 from homog.report.views import soil_probes
 from homog.results import Result
 from homog.results.record_file import write_hdf5
+from homog.results.writing.xdmf import HIDDEN_CELL, time_series
 
 _BUDGET = (3_000_000, 30_000_000)  # of cells over all times; between them, 4 for each simplex
 _POINTS_AT_ONCE = 500_000
-_HIDDEN_CELL = 32  # in VTK's vtkGhostType
 
 
 def has_blocks(result: Result) -> bool:
@@ -42,7 +42,7 @@ def write_cells(result: Result, folder: Path) -> None:
         for step in steps:
             for name in names:
                 arrays[f"{name}/{step}"].reshape(-1)[part] = probes[name](step)
-    arrays["vtkGhostType"] = np.isnan(arrays[f"pressure/{last}"]).astype(np.uint8) * _HIDDEN_CELL
+    arrays["vtkGhostType"] = np.isnan(arrays[f"pressure/{last}"]).astype(np.uint8) * HIDDEN_CELL
     arrays |= dict(zip("xyz", [*result.edges, np.array([0.0, 1.0])], strict=False))
     write_hdf5(folder / "soil.h5", {}, {name: [values] for name, values in arrays.items()})
 
@@ -55,8 +55,7 @@ def write_cells(result: Result, folder: Path) -> None:
         )
 
     planes = " ".join(str(count + 1) for count in shape)
-    lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0">', "<Domain>"]
-    lines.append('<Grid Name="soil" GridType="Collection" CollectionType="Temporal">')
+    lines = []
     for step in steps:
         shown = {name: f"{name}/{step}" for name in names}
         if arrays["vtkGhostType"].any():
@@ -72,4 +71,4 @@ def write_cells(result: Result, folder: Path) -> None:
             "</Grid>",
         ]
     with atomic_write(folder / "soil.xdmf", shared=True) as draft:
-        draft.write_text("\n".join([*lines, "</Grid>", "</Domain>", "</Xdmf>", ""]))
+        draft.write_text(time_series("soil", lines))

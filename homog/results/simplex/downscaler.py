@@ -29,8 +29,9 @@ class Downscaler:
         """Return a function of the step. Only the tiles in the box around the points are solved."""
         run, edges = self._run, self._domain.edges
         cells = [np.searchsorted(e[1:-1], x, "right") for e, x in zip(edges, points.T, strict=True)]
-        core = Window.around(np.column_stack(cells), np.column_stack(cells) + 1)
-        flat = _flat(cells, core)
+        index = np.column_stack(cells)
+        core = Window.around(index, index + 1)
+        flat = core.place_of(index)
         centres = np.column_stack(
             [(e[i] + e[i + 1]) / 2 for e, i in zip(edges, cells, strict=True)]
         )
@@ -46,7 +47,7 @@ class Downscaler:
         def at(step: int) -> np.ndarray:
             problem = self._problem(step, core)
             fine = LocalSolver(problem).solve(self._tiling, core)
-            dirichlet = problem.data.dirichlet.ravel()[_flat(cells, problem.data.window)]
+            dirichlet = problem.data.dirichlet.ravel()[problem.data.window.place_of(index)]
             pressure = np.where(fine.is_open, fine.potential, np.nan).ravel()[flat]
             rise = fine.rise.reshape(len(fine.rise), -1)
             for side, offset in zip(sides, offsets, strict=True):
@@ -153,7 +154,3 @@ class Downscaler:
         names = ("permeability", "capacity", "well")
         self._fine = {name: run.fine(name, region.slices) for name in names}
         self._mesh = (name, region)
-
-
-def _flat(cells: list[np.ndarray], window: Window) -> np.ndarray:
-    return np.ravel_multi_index(tuple((np.transpose(cells) - window.lo).T), window.shape)

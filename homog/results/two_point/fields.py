@@ -94,8 +94,7 @@ class TwoPointFields:
         boxes = []
         for group in np.arange(len(found)).reshape(-1, 1 if one_by_one else max(len(found), 1)):
             window = Window.around(index[group], index[group] + 1)
-            place = np.ravel_multi_index(tuple((index[group] - window.lo).T), window.shape)
-            boxes.append((found[group], window, place))
+            boxes.append((found[group], window, window.place_of(index[group])))
 
         def at(step: int) -> np.ndarray:
             values = np.full(len(points), np.nan)

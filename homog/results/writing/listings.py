@@ -9,7 +9,7 @@ from typing import Any
 
 from homog.core.files import atomic_write
 from homog.results import Result
-from homog.results.reader import physics_of
+from homog.results.reader import bores, physics_of
 from homog.results.record_file import ADVICE, json_text
 from homog.results.store import FolderStore
 from homog.results.writing.tables import balance_table, budget_table, steps_table
@@ -43,7 +43,7 @@ class Listings:
         self._put("series.xdmf", self._series.document())
         if steps and steps[0]["well_rates"]:
             quantities = {"rate": "well_rates", "volume": "well_volumes"}
-            if any(key.endswith(("].cells", "].path")) for key in summary["case"]):
+            if bores(summary):
                 quantities["pressure"] = "well_pressures"
             self._put("wells.csv", steps_table(summary, quantities))
         if steps and "observations" in steps[0]:

@@ -9,7 +9,9 @@ import numpy as np
 from homog.case import Case
 from homog.core.parallel import total
 from homog.flow.problem import CellProblem
+from homog.flow.safeguards import ROUND_OFF
 from homog.flow.state import State
+from homog.flow.terms.flux import kirchhoff
 from homog.grid.cartesian import Domain, Window
 from homog.medium.fields import FineFields
 from homog.medium.soil_fields import tabulated_laws
@@ -94,6 +96,11 @@ class Sums:
         sums = [float(self._volumes.dot(state.stored)), float(self._volumes.dot(state.pressure))]
         mass, pressure = total(self._comm, sums).tolist() if self._comm.size > 1 else sums
         return mass, pressure / self._volume
+
+    def round_off_flow(self, state: State) -> float:
+        """Return the flow that rounding the pressures could drive, summed without signs."""
+        potential = kirchhoff(self.problem.mobility, state.pressure) * self.problem.active
+        return ROUND_OFF * float(total(self._comm, [self.problem.stiffness @ np.abs(potential)])[0])
 
     def unsigned_mass(self, state: State) -> float:
         return float(total(self._comm, [self._volumes @ np.abs(state.stored)])[0])

@@ -11,8 +11,7 @@ from homog.grid.network import permeability_along
 from homog.physics.storage import PowerLaw, TableLaw
 from homog.results.records import Piece, rows, whole
 from homog.results.writing.pieces import medium_pieces
-
-_HIDDEN_CELL = 32  # in VTK's vtkGhostType
+from homog.results.writing.xdmf import HIDDEN_CELL
 
 
 class StoredGrid:
@@ -69,7 +68,7 @@ class StoredGrid:
             diagonal[..., axis] = permeability_along(k, dimension, axis)
         pieces.append(self._shown("permeability", diagonal, 3))
         if problem.has_holes:
-            hidden = problem.on_window(np.zeros(problem.size, np.uint8), fill=_HIDDEN_CELL)
+            hidden = problem.on_window(np.zeros(problem.size, np.uint8), fill=HIDDEN_CELL)
             pieces.append(self._shown("vtkGhostType", hidden))
         if blocks is not None:
             pieces.append(self._of_nodes("block", blocks.astype(np.int32), -1))

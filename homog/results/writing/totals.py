@@ -97,17 +97,23 @@ class RunTotals:
         return entry
 
     def close_entry(
-        self, case: Case, weather: dict[str, str], advance: "Advance", mass: float
+        self, case: Case, weather: dict[str, str], advance: "Advance", mass: float, noise: float
     ) -> dict[str, Any]:
-        """Return the summary of the step just accepted, whose solution stores `mass`."""
+        """Return the summary of the step just accepted, whose solution stores `mass`.
+
+        A steady state whose flows are below the rate `noise` is at rest, and has no imbalance.
+        """
         flows, log, work = advance.parts[-1][1], advance.iterations, self.work
         entered, left = (sum(line) for line in zip(*self.budget.values(), strict=True))
         released, stored = self.budget[STORAGE]
         inflow, gross = entered - left - (released - stored), entered + left - (released + stored)
-        imbalance = abs(inflow if case.time.steady else mass - self.initial_mass - inflow)
+        if case.time.steady:
+            imbalance = abs(inflow) / gross if gross > noise * self.time else 0.0
+        else:
+            turnover = max(gross, self.initial_gross) or 1.0
+            imbalance = abs(mass - self.initial_mass - inflow) / turnover
         entry = self.volumes(weather, flows, mass) | {
-            "mass_balance_error": imbalance
-            / (max(gross, 0 if case.time.steady else self.initial_gross) or 1.0),
+            "mass_balance_error": imbalance,
             **_by_kind({account: line[0] for account, line in flows.lines.items()}, "rate"),
             "budget": {name: list(line) for name, line in self.budget.items()},
             "iterations": {"l_scheme": work.pop("l_scheme"), "newton": work.pop("newton")},

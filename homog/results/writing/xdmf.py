@@ -12,9 +12,17 @@ from homog.results.store import FolderStore
 
 _SHOWN = ("pressure", "water_content", "velocity", "permeability", "level", "indicator")
 _SHOWN += ("basis_size", "block", "vtkGhostType")  # type: ignore[assignment]
+HIDDEN_CELL = 32  # This value of vtkGhostType makes ParaView leave a cell out.
 _RANKS = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
 _NUMBER_TYPES = {"f": "Float", "i": "Int", "u": "UChar"}
 _TOPOLOGIES = {3: "Triangle", 4: "Tetrahedron", 8: "Hexahedron"}
+
+
+def time_series(name: str, grids: list[str]) -> str:
+    """Return an XDMF document with one grid for each time."""
+    opening = f'<Grid Name="{name}" GridType="Collection" CollectionType="Temporal">'
+    lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0">', "<Domain>", opening, *grids]
+    return "\n".join([*lines, "</Grid>", "</Domain>", "</Xdmf>", ""])
 
 
 class Series:
@@ -39,9 +47,7 @@ class Series:
                 self._times += map(template.__mod__, zip(times, *rows, strict=False))
 
     def document(self) -> str:
-        opening = '<Grid Name="series" GridType="Collection" CollectionType="Temporal">'
-        lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0">', "<Domain>", opening, *self._times]
-        return "\n".join([*lines, "</Grid>", "</Domain>", "</Xdmf>", ""])
+        return time_series("series", self._times)
 
     def _template(self, notes: dict, arrays: dict, slabs: list[Slab]) -> str:
         """Return a step's XML, with places for its time and the first rows of its `slabs`."""
