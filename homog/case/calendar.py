@@ -19,7 +19,7 @@ def is_date(value: Any) -> bool:
 
 
 def with_plain_times(time: dict[str, Any], units: Units | None) -> dict[str, Any]:
-    """Return the keys of [time], with dates for an end or outputs turned into times."""
+    """Return the keys of [time], with dates in `end` or `outputs` as times since `start`."""
 
     def plain(value: Any, key: str) -> Any:
         if not is_date(value):

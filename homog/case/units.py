@@ -139,7 +139,7 @@ class _Converter:
         return LENGTH if pressures == {LENGTH} or (speeds and not pressures) else PASCAL
 
     def _settle_kinds(self) -> None:
-        """Set the two dimensions that depend on the case: of storage, and of a well's rate."""
+        """Set the dimensions that depend on the case: storage coefficients and well rates."""
         law, exponent = self._law, self._storage.get("exponent")
         stores = self._section("time").get("steady") is not True
         if stores and "coefficient" not in self._storage and law in ("linear", "power"):
@@ -205,7 +205,7 @@ class _Converter:
             self._written.setdefault(quantity, (name, unit.factor * factor))
 
     def _accept_as_si(self, plain: list[Slot]) -> None:
-        """Take values without a unit to be in SI, unless another key suggests otherwise."""
+        """Warn that plain values are taken as SI, or refuse them if another key is not."""
         accepted = []
         for slot in plain:
             powers = set(np.flatnonzero(slot.kind).tolist())

@@ -63,7 +63,7 @@ def is_no_memory(error: BaseException) -> bool:
 
 
 def _rooms(ranks: int) -> Iterator[tuple[float, int, str]]:
-    """Return each limit's free bytes, the number of ranks that share them, and its name."""
+    """Yield each limit's free bytes, the number of ranks that share them, and its name."""
     own, machine = _sizes("proc/self/status"), _sizes("proc/meminfo")
     for kind, used, flag in (
         (resource.RLIMIT_AS, "VmSize", "v"),

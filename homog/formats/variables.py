@@ -32,7 +32,7 @@ def listing(names: Sequence[str]) -> str:
 
 
 def choose(request: Request, names: Sequence[str], axes: str = "xyz") -> list[int]:
-    """Return where in `names` a scalar is, a variable for each axis, or a tensor by rows."""
+    """Return the positions in `names` of a scalar, a diagonal, or a full tensor by rows."""
     if request.options.variable:
         if request.scalar and len(request.options.variable) > 1:
             raise request.error("this field is one number a cell, so `variable` takes one name")
@@ -119,7 +119,7 @@ def stack(parts: Sequence[Any]) -> Any:
 
 
 def on_grid(listed: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-    """Arrange values on a grid, which are listed with x running fastest, then y, then z."""
+    """Arrange on a grid values that are listed with x running fastest, then y, then z."""
     return listed.reshape(tuple(shape)[::-1]).T
 
 

@@ -136,7 +136,7 @@ class AveragingStrategy(Strategy):
 
 
 def _round_off_level(problem: MacroProblem, state: State) -> float:
-    """Return the indicator that round-off in the pressure could cause in a fluid at rest."""
+    """Return the indicator that round-off in the pressure alone could cause, as at rest."""
     mesh = problem.mesh
     level = np.abs(state.pressure) + np.abs(mesh.centroids @ problem.gravity)
     fluxes = 1e-13 * level * problem.conductance.sum(axis=(1, 2))

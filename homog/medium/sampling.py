@@ -142,7 +142,7 @@ def boundary_labels(case: Case, window: Window) -> np.ndarray:
 
 
 def boundary_layers(case: Case, window: Window) -> list[tuple[Window, np.ndarray]]:
-    """Yield the window's layer on each side that is not all sealed, and its `boundary_labels`."""
+    """Return the window's layer on each side that is not all sealed, and its `boundary_labels`."""
     used = sorted(
         {case.domain.tags.index(tag) for boundary in case.boundaries for tag in boundary.sides}
     )

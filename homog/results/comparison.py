@@ -15,7 +15,9 @@ from homog.results.reader import is_steady
 from homog.results.result import Result, load_result
 
 _NO_FLOW = 1e-9  # A well with less than this share of the reference's largest flow is idle.
-_ROUND_OFF = 1e-12  # A change or an error below this share of the pressure counts as none.
+# In a steady run, a change or an error below this share of the pressure, or of its first guess, is
+# the solver's noise. So a fluid at rest has no errors.
+_NOISE = 1e-9
 
 
 def compare(result: Result | str | Path, reference: Result | str | Path) -> dict[str, Any]:
@@ -60,7 +62,7 @@ def space_time_errors(
     Points that are the same array are located once.
     """
     sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    points, worst, largest_change, level = None, (-1.0, 0.0, np.empty(0)), 0.0, 0.0
+    points, worst, largest_change = None, (-1.0, 0.0, np.empty(0)), 0.0
     downscale = downscale and run.reader.physics.has_potential_flow
     for step, (dt, truth) in enumerate(zip(np.diff(run.times), truths, strict=True), 1):
         if truth.points is not points:
@@ -78,14 +80,16 @@ def space_time_errors(
             if name == "E_T":
                 sums["E_T_of_change"] += (error**2 @ weights, change**2 @ weights)
         largest_change = max(largest_change, np.abs(change * common).max())
-        level = max(level, np.nanmax(np.abs(exact)))
         if abs(error[cell := np.abs(error).argmax()]) > worst[0]:
             worst = (abs(error[cell]), float(run.times[step]), truth.points[cell])
-    noise = _ROUND_OFF * sqrt(sums["E_T"][1])
+    noise = 0.0
+    if is_steady(run.summary):
+        noise = _NOISE * max(np.abs(run.fields.values("pressure", s)).max() for s in (0, step))
+    least = noise * sqrt(run.times[-1] * truth.volumes.sum())
     return {
-        **{name: _ratio(sqrt(error), sqrt(size), noise) for name, (error, size) in sums.items()},
+        **{name: _ratio(sqrt(error), sqrt(size), least) for name, (error, size) in sums.items()},
         "worst_cell": {
-            "error": _ratio(worst[0], largest_change, _ROUND_OFF * level),
+            "error": _ratio(worst[0], largest_change, noise),
             "time": worst[1],
             "point": worst[2].tolist(),
         },

@@ -71,7 +71,7 @@ class Result:
     def water_content_at(
         self, points: ArrayLike, step: int = -1, downscale: bool = False
     ) -> np.ndarray:
-        """Return a soil's water content at points: the block's mean, or each point's own."""
+        """Return the water content at points: the block's mean, or that of each point's soil."""
         points, step = self._checked(points), self.reader.index(step)
         if "water_content" not in self.reader.physics.fields:
             raise InputError("this run has no soil law, and so no water content")

@@ -152,7 +152,7 @@ def _simulate(
 
 
 def _element_type(case: Case) -> Callable[..., Element]:
-    """Return the case's element. The other is never imported."""
+    """Return the class of the case's element. The other is never imported."""
     if case.element == "two_point":
         from homog.simulation.two_point import TwoPointElement
 

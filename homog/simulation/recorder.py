@@ -90,9 +90,10 @@ class Recorder:
             self._initial(totals)
         if case.time.is_output(totals.time):
             solution = element.solution(advance.last, totals.work["substeps"] == 1)
-            mass, mean = self._current_sums().mass_and_mean(advance.state)
+            sums = self._current_sums()
+            mass, mean = sums.mass_and_mean(advance.state)
+            noise = sums.round_off_flow(advance.last, totals.time) if case.time.steady else 0.0
             entry = {"time": totals.time, **element.entry(), "mean_pressure": mean}
-            noise = self._current_sums().round_off_flow(advance.state) if case.time.steady else 0.0
             entry |= totals.close_entry(case, self._weather, advance, mass, noise)
             terms = self._terms.record(totals.time, totals.outputs) if self._terms else ({}, [])
             self._writer.add_output(solution, totals, *terms)

@@ -52,7 +52,7 @@ class Solver:
         return [(Problem(element, method == "periodic", dirichlet, axes), self)]
 
     def engine(self, shape: tuple[int, ...]) -> str:
-        """Choose by the shape alone, so that a block's tensor does not depend on its batch."""
+        """Choose an engine by shape alone, so a block's tensor does not depend on its batch."""
         settings = self.settings
         if settings.method in MEANS:
             return "means"

@@ -48,7 +48,7 @@ class BlockedField:
         return self._tensors(Solver(settings, progress=progress))
 
     def upper_bound(self, settings: Settings, progress: Progress = silent) -> np.ndarray:
-        """Return the periodic tensor of conforming elements, from a network engine."""
+        """Return the periodic tensor of conforming elements, which only network engines have."""
         engine = "auto" if settings.engine in ("mpc", "ufl") else settings.engine
         settings = replace(settings, method="periodic", oversample=0, engine=engine)
         return self._tensors(Solver(settings, conforming=True, progress=progress))

@@ -25,7 +25,7 @@ def ranks(comm: "Comm | None") -> "Comm | None":
 
 
 def check_same(comm: "Comm | None", *arrays: np.ndarray) -> None:
-    """Refuse arrays that differ between ranks, which would else get a mixture of all.
+    """Refuse arrays that differ between ranks, since the result would mix them. Collective.
 
     Collective.
     """

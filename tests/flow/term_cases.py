@@ -9,6 +9,7 @@ import homog
 elements = pytest.mark.parametrize("element", ["simplex", "two_point"])
 
 
+FEDDES = {"h1": -0.1, "h2": -0.7, "h3": -0.8, "h4": -3}
 LOAM = {"law": "van_genuchten", "alpha": 3.6, "n": 1.56, "theta_r": 0.078, "theta_s": 0.43}
 
 
@@ -60,3 +61,20 @@ def last(result):
 def at_centroids(result, step=-1):
     snapshot = result.snapshot(step)
     return snapshot.centroids.T, snapshot.pressure
+
+
+def cropped(element, cells=16, **sections):
+    top = {"sides": ["x_max"], "rain": "0.002 * y", "evaporation": 0.001, "min_pressure": -100}
+    return strip(
+        element,
+        cells,
+        storage={"law": "gardner", "alpha": 2, "theta_r": 0.1, "theta_s": 0.4},
+        medium={"permeability": 0.1},
+        gravity={"direction": [-1, 0]},
+        initial={"pressure": "-0.2 - x"},
+        roots={"transpiration": 0.003, "density": "x", "feddes": FEDDES},
+        boundaries=[top, {"sides": ["x_min"], "pressure": -0.2, "conductance": 0.3}],
+        exchanges=[{"pressure": 0, "conductance": 0.001}],
+        time={"end": 1, "step": 1},
+        **sections,
+    )

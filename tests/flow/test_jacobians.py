@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from flow.term_cases import elements, last, river_valley, strip
+from flow.term_cases import cropped, elements, last, river_valley
 
 import homog
 from homog.core.stopwatch import Stopwatch
@@ -38,7 +38,7 @@ def begun(case):
     return stepper, stepper.system.begin(state, state, 2.0, 1.0)
 
 
-def assert_is_the_derivative(system, x, tolerance=1e-5):
+def assert_is_the_derivative(system, x, tolerance=1e-4):
     residual = system.residual(x).copy()
     jacobian, rng = system.jacobian(newton=True), np.random.default_rng(COMM.rank)
     is_free = jacobian.solve(rng.random(len(x)), 1e-12) != 0
@@ -48,7 +48,7 @@ def assert_is_the_derivative(system, x, tolerance=1e-5):
     step = 1e-7 / COMM.allreduce(np.abs(solution).max(initial=0), MPI.MAX)
     slope = (system.residual(x + step * solution) - residual) / step
     np.testing.assert_allclose(
-        slope, load, atol=tolerance * 10 * COMM.allreduce(abs(load).max(initial=0), MPI.MAX)
+        slope, load, atol=tolerance * COMM.allreduce(abs(load).max(initial=0), MPI.MAX)
     )
 
 
@@ -79,26 +79,6 @@ def test_the_coarse_jacobian_with_a_mobility(gravity, monkeypatch):
     assert_is_the_derivative(coarse, coarse.start_at(x))
     coarse.solvers[0].close()
     stepper.close()
-
-
-FEDDES = {"h1": -0.1, "h2": -0.7, "h3": -0.8, "h4": -3}
-
-
-def cropped(element, cells=16, **sections):
-    top = {"sides": ["x_max"], "rain": "0.002 * y", "evaporation": 0.001, "min_pressure": -100}
-    return strip(
-        element,
-        cells,
-        storage={"law": "gardner", "alpha": 2, "theta_r": 0.1, "theta_s": 0.4},
-        medium={"permeability": 0.1},
-        gravity={"direction": [-1, 0]},
-        initial={"pressure": "-0.2 - x"},
-        roots={"transpiration": 0.003, "density": "x", "feddes": FEDDES},
-        boundaries=[top, {"sides": ["x_min"], "pressure": -0.2, "conductance": 0.3}],
-        exchanges=[{"pressure": 0, "conductance": 0.001}],
-        time={"end": 1, "step": 1},
-        **sections,
-    )
 
 
 @pytest.mark.parallel

@@ -8,6 +8,13 @@ from flow.term_cases import LOAM, at_centroids, elements, last, river_valley, st
 import homog
 
 RIGHT = {"sides": ["x_max"], "pressure": 0}
+DOWN = {"direction": [0, -1]}
+AT_REST = {
+    "zero": {"boundaries": [RIGHT], "initial": {"pressure": 1}},
+    "level": {"boundaries": [RIGHT | {"pressure": 7.1}], "initial": {"pressure": 9}},
+    "deep": {"boundaries": [RIGHT | {"pressure": "1e5 - y"}], "gravity": DOWN},
+    "leaky": {"exchanges": [{"pressure": "7.1 - y", "conductance": 1e9}], "gravity": DOWN},
+}
 
 
 @pytest.mark.parallel
@@ -25,18 +32,18 @@ def test_a_steady_run_is_where_a_long_one_ends(element):
 @pytest.mark.parallel
 @elements
 @pytest.mark.parametrize("mobility", [None, "1 + p"])
-def test_a_steady_state_at_rest_has_no_errors(element, mobility):
+@pytest.mark.parametrize("name", AT_REST)
+def test_a_steady_state_at_rest_has_no_errors(element, mobility, name):
+    shape = (16, 16) if element == "simplex" else (100, 90)  # The second is enough for blocks.
     case = strip(
         element,
+        grid={"size": (1, 1), "shape": shape, "element": element},
         medium={"permeability": "exp(sin(9 * x + 5 * y))", "mobility": mobility},
-        gravity={"direction": [-1, -0.3]},
-        boundaries=[{"sides": ["x_min"], "pressure": "7.1 - (x + 0.3 * y) / sqrt(1.09)"}],
-        time={"steady": True},
+        **AT_REST[name],
     )
     coarse, fine = (homog.run(case, fine=fine) for fine in (False, True))
-    assert last(fine)["boundary_rates"][0] == pytest.approx(0, abs=1e-12)
     assert last(fine)["mass_balance_error"] == last(coarse)["mass_balance_error"] == 0
-    if element == "two_point":  # A coarse simplex has the pressure of its own centroid.
+    if element == "two_point" or not case.gravity:  # A simplex has its own centroid's pressure.
         errors = homog.compare(coarse, fine)
         assert errors["E_T_of_change"] == errors["worst_cell"]["error"] == 0
 
@@ -101,6 +108,9 @@ def test_steady_rain_drains_freely_where_kr_carries_it(element):
     result = homog.run(case)
     assert last(result)["boundary_rates"] == pytest.approx([-0.01, 0.01])
     assert np.ptp(result.snapshot().pressure) < 1e-8
+    m = 1 - 1 / 1.56
+    saturation = (1 + (-3.6 * last(result)["mean_pressure"]) ** 1.56) ** -m
+    assert saturation**0.5 * (1 - (1 - saturation ** (1 / m)) ** m) ** 2 == pytest.approx(0.01)
 
 
 RIVER = {"sides": ["x_max"], "pressure": 1, "floor": 0, "conductance": 1}

@@ -5,8 +5,7 @@ import csv
 import numpy as np
 import pytest
 from cases import lognormal, series
-from flow.term_cases import elements, last, river_valley, strip
-from flow.test_jacobians import cropped
+from flow.term_cases import cropped, elements, last, river_valley, strip
 
 import homog
 

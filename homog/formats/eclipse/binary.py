@@ -34,7 +34,7 @@ def is_output(path: Path) -> bool:
 
 
 def read_output(path: Path) -> tuple[list[Keyword], list[Path]]:
-    """Given an EGRID or an INIT file, return the keywords of both, and the other file."""
+    """Return the keywords of an EGRID and INIT pair, and the other file if it exists."""
     arrays, other = _arrays(path), None
     is_grid = "GRIDHEAD" in arrays
     if not is_grid and "PORV" not in arrays:

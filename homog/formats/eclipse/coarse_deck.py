@@ -114,7 +114,7 @@ class CoarseDeck:
         return " ".join("1*" if x is None else f"'{x}'" if word else x for x, word in words)
 
     def _connections(self) -> Iterator[str]:
-        """Write the COMPDAT records of the connections that have changed."""
+        """Yield the COMPDAT records of the connections that have changed."""
         for name, well in self._schedule.wells.items():
             seen, before = self._written.get(name, ({}, {}))
             if well.connections is seen:

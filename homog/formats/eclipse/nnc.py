@@ -20,7 +20,7 @@ def are_neighbours(network: Network, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def merged(network: Network) -> Network:
-    """Return the network with each pair of cells once, and its transmissibilities added up."""
+    """Return the network with each pair of cells once, summing repeated connections."""
     pairs, which = np.unique(_keys(network), return_inverse=True)
     sums = np.bincount(which, network.transmissibility, len(pairs)).astype(float)
     return Network(network.size, *np.divmod(pairs, network.size), sums)

@@ -66,7 +66,7 @@ def read_liquid(keywords: dict[str, Keyword], units: Units, left_out: list[str])
 
 
 def demand(well: DeckWell, liquid: Liquid, left_out: dict[str, None]) -> float | None:
-    """Return the reservoir rate that bounds a well, without sign, or None if it has none."""
+    """Return a well's limit on its reservoir rate, unsigned, or None if only pressure bounds it."""
     control, factor = well.control, liquid.volume_factor
     targets = {name: value for name, value in control.targets.items() if name != "BHP"}
     if control.injects not in (None, "WATER", "OIL"):

@@ -16,7 +16,7 @@ _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable"
 def open_hdf5(request: Request) -> dict[str, Any]:
     """Open a file, and return its numeric datasets by name.
 
-    It stays open as long as they are used.
+    The file stays open as long as they are used.
     """
     import h5py
 

@@ -165,7 +165,7 @@ def _date_roles(table: SeriesTable, free: list[int]) -> dict[str, int]:
 def _with_time_of_day(table: SeriesTable, roles: dict[str, int], free: list[int]) -> dict[str, int]:
     """Add the columns of the time of day while the dates repeat.
 
-    Otherwise `min` may be a temperature.
+    Elsewhere `min` may be a temperature.
     """
     for role in _FINER:
         free = [column for column in free if column not in roles.values()]

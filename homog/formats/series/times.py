@@ -106,7 +106,7 @@ def _clocks(table: SeriesTable, column: int) -> list[dates.Clock]:
 def _stamps(
     table: SeriesTable, column: int, given: DateOrder | None
 ) -> tuple[dict[str, np.ndarray], list[dates.Clock]]:
-    """Return each row's midnight, in every order of day and month that fits, and its clock."""
+    """Return each row's midnight in every date order that fits all rows, and its clock."""
     if table.kinds[column] == "number" and not dates.split_stamp(table.rows[0][column]):
         serials = np.array(_each(table, column, table.dialect.number, _NOT_A_DATE))
         if serials[0] > 1e8:

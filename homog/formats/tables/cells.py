@@ -103,7 +103,7 @@ def _placing_columns(table: Table, names: list[str], axes: str) -> dict[str, int
 
 
 def _upper(names: list[str], found: dict[str, int]) -> bool:
-    """Return whether the axes so far are capitals, which tells an index k from a K."""
+    """Return whether the axes so far are capitals, to tell index k from permeability K."""
     return any(names[column][0].isupper() for column in found.values())
 
 

@@ -18,7 +18,7 @@ def in_order(geometry: Geometry) -> Geometry:
 
 
 def crossed_pillars(geometry: Geometry, cells: np.ndarray) -> np.ndarray:
-    """Return the cells of a mask whose top or bottom is folded, or turns against the grid.
+    """Return the masked cells whose top or bottom folds, or turns against the grid's sense.
 
     A face may be concave or a triangle, so one corner that turns the other way is no fault.
     """

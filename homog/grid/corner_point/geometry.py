@@ -46,7 +46,7 @@ class Geometry:
         return np.einsum("ijkab->ijk", self.depths[..., 1] - self.depths[..., 0]) / 4
 
     def axes(self) -> np.ndarray:
-        """Return the vectors between opposite faces along i, j and k, as (ni, nj, nk, 3, 3)."""
+        """Return the vectors (ni, nj, nk, 3, 3) between opposite faces' centres, by i, j, k."""
         return self.by_slab(lambda part: _EDGES @ part.corners().reshape(*part.shape, 8, 3))
 
     def extents(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from homog.case import Case
 from homog.core.parallel import total
 from homog.flow.problem import CellProblem
 from homog.flow.safeguards import ROUND_OFF
-from homog.flow.state import State
+from homog.flow.state import State, Step
 from homog.flow.terms.flux import kirchhoff
 from homog.grid.cartesian import Domain, Window
 from homog.medium.fields import FineFields
@@ -97,10 +97,17 @@ class Sums:
         mass, pressure = total(self._comm, sums).tolist() if self._comm.size > 1 else sums
         return mass, pressure / self._volume
 
-    def round_off_flow(self, state: State) -> float:
-        """Return the flow that rounding the pressures could drive, summed without signs."""
-        potential = kirchhoff(self.problem.mobility, state.pressure) * self.problem.active
-        return ROUND_OFF * float(total(self._comm, [self.problem.stiffness @ np.abs(potential)])[0])
+    def round_off_flow(self, step: Step, time: float) -> float:
+        """Return the flow that rounding a steady state could drive, summed without signs.
+
+        A solution of 0 has no round-off of its own, so it takes that of the first guess.
+        """
+        problem, pressure = self.problem, step.state.pressure
+        size = np.maximum(np.abs(pressure), np.abs(step.before.pressure))
+        slope = problem.stiffness * problem.cell_mobility(pressure)
+        slope += problem.loading.at(time).in_cells.slope(pressure)
+        flows = slope * size + problem.stiffness * np.abs(kirchhoff(problem.mobility, pressure))
+        return ROUND_OFF * float(total(self._comm, [flows @ problem.active])[0])
 
     def unsigned_mass(self, state: State) -> float:
         return float(total(self._comm, [self._volumes @ np.abs(state.stored)])[0])
