@@ -33,6 +33,6 @@ def as_mobility(given: Any) -> Formula | MobilityTable:
         return given
     if isinstance(given, Mapping) and given.keys() == MobilityTable.model_fields.keys():
         return MobilityTable(**given)
-    if isinstance(given, Mapping | list | tuple | np.ndarray):
+    if isinstance(given, Mapping | list | tuple | np.ndarray | bool):
         raise ValueError("expected a formula of p, or a table { pressure = [...], values = [...] }")
     return as_formula(given)

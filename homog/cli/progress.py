@@ -1,12 +1,10 @@
 """A run's progress: a bar on a terminal, and one line a step in a log."""
 
 import sys
-from typing import TYPE_CHECKING, Any, Self, TextIO
+from collections.abc import Callable
+from typing import Any, Self, TextIO
 
 from homog.core.parallel import launcher
-
-if TYPE_CHECKING:
-    from homog.results.units import RunUnits
 
 
 def is_terminal(stream: TextIO) -> bool:
@@ -16,9 +14,9 @@ def is_terminal(stream: TextIO) -> bool:
 
 class StepDisplay:
     def __init__(
-        self, end_time: float, units: "RunUnits", speaks: bool, counted: str = "cells"
+        self, end_time: float, moment: Callable[[float], str], speaks: bool, counted: str = "cells"
     ) -> None:
-        self._units = units
+        self._moment = moment
         self._speaks, self._counted = speaks, counted
         self._bar = None
         if speaks and is_terminal(sys.stdout):
@@ -43,7 +41,7 @@ class StepDisplay:
             self._bar.stop()
 
     def show(self, step: dict[str, Any]) -> None:
-        where = f"{self._units.moment(step['time']):<16} {step['cells']:>9,} {self._counted}"
+        where = f"{self._moment(step['time']):<16} {step['cells']:>9,} {self._counted}"
         if self._bar:
             self._bar.update(self._task, completed=step["time"], description=where)
         elif self._speaks:

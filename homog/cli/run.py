@@ -42,7 +42,9 @@ def execute(arguments: argparse.Namespace) -> None:
     folder = arguments.output or Path(arguments.case.stem + suffix)
     is_coarse = case.element == "two_point" and not arguments.fine
     units, counted = RunUnits(units_and_start(case)), "unknowns" if is_coarse else "cells"
-    with StepDisplay(case.time.end, units, comm.rank == 0, counted) as display:
+    is_one_state = case.time.steady and case.time.step >= case.time.end and not case.time.outputs
+    moment = (lambda _: "the steady state") if is_one_state else units.moment
+    with StepDisplay(case.time.end, moment, comm.rank == 0, counted) as display:
         result = run(
             case,
             folder,
@@ -55,7 +57,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if comm.rank == 0:
         print(
             _closing_lines(
-                result.summary, units.moment(result.times[-1]), folder, not arguments.no_report
+                result.summary, moment(result.times[-1]), folder, not arguments.no_report
             )
         )
 
@@ -72,8 +74,6 @@ def _setting(text: str) -> tuple[str, Any]:
 
 def _closing_lines(summary: dict[str, Any], end: str, folder: Path, report: bool) -> str:
     last, ranks = summary["steps"][-1], summary["ranks"]
-    if summary["case"].get("time.steady") and len(summary["steps"]) == 1:
-        end = "the steady state"
     lines = [
         f"Reached {end} in {sum(summary['timings'].values()):.1f} s on {ranks} "
         f"rank{'s' * (ranks > 1)}, with {_size(summary)}; "

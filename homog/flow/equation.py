@@ -5,13 +5,13 @@ volume (b(p) - b_old) / dt + outflow - inflow(p) = 0
 
 import numpy as np
 
-from homog.core.errors import InputError
 from homog.core.parallel import extent, gather_rows, total
 from homog.flow.problem import CellProblem
-from homog.flow.safeguards import ROUND_OFF, mobility_safeguard, storage_safeguard
+from homog.flow.safeguards import mobility_safeguard, storage_safeguard
 from homog.flow.state import Flows, State, net_and_gross
 from homog.flow.system import Progress, is_balanced
 from homog.flow.terms.storage import StorageTerm
+from homog.flow.terms.term import ROUND_OFF
 
 # Storage slopes are kept within these multiples of a cell's stiffness. Beyond them, a double
 # could not tell the smaller of the two from 0 anyway.
@@ -32,9 +32,6 @@ class Equation:
 
     def __init__(self, problem: CellProblem) -> None:
         self._problem, self.is_linear = problem, problem.is_linear
-        stiffness = (
-            problem.stiffness * problem.mobility.typical if problem.mobility else problem.stiffness
-        )
         self.free = problem.active & ~problem.in_pressure_well
         self.fixed = np.flatnonzero(~self.free)
         self._weights = problem.volumes * problem.active
@@ -42,16 +39,31 @@ class Equation:
         given = problem.in_pressure_well.sum() + problem.given_faces.sum()
         counts = total(problem.comm, [given, np.count_nonzero(problem.storage.capacity)])
         self._has_given_pressure, self._has_storage = counts > 0
-        may_float = problem.has_holes or not self._has_given_pressure
-        bounds = (_LEAST_SLOPE * stiffness if may_float else 0.0, _MOST_SLOPE * stiffness)
-        self.storage = StorageTerm(problem.storage, problem.volumes, problem.case.solver.L, *bounds)
+        self._may_float = problem.has_holes or not self._has_given_pressure
+        self.storage = self._storage_term()
         self._diagonals: dict[bool, np.ndarray] = {}
+
+    def _storage_term(self) -> StorageTerm:
+        problem = self._problem
+        stiffness = problem.stiffness * (problem.mobility.typical if problem.mobility else 1.0)
+        bounds = (_LEAST_SLOPE * stiffness if self._may_float else 0.0, _MOST_SLOPE * stiffness)
+        return StorageTerm(problem.storage, problem.volumes, problem.case.solver.L, *bounds)
+
+    def _follow_conductances(self) -> None:
+        """Drop the least slope while a conductance fixes the level: it could swamp a weak one."""
+        linear = [t for t in self.loads.terms if t.depends_on_pressure and t.is_linear]
+        if linear and not (self._problem.has_holes or self._has_given_pressure):
+            anchors = total(self._problem.comm, [sum(len(term.anchors) for term in linear)])[0]
+            if self._may_float != (anchors == 0):
+                self._may_float = anchors == 0
+                self.storage = self._storage_term()
 
     def begin(self, old: State, guess: State, time: float, dt: float) -> np.ndarray:
         """Set up the step that ends at `time`, and return the first iterate's cell pressures."""
         problem = self._problem
         self.loads = loads = problem.loading.at(time)
-        self._is_steady = problem.case.time.steady or dt == np.inf
+        self.is_steady = problem.case.time.steady or dt == np.inf
+        self._follow_conductances()
         self.storage.begin(old.pressure, old.stored, dt)
         is_given, given = loads.in_cells.is_given, loads.in_cells.given_pressure
         outside = [term.outside_pressures for term in loads.terms]
@@ -88,6 +100,7 @@ class Equation:
     def evaluate(self, pressure: np.ndarray) -> None:
         """Evaluate `storage`, and set `inflow` to the sum of the other terms in the cells."""
         self.storage.evaluate(pressure)
+        self._lost_digits: np.ndarray | None = None  # `progress` finds them.
         self.pressure, self.inflow = pressure, self.loads.in_cells.inflow(pressure)
 
     def residual(self, outflow: np.ndarray) -> np.ndarray:
@@ -153,24 +166,17 @@ class Equation:
         The pressure of a face whose inflow is given is not looked at. Collective.
         """
         problem, (in_cells, on_faces) = self._problem, self.loads
-        if problem.mobility and (is_solution or not self._is_steady):
+        if problem.mobility and (is_solution or not self.is_steady):
             on_boundary = [face_pressure[problem.given_faces], face_pressure[problem.varying_faces]]
             reached = np.concatenate([self.pressure[problem.active], *on_boundary])
             lo, hi = extent(problem.comm, reached[np.isfinite(reached)])
             if lo <= hi:
                 problem.mobility.check(lo, hi)
-        stores = self._has_storage and not self._is_steady
-        if (
-            is_solution
-            and not (self._has_given_pressure or stores)
-            and (in_cells.varying or on_faces.varying)
-        ):
-            slopes = in_cells.slope(self.pressure).sum() + on_faces.slope(face_pressure).sum()
-            if not total(problem.comm, [slopes])[0]:
-                raise InputError(
-                    f"{problem.no_solution(self._is_steady)}, and the pressure has fallen below "
-                    "the floor of every conductance. More may be taken out than they can bring in"
-                )
+        may_lose_level = self.is_steady or (
+            not self._has_storage and bool(in_cells.varying or on_faces.varying)
+        )
+        if is_solution and may_lose_level:
+            problem.check_level(self.loads, self.pressure, face_pressure, self.is_steady)
 
     def turnover(self) -> float:
         """Return what this rank's cells store and take in per time, without signs."""
@@ -178,7 +184,7 @@ class Equation:
 
     def magnitude(self) -> float:
         """Return the size of the numbers whose differences are this rank's terms in the cells."""
-        size = self.storage.per_time @ np.abs(self.storage.stored)
+        size = self.storage.magnitude()
         if self.loads.in_cells.varying:
             size += self.loads.in_cells.slope(self.pressure) @ np.abs(self.pressure)
         return float(size)
@@ -199,13 +205,21 @@ class Equation:
         size = self.potential_sizes() + self._least_size
         shown = pressure[problem.active] if problem.has_holes else pressure
         leaving = self.storage.accumulation - self.inflow - defects
+        magnitude = self.storage.magnitude() + face_magnitude
+        if (terms := self.loads.in_cells).varying:
+            # A term that is stiffer than its cell's fluxes takes its last digits from those.
+            slope, of_fluxes = terms.slope(pressure), problem.stiffness * size
+            of_terms = slope * np.abs(pressure)
+            self._lost_digits = terms.lost_digits(pressure, defects) * (of_terms > of_fluxes)
+            defects = defects - slope * self._lost_digits
+            magnitude += np.minimum(of_terms, of_fluxes).sum()
         sums = [
             self._weights @ step**2,
             self._weights.sum(),
             np.abs(defects).sum(),
             defects.sum() + face_defect,
             self.turnover() + np.abs(leaving).sum() + exchange,
-            self.magnitude() + face_magnitude,
+            magnitude,
             problem.stiffness @ size,
             (problem.stiffness * size) @ self._beside_outside,
         ]
@@ -233,6 +247,8 @@ class Equation:
                 inflow = self.storage.accumulation[at] + self._outflow[at] - self.inflow[at]
             else:
                 inflow = term.inflow(self.pressure[at])
+                if term.depends_on_pressure and self._lost_digits is not None:
+                    inflow = inflow + self._lost_digits[at] * term.slope(self.pressure[at])
             sums += net_and_gross(inflow)
         sums += net_and_gross(self.storage.accumulation)
         accounts = [term.account for term in terms]

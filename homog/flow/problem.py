@@ -56,11 +56,13 @@ class CellProblem(ABC):
         fed = self._cells_of([np.arange(len(self.boundary.cell))])
         for term in loads.in_cells.terms:
             fed[term.where] = True
+        anchors = self._anchors(loads)
         if self.case.time.steady:
-            self._determined(self._steady_anchors(loads), fed, is_steady=True)
+            anchors = self._steady_anchors(loads)
+            self._determined(anchors, fed, is_steady=True)
         elif self.case.initial.steady:
             self._check_steady_start()
-        self.active = self._determined(self._anchors(loads) | (self.storage.capacity > 0), fed)
+        self.active = self._determined(anchors | (self.storage.capacity > 0), fed)
 
     def _anchors(self, loads: Loads) -> np.ndarray:
         """Return the cells in which a term fixes the level of the pressure."""
@@ -72,11 +74,18 @@ class CellProblem(ABC):
     def _steady_anchors(self, loads: Loads) -> np.ndarray:
         """Return the cells that fix the level of a steady state.
 
-        A soil's weather, seepage and drainage depend on its head, and so fix the level too.
+        A soil's weather, seepage and drainage depend on its head, and so fix the level too. So
+        may a well that reaches its pressure limit.
         """
         labels = [i for i, b in enumerate(self.case.boundaries) if not (b.flux or b.pressure)]
         of_soil = self._cells_of([np.flatnonzero(np.isin(self.boundary.label, labels))])
-        return self._anchors(loads) | of_soil
+        limited = [i for i, well in enumerate(self.case.wells) if well.pressure is not None]
+        return self._anchors(loads) | of_soil | np.isin(self.well, limited)
+
+    def _fed(self, loads: Loads) -> np.ndarray:
+        """Return the cells that have a given inflow other than 0."""
+        fed = self._cells_of([np.flatnonzero(loads.on_faces.given_inflow)])
+        return fed | (loads.in_cells.given_inflow != 0)
 
     def _check_steady_start(self) -> None:
         """Check `initial.steady`.
@@ -84,9 +93,7 @@ class CellProblem(ABC):
         A closed pocket has no steady state, and keeps `initial.pressure`.
         """
         loads = self.loading.at(0.0)
-        fed = self._cells_of([np.flatnonzero(loads.on_faces.given_inflow)])
-        fed |= loads.in_cells.given_inflow != 0
-        anchored = self._determined(self._steady_anchors(loads), fed, is_steady=True)
+        anchored = self._determined(self._steady_anchors(loads), self._fed(loads), is_steady=True)
         closed = np.flatnonzero(self.active & ~anchored & (self.storage.capacity > 0))
         with collective_errors(self.comm):
             if closed.size and "pressure" not in self.case.initial.model_fields_set:
@@ -155,6 +162,37 @@ class CellProblem(ABC):
                     f"from {'' if is_steady else 'all storage and from '}every given pressure"
                 )
         return anchored
+
+    def check_level(
+        self, loads: Loads, pressure: np.ndarray, on_faces: np.ndarray, is_steady: bool
+    ) -> None:
+        """Refuse pressures whose level no term fixes, in a step that stores nothing. Collective.
+
+        The terms can lose their hold during a run: below a floor, or as a well is shut.
+        """
+        holding = np.flatnonzero(self.given_faces | (loads.on_faces.slope(on_faces) > 0))
+        held = self.in_pressure_well | self._cells_of([holding])
+        held |= loads.in_cells.slope(pressure) > 0
+        anchored = self._connected_to(held)
+        stranded = np.flatnonzero(self.active & ~anchored & self._fed(loads))
+        anywhere, pockets = total(self.comm, [anchored.sum(), stranded.size])
+        if anywhere and not pockets:
+            return
+        if not all(term.is_linear for term in loads.terms):
+            cause = (
+                "the pressure has fallen below the floor of every conductance. More may be taken "
+                "out than they can bring in"
+            )
+        elif any(well.pressure for well in self.case.wells):
+            cause = "no well is at its pressure: each is shut, or keeps to its rate"
+        else:
+            cause = "every conductance is 0"
+        with collective_errors(self.comm):
+            if stranded.size or not anywhere:
+                where = f"at t = {self.sites.sampled_at:g}"
+                if anywhere:
+                    where += f", in the pocket at {point_text(self.centroid(stranded[0]))},"
+                raise InputError(f"{self.no_solution(is_steady)}, and {where} {cause}")
 
     def no_solution(self, is_steady: bool) -> str:
         """Return the start of the message for a problem in which nothing fixes the level."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from homog.flow.terms.flux import Rises
 from homog.flow.terms.storage import CellStorage, StorageTerm
+from homog.flow.terms.term import ROUND_OFF
 from homog.linalg.bisection import bisect
 from homog.physics.mobility import Mobility
 
-ROUND_OFF = 16 * np.finfo(float).eps  # A sum of a cell's terms may be wrong by this share.
 # b bends within a step if its tangent misses by this share of the storage term,
 _BENT = 0.1
 # and the tangent is poor if it misses by this share of the cell's whole linearised equation.

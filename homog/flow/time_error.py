@@ -63,8 +63,26 @@ def pressure_error(
     sums = total(problem.comm, [weights @ error**2, weights.sum()])
     before, after = (extent(problem.comm, state.pressure[problem.active]) for state in (old, new))
     lo, hi = min(before[0], after[0]), max(before[1], after[1])
-    relative = sqrt(sums[0] / sums[1]) / (max(hi - lo, 1e-6 * abs(hi)) or 1.0) / 2
+    scale = max(hi - lo, 1e-6 * abs(hi), _drift(problem, trial, storage))
+    relative = sqrt(sums[0] / sums[1]) / (scale or 1.0) / 2
     if trial.data_vary and before[1] - before[0] <= 1e-9 * abs(hi):
         # From a uniform pressure the range shrinks with the step, so take it as over `time.step`.
         return min(relative, 1.0) * min((trial.end - trial.start) / problem.case.time.step, 1.0)
     return relative
+
+
+def _drift(problem: CellProblem, trial: Trial, storage: np.ndarray) -> float:
+    """Return how far the conductances would move the pressure's level in the time since the start.
+
+    A pressure that decays evenly has no range, but for the step's own change. Collective.
+    """
+    in_cells, on_faces = problem.loading.at(trial.end)
+    if not (in_cells.varying or on_faces.varying):
+        return 0.0
+    inflow, slope = 0.0, storage @ problem.active * (trial.end - trial.start) / trial.end
+    for term in (*in_cells.varying, *on_faces.varying):
+        cells = problem.boundary.cell[term.where] if term.on_faces else term.where
+        inflow += term.inflow(trial.new.pressure[cells]).sum()
+        slope += term.slope(trial.new.pressure[cells]).sum()
+    inflow, slope = total(problem.comm, [inflow, slope])
+    return abs(inflow) / slope if slope else 0.0

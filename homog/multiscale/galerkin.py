@@ -18,9 +18,9 @@ from scipy.sparse import coo_array
 from homog.core.parallel import total
 from homog.flow.equation import pressure_scale
 from homog.flow.nonlinear import Iterations, NonlinearSolver
-from homog.flow.safeguards import ROUND_OFF
 from homog.flow.state import Flows, State
 from homog.flow.system import IterationLimits, Jacobian, Progress
+from homog.flow.terms.term import ROUND_OFF
 from homog.flow.two_point.jacobian import MobilityJacobian
 from homog.flow.two_point.system import TwoPointSystem
 from homog.linalg.solver import LinearSolver, MatrixKind

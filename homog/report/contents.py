@@ -130,7 +130,8 @@ def overview_contents(result: Result) -> tuple[str, list[list[Panel]]]:
         if len(views) > 1:  # Each view has room for two fields.
             wanted = [FINE, CHANGE if CHANGE in views[0].field_names else "pressure"]
         middle = "well_pressures" if bores(summary) else "cells"
-        last = first(*_FLOWS, "mean_pressure") + first(middle) + first("shut_in", *_ERRORS)
+        last = first("well_rates", "boundary_rates") + first("exchange_rates")
+        last = [*(last or first("mean_pressure")), *first(middle)][:2] + first("shut_in", *_ERRORS)
         if timeline.is_one_state:
             last = [table_panel(table, _CHART_HEIGHT, left=2, right=2) for table in tables]
         rows = [*map_rows(views, wanted, meshed="pressure"), last]

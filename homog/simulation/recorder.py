@@ -92,7 +92,7 @@ class Recorder:
             solution = element.solution(advance.last, totals.work["substeps"] == 1)
             sums = self._current_sums()
             mass, mean = sums.mass_and_mean(advance.state)
-            noise = sums.round_off_flow(advance.last, totals.time) if case.time.steady else 0.0
+            noise = sums.round_off_flow(advance.last) if case.time.steady else 0.0
             entry = {"time": totals.time, **element.entry(), "mean_pressure": mean}
             entry |= totals.close_entry(case, self._weather, advance, mass, noise)
             terms = self._terms.record(totals.time, totals.outputs) if self._terms else ({}, [])

@@ -227,3 +227,52 @@ def test_newton_does_not_cycle_across_a_floor(element, linear):
             solver={"linear": linear},
         )
         assert last(homog.run(case, fine=True))["mean_pressure"] == pytest.approx(21.8 / 31)
+
+
+@pytest.mark.parallel
+@elements
+@pytest.mark.parametrize("conductance", [1e12, 1e14, 1e20])
+def test_a_huge_conductance_takes_what_reaches_it(element, conductance):
+    sink = {"where": "x < 0.25", "pressure": 100, "conductance": conductance}
+    result = homog.run(strip(element, exchanges=[sink], source={"rate": 1}), fine=True)
+    assert last(result)["exchange_rates"]["1"] == pytest.approx(-1, rel=1e-9)
+    assert result.downscale().source.sum() == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parallel
+@elements
+def test_a_weak_leak_alone_fixes_the_level(element):
+    leak = {"pressure": 0, "conductance": 1e-9}
+    case = strip(element, 64, square=True, exchanges=[leak], source={"rate": 1e-9})
+    assert last(homog.run(case, fine=True))["mean_pressure"] == pytest.approx(1)
+
+
+@pytest.mark.parallel
+@elements
+def test_the_error_of_even_decay_falls_as_the_root_of_the_time_tolerance(element):
+    errors = []
+    for tolerance in (1e-2, 1e-4):
+        time, decay = {"end": 1, "step": 0.01, "tolerance": tolerance}, {"conductance": 2}
+        case = strip(
+            element, 4, exchanges=[decay | {"pressure": 0}], initial={"pressure": 1}, time=time
+        )
+        errors.append(last(homog.run(case, fine=True))["mean_pressure"] - np.exp(-2))
+    assert errors[0] < 0.01 and errors[0] / errors[1] == pytest.approx(10, rel=0.2)
+
+
+@elements
+@pytest.mark.parametrize("control", [{"rate": -5}, {"pressure": -1}])
+def test_downscaled_totals_hold_where_an_exchange_overlaps_a_well(element, control):
+    case = strip(
+        element,
+        grid={"size": (1, 1), "shape": (16, 16), "element": element},
+        boundaries=[LEFT],
+        wells=[{"box": [[0.25, 0.25], [0.75, 0.75]], **control}],
+        exchanges=[{"pressure": 0, "conductance": 100}],
+        time={"end": 0.02, "step": 0.01},
+    )
+    result = homog.run(case)
+    fields, step = result.downscale(), last(result)
+    rates = [*step["boundary_rates"], step["exchange_rates"]["1"], *step["well_rates"].values()]
+    totals = [fields.flux[0][0].sum(), fields.source.sum(), fields.wells.sum()]
+    assert totals == pytest.approx(rates, rel=1e-9)

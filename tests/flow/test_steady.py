@@ -272,3 +272,56 @@ def test_a_closed_pocket_keeps_its_given_pressure_at_a_steady_start(element):
     assert result.pressure_at([[0.1, 0.3], [0.9, 0.3]], step=0) == pytest.approx([1, 7])
     with pytest.raises(homog.InputError, match=r"pocket .* give initial\.pressure"):
         homog.run(strip(element, initial={"steady": True}, **sections))
+
+
+def bore(cell, **keys):
+    return {"cells": [[cell, 1], [cell, 1]], "diameter": 0.001, **keys}
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("key", ["time", "initial"])
+@pytest.mark.parametrize(
+    ("wells", "recharge", "rates", "at_limit"),
+    [
+        ([bore(30, rate=-100, pressure=2)], 1, [-1], (0, 2)),
+        ([bore(2, rate=3, pressure=50), bore(30, rate=-1, pressure=2)], 0, [1, -1], (0, 50)),
+        ([bore(2, rate=1, pressure=50), bore(30, rate=-3, pressure=2)], 0, [1, -1], (1, 2)),
+    ],
+)
+def test_a_wells_limit_fixes_a_steady_level(key, wells, recharge, rates, at_limit):
+    time = {"steady": True} if key == "time" else {"end": 1, "step": 1}
+    initial = {"pressure": 10, "steady": key == "initial"}
+    case = strip("two_point", wells=wells, source={"rate": recharge}, time=time, initial=initial)
+    step = last(homog.run(case, fine=True))
+    assert list(step["well_rates"].values()) == pytest.approx(rates)
+    assert list(step["well_pressures"].values())[at_limit[0]] == pytest.approx(at_limit[1])
+
+
+WALL = {"permeability": "abs(x - 0.5) > 0.1"}
+DRAIN = {"where": "x < 0.3", "pressure": 1, "floor": 1, "conductance": 1}
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("sections", "cause"),
+    [
+        ({"wells": [bore(2, pressure=2, shut=1)]}, "at t = 1 no well is at its pressure"),
+        ({"wells": [bore(2, rate=-1, pressure=2)], "source": {"rate": 2}}, "no well is at its"),
+        (
+            {"exchanges": [{"pressure": 3, "conductance": "t < 1.5"}]},
+            "t = 2 every conductance is 0",
+        ),
+        (
+            {"medium": WALL, "boundaries": [RIGHT], "exchanges": [DRAIN], "source": {"rate": -1}},
+            r"in the pocket at \(0.0.*below the floor",
+        ),
+        (
+            {"medium": WALL, "boundaries": [RIGHT], "wells": [bore(2, rate=1)]},
+            r"pocket at \(0.0468",
+        ),
+    ],
+)
+def test_a_steady_state_may_lose_what_fixes_its_level(sections, cause):
+    case = strip("two_point", time={"steady": True, "end": 2, "step": 1}, **sections)
+    with pytest.raises(homog.InputError, match=cause):
+        homog.run(case)

@@ -69,6 +69,10 @@ class StorageTerm:
         self.stored = self._storage.stored(pressure)
         self.accumulation = self.per_time * (self.stored - self._old_stored)
 
+    def magnitude(self) -> float:
+        """Return the size of the numbers whose differences are the `accumulation`."""
+        return float(self.per_time @ np.abs(self.stored))
+
     def slopes(self, pressure: np.ndarray, newton: bool) -> np.ndarray:
         """Return volume b'(p) / dt, or volume L / dt. It is the same array while it is constant."""
         storage, given = self._storage, self._given_l

@@ -7,6 +7,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+ROUND_OFF = 16 * np.finfo(float).eps  # A sum of a cell's terms may be wrong by this share.
+_UNSETTLED = 1e3 * ROUND_OFF  # A converged step may leave this share of a pressure unsettled.
+
 
 class Account(NamedTuple):
     """A line of the budget. A run's summary lists rates by `kind`, and under that by `name`."""
@@ -106,3 +109,13 @@ class TermSum:
         for term in self.varying:
             slope[term.where] += term.slope(pressure[term.where])
         return slope
+
+    def lost_digits(self, pressure: np.ndarray, defects: np.ndarray) -> np.ndarray:
+        """Return the drop of each site's pressure, within its last digits, that mends its defect.
+
+        A huge conductance times a rounded pressure gives a poor inflow. Adding this drop times
+        the slope makes it what the site's mass equation needs. A greater defect gets 0.
+        """
+        slope, most = self.slope(pressure), _UNSETTLED * np.abs(pressure)
+        drop = np.divide(defects, slope, out=np.zeros(len(slope)), where=slope > 0)
+        return drop * (np.abs(drop) <= most)

@@ -46,6 +46,8 @@ class WellControls:
         before = None
         for attempt in range(4 * switching.sum() + 4):
             self._apply(modes)
+            if switching.any() and (case.time.steady or dt == np.inf):
+                self._apply(modes := self._holding_the_level(modes, rate * switching, time))
             state, flows = self._solver.step(old, guess, time, dt, log)
             wanted = _fitting(modes, rate, limit, flows)
             wrong = np.flatnonzero(switching & (wanted != modes))
@@ -78,6 +80,20 @@ class WellControls:
         outflow = problem.outflow(pressure)[bores]
         at_limit = total(problem.comm, np.bincount(problem.bores, outflow, len(rate)))
         return np.where(is_new, _mode_for(at_limit, rate), problem.wells.controls)
+
+    def _holding_the_level(self, modes: np.ndarray, rate: np.ndarray, time: float) -> np.ndarray:
+        """Return controls that give a steady state a level, if nothing else does.
+
+        With rates alone, the pressure would rise or fall until it met some wells' limits.
+        """
+        problem, loads = self._problem, self._problem.loading.at(time)
+        given = sum(terms.given_inflow.sum() for terms in loads)
+        anchors, net = total(problem.comm, [sum(len(t.anchors) for t in loads.terms), given])
+        if anchors or abs(net) <= 1e-12 * np.abs(rate).max():
+            return modes
+        # A rise takes injectors to their limits, and starts stopped producers. A fall is alike.
+        is_met = (rate != 0) & ((rate * net > 0) == (modes == _RATE))
+        return np.where(is_met, _PRESSURE, modes)
 
     def _plug(self, plugged: np.ndarray) -> None:
         if (plugged != self._problem.plugged).any():

@@ -210,6 +210,8 @@ class TwoPointProblem(CellProblem):
         return outflow[: self.size]
 
     def centroid(self, cell: int) -> np.ndarray:
+        if cell >= len(self.place):  # A bore is named by one of its cells on this rank.
+            cell = self.network.first[self.network.second == cell].min()
         at = np.unravel_index(self.place[cell], self.window.shape)
         centres = np.broadcast_arrays(*self.case.domain.centres(self.window))
         return np.array([axis[at] for axis in centres])

@@ -15,10 +15,12 @@ def balanced_flows(
     tiles: np.ndarray,
     well: np.ndarray,
     rates: dict[Account, float],
+    storing: np.ndarray | None,
 ) -> GridFlows:
     """Return the flows on the whole grid, given each cell's `outflow` through its 2d sides.
 
     `tiles` and `well` label the cells. `rates` are the macro step's, with the wells in order.
+    `storing` is what each cell stored per time, if the step has recorded that.
     """
     data, terms, is_open = problem.data, problem.terms, problem.is_open.ravel()
     faces = _face_flows(problem, outflow.reshape(len(outflow), -1))
@@ -33,10 +35,11 @@ def balanced_flows(
         found = term.inflow(pressure.take(term.where))
         exchanges[term.where] += adjusted(term.account, found, volumes[term.where])
     source, room = terms.in_cells.given_inflow + exchanges, data.capacity.ravel() * volumes
-    storing, injection, leaving = problem.storing.flatten(), np.zeros(len(room)), faces.outflow()
+    is_recorded, injection, leaving = storing is not None, np.zeros(len(room)), faces.outflow()
+    storing = (problem.storing if storing is None else storing).flatten()
     for number, account in enumerate(account for account in rates if account.kind == "well"):
         cells = (well.ravel() == number) & is_open
-        if room[cells].any():
+        if room[cells].any() and not is_recorded:
             kept = rates[account] + (source - problem.supply.ravel())[cells].sum()
             storing[cells] = kept * room[cells] / room[cells].sum()
         needed = (leaving - source + storing)[cells] * fixed[cells]

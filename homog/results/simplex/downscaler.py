@@ -1,7 +1,6 @@
 """Downscaling a stored run. It needs neither the case nor its input files."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -76,10 +75,9 @@ class Downscaler:
         heads = self._domain.hydrostatic(whole, self._gravity)
         pressure = np.where(problem.is_open, potential + heads, np.nan)
         tiles = self._tiling.tiles.of_cell()
-        rates = run.rates(step)
-        if run.has(step, "storage_rate"):
-            problem = replace(problem, storing=self._storing(step, problem))
-        flows = balanced_flows(problem, pressure, outflow, tiles, run.fine("well"), rates)
+        storing = self._storing(step, problem) if run.has(step, "storage_rate") else None
+        wells, rates = run.fine("well"), run.rates(step)
+        flows = balanced_flows(problem, pressure, outflow, tiles, wells, rates, storing)
         return Downscaled.of(float(run.times[step]), run.edges, pressure, flows)
 
     def _storing(self, step: int, problem: LocalProblem) -> np.ndarray:

@@ -81,6 +81,9 @@ def downscaled(cells: Cells, step: int) -> Downscaled:
     wells, dirichlet = _wells(cells, step, flow, volumes, storing - source)
     flows = GridFlows(domain, flow.faces, wells, source, storing)
 
+    if in_cells.varying and not is_coarse:
+        pressure = np.nan_to_num(flow.pressure).ravel()
+        source += in_cells.slope(pressure) * in_cells.lost_digits(pressure, -flows.excess())
     blocks = np.arange(len(room))
     if is_coarse:
         blocks = np.where(dirichlet, blocks, len(room) + 1 + run.read_mesh(step, "block").ravel())

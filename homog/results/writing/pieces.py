@@ -9,9 +9,9 @@ import numpy as np
 from homog.case import Case
 from homog.core.parallel import total
 from homog.flow.problem import CellProblem
-from homog.flow.safeguards import ROUND_OFF
 from homog.flow.state import State, Step
 from homog.flow.terms.flux import kirchhoff
+from homog.flow.terms.term import ROUND_OFF
 from homog.grid.cartesian import Domain, Window
 from homog.medium.fields import FineFields
 from homog.medium.soil_fields import tabulated_laws
@@ -97,7 +97,7 @@ class Sums:
         mass, pressure = total(self._comm, sums).tolist() if self._comm.size > 1 else sums
         return mass, pressure / self._volume
 
-    def round_off_flow(self, step: Step, time: float) -> float:
+    def round_off_flow(self, step: Step) -> float:
         """Return the flow that rounding a steady state could drive, summed without signs.
 
         A solution of 0 has no round-off of its own, so it takes that of the first guess.
@@ -105,7 +105,6 @@ class Sums:
         problem, pressure = self.problem, step.state.pressure
         size = np.maximum(np.abs(pressure), np.abs(step.before.pressure))
         slope = problem.stiffness * problem.cell_mobility(pressure)
-        slope += problem.loading.at(time).in_cells.slope(pressure)
         flows = slope * size + problem.stiffness * np.abs(kirchhoff(problem.mobility, pressure))
         return ROUND_OFF * float(total(self._comm, [flows @ problem.active])[0])
 
