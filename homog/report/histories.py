@@ -50,10 +50,7 @@ def histories(summary: dict[str, Any], names: Iterable[str] = ()) -> dict[str, H
     steps, styles, found = summary["steps"], look_of(summary).histories, {}
     times = np.array([step["time"] for step in steps])
     for name in names or styles:
-        rows = [_by_name(name, step.get(name), summary["case"]) for step in steps]
-        keys = dict.fromkeys(key for row in rows for key in row)
-        if keys:
-            curves = {key: np.array([row.get(key) for row in rows], dtype=float) for key in keys}
+        if curves := _curves(name, [step.get(name) for step in steps], summary["case"]):
             curves = {key: values / styles[name].unit.size for key, values in curves.items()}
             found[name] = History(name, styles[name].label, styles[name], times, curves)
     if "cells" in found:
@@ -69,15 +66,20 @@ def histories(summary: dict[str, Any], names: Iterable[str] = ()) -> dict[str, H
     return found
 
 
-def _by_name(name: str, entry: Any, case: dict[str, Any]) -> dict[str, float | None]:
-    if name == "iterations":
-        return {scheme: entry[key] for key, scheme in _SCHEMES.items()}
-    if isinstance(entry, list):
-        sides = (", ".join(case[f"boundaries[{index}].sides"]) for index in range(len(entry)))
-        return {f"[{index}] {text}": entry[index] for index, text in enumerate(sides)}
-    if isinstance(entry, dict):
-        return entry
-    return {} if entry is None else {"": entry}
+def _curves(name: str, entries: list[Any], case: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Return the curves in one key's entry of each step. A missing value becomes NaN."""
+    first, columns = next((entry for entry in entries if entry is not None), None), {}
+    if isinstance(first, list):
+        for index in range(len(first)):
+            sides = ", ".join(case[f"boundaries[{index}].sides"])
+            columns[f"[{index}] {sides}"] = [entry[index] for entry in entries]
+    elif isinstance(first, dict):
+        labels = _SCHEMES if name == "iterations" else {key: key for key in first}
+        for key, label in labels.items():
+            columns[label] = [entry and entry.get(key) for entry in entries]
+    elif first is not None:
+        columns[""] = entries
+    return {label: np.array(values, dtype=float) for label, values in columns.items()}
 
 
 def size_word(summary: dict[str, Any]) -> str:

@@ -4,6 +4,7 @@ Storage is a line like the others. What cells release enters the flow, and what 
 """
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ def budget_of(result: Result) -> Budget:
         # A well with no name of its own is called "well 1" already.
         is_default = index.startswith(f"{kind} ") and index not in keys
         name = index if is_default else " ".join([key, *sides])
-        inflow[name], outflow[name] = np.array([row.get(key, (0.0, 0.0)) for row in rows]).T
+        pairs = chain.from_iterable([row.get(key, (0.0, 0.0)) for row in rows])
+        inflow[name], outflow[name] = np.fromiter(pairs, float).reshape(-1, 2).T
     return Budget(np.array([step["time"] for step in steps]), inflow, outflow)
 
 

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 3
 ADVICE = "The steps before are stored; make room, and continue with --resume"
 _KEPT_BYTES = 1 << 20  # A dataset up to this size is read once, whole.
+# So is one this many times larger that holds many steps, for each of which it would be opened anew.
+_KEPT_IF_SHARED, _MANY_RECORDS = 8, 100
 
 
 class DamagedFile(InputError):
@@ -216,8 +218,9 @@ class RecordFile:
 
     def _read(self, slab: Slab, where: tuple[slice, ...]) -> np.ndarray:
         if (key := (slab.file, slab.name)) not in self._kept:
+            most = _KEPT_BYTES * (_KEPT_IF_SHARED if len(self.notes) >= _MANY_RECORDS else 1)
             with self._open(slab.file) as file:
-                if file[slab.name].nbytes > _KEPT_BYTES:
+                if file[slab.name].nbytes > most:
                     return file[slab.name][where]
                 self._kept[key] = np.atleast_1d(file[slab.name][()])
         return self._kept[key][where]

@@ -78,7 +78,7 @@ def _summed(result: Result) -> WaterBalance:
     volume = unit.size * np.delete(extent, vertical(summary).axis).prod()  # of a unit of depth
 
     def total(key: str, part: Any = None) -> np.ndarray:
-        volumes = (row.get(key, 0.0) if part is None else row[key][part] for row in rows)
+        volumes = [row.get(key, 0.0) if part is None else row[key][part] for row in rows]
         return np.array([0.0, *volumes]) / volume
 
     weather = {name: total(f"{name.replace(' ', '_')}_volume") for name in (*WEATHER, *POTENTIAL)}
