@@ -16,7 +16,7 @@ from homog.medium.sampling import is_two_scale
 # Bytes for each grid cell, by dimension. They lie below what the leanest solver takes on a uniform
 # medium, so that no run is refused that would fit.
 _FIELDS = 60
-_TWO_POINT = {1: 200, 2: 500, 3: 650}
+_TWO_POINT = {1: 200, 2: 500, 3: 600}
 _SIMPLEX = {2: 2000, 3: 6500}  # These are for each cell or block that the mesh resolves.
 _ESTIMATOR = 200
 _BUDGET = 0.15  # The default strategy uses this share of the fine mesh.
