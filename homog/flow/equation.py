@@ -85,7 +85,7 @@ class Equation:
         L must allow for it, since b' may be 0 at every pressure that the step starts with.
         """
         problem, (lo, hi) = self._problem, self._range
-        inflow = sum(terms.given_inflow.sum() for terms in self.loads)
+        inflow = self.loads.given_inflow
         amounts = [problem.volumes @ problem.storage.capacity, problem.volumes @ old.stored, inflow]
         capacity, stored, inflow = total(problem.comm, amounts)
         if capacity == 0 or inflow == 0:

@@ -56,9 +56,8 @@ class CellProblem(ABC):
         fed = self._cells_of([np.arange(len(self.boundary.cell))])
         for term in loads.in_cells.terms:
             fed[term.where] = True
-        anchors = self._anchors(loads)
+        anchors = self._steady_anchors(loads) if self.case.time.steady else self._anchors(loads)
         if self.case.time.steady:
-            anchors = self._steady_anchors(loads)
             self._determined(anchors, fed, is_steady=True)
         elif self.case.initial.steady:
             self._check_steady_start()

@@ -28,8 +28,8 @@ class ShutIn(NamedTuple):
 def shut_in(steps: list[dict[str, Any]], well: str) -> ShutIn | None:
     """Return the well's shut-in with most steps.
 
-    Bourdet's derivative is by the superposition time of all earlier rates q, the sum of (q_i -
-    q_i-1) / q_last ln(t - t_i-1), so radial flow makes it level.
+    Bourdet's derivative is by the superposition time of all earlier rates q,
+    the sum of (q_i - q_i-1) / q_last ln(t - t_i-1), so radial flow makes it level.
     """
     times = np.array([0.0, *(step["time"] for step in steps)])
     rates, pressures, volumes = (

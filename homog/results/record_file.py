@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 3
 ADVICE = "The steps before are stored; make room, and continue with --resume"
 _KEPT_BYTES = 1 << 20  # A dataset up to this size is read once, whole.
-# So is one this many times larger that holds many steps, for each of which it would be opened anew.
+# A file with _MANY_RECORDS would be opened anew for each, so its datasets are kept up to
+# _KEPT_IF_SHARED times that size.
 _KEPT_IF_SHARED, _MANY_RECORDS = 8, 100
 
 

@@ -23,6 +23,11 @@ class Loads(NamedTuple):
     def terms(self) -> list[Term]:
         return [*self.in_cells.terms, *self.on_faces.terms]
 
+    @property
+    def given_inflow(self) -> float:
+        """This rank's net inflow from the terms that ignore the pressure."""
+        return float(sum(terms.given_inflow.sum() for terms in self))
+
 
 class Loading:
     """With a `comm`, `at` is collective, so that bad data on one rank are refused on all."""

@@ -87,11 +87,12 @@ class WellControls:
         With rates alone, the pressure would rise or fall until it met some wells' limits.
         """
         problem, loads = self._problem, self._problem.loading.at(time)
-        given = sum(terms.given_inflow.sum() for terms in loads)
-        anchors, net = total(problem.comm, [sum(len(t.anchors) for t in loads.terms), given])
+        own_anchors = sum(len(term.anchors) for term in loads.terms)
+        anchors, net = total(problem.comm, [own_anchors, loads.given_inflow])
         if anchors or abs(net) <= 1e-12 * np.abs(rate).max():
             return modes
-        # A rise takes injectors to their limits, and starts stopped producers. A fall is alike.
+        # A rise takes injectors to their limits, and starts stopped producers. A fall takes
+        # producers to their limits, and starts stopped injectors.
         is_met = (rate != 0) & ((rate * net > 0) == (modes == _RATE))
         return np.where(is_met, _PRESSURE, modes)
 
